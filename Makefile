@@ -1,0 +1,38 @@
+# make src-tables [REGION=name-or-path] [OUT=folder]   build rating tables; default: the sample
+# make test                                            lint, type-check and test
+# make bench [BENCH="options"]                         time the raster pass; see docs/performance.md
+
+PYTHON ?= python3
+REGION ?= sample
+BIN := .venv/bin
+export REGION OUT
+
+.PHONY: src-tables test bench sample install clean
+
+src-tables: install
+	@$(BIN)/handsrc tables "$$REGION" $${OUT:+--out "$$OUT"}
+
+test: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest
+
+bench: install
+	$(BIN)/python benchmarks/run.py $(BENCH)
+
+sample: install
+	$(BIN)/python data-samples/generate.py data-samples/sample
+
+# An editable install compiles no bytecode, and where Python may not write its own, imports are slow.
+install: .venv/installed
+	@$(BIN)/python -m compileall -q src
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "handsrc needs Python 3.11 or later: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --compile --editable ".[dev]"
+	@touch $@
+
+clean:
+	rm -rf .venv .hypothesis .mypy_cache .pytest_cache .ruff_cache dist

@@ -1,0 +1,120 @@
+"""Time `handsrc tables` beside a read-only script and the usual algorithm. docs/performance.md has the method."""
+
+import argparse
+import json
+import math
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+HERE = Path(__file__).resolve().parent
+REAL_TERRAIN = HERE.parent.parent / "shared" / "tools" / "big_region.py"
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    megabytes: float
+    output: str
+
+
+def timed(*arguments: object) -> Timing:
+    """Wall time and peak memory of a whole Python process."""
+    start = time.perf_counter()
+    with subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, text=True) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - start
+    if status:
+        sys.exit(f"failed: {arguments}")
+    return Timing(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6, output)
+
+
+def make_region(folder: Path, side: int, generator: Path) -> Path:
+    region = folder / f"{generator.stem}-{side}"
+    if not (region / "region.toml").exists():
+        print(f"Making a region of {side:,} x {side:,} cells with {generator.name}", file=sys.stderr)
+        timed(generator, region, side)
+        os.sync()
+    return region
+
+
+def tables(region: Path) -> Timing:
+    shutil.rmtree(region / "run", ignore_errors=True)  # so there is no geometry cache
+    return timed("-m", "handsrc", "tables", region / "region.toml", "--out", region / "run", "--quiet")
+
+
+def reach_count(region: Path) -> int:
+    return json.loads((region / "run" / "run.json").read_text())["summary"]["reaches"]
+
+
+def side_by_side(region: Path, repeats: int) -> dict[str, list[Timing]]:
+    """Rounds of every job in turn, so that a slow spell of the machine falls on all alike."""
+    jobs = {
+        "read only": lambda: timed(HERE / "read_only.py", region),
+        "handsrc tables": lambda: tables(region),
+        "cell by stage": lambda: timed(HERE / "cell_by_stage.py", region),
+        "84": lambda: timed(HERE / "raster_pass.py", region, 84),
+        "840": lambda: timed(HERE / "raster_pass.py", region, 840),
+    }
+    rounds = [{name: job() for name, job in jobs.items()} for _ in range(repeats + 1)]
+    return {name: [timings[name] for timings in rounds[1:]] for name in jobs}  # the first warms the caches
+
+
+def check_agreement(region: Path, baseline: Timing) -> None:
+    volume = timed(
+        "-c",
+        f"import handsrc; print(float(handsrc.open_run({str(region / 'run')!r}).tables.volume_m3[:, -1].sum()))",
+    )
+    if not math.isclose(float(volume.output), float(baseline.output), rel_tol=1e-6):
+        sys.exit(f"The two algorithms disagree on the volume: {volume.output} and {baseline.output}")
+
+
+def report(results: dict[str, list[Timing]]) -> None:
+    floor = median(timing.seconds for timing in results["read only"])
+    print(f"{'whole process':<16}{'median s':>10}{'range':>16}{'x read only':>14}{'peak MB':>10}")
+    for name in ("read only", "handsrc tables", "cell by stage"):
+        seconds = [timing.seconds for timing in results[name]]
+        spread, peak = (
+            f"{min(seconds):.2f}-{max(seconds):.2f}",
+            max(timing.megabytes for timing in results[name]),
+        )
+        print(f"{name:<16}{median(seconds):>10.2f}{spread:>16}{median(seconds) / floor:>14.2f}{peak:>10.0f}")
+    few, many = (median(float(timing.output) for timing in results[name]) for name in ("84", "840"))
+    print(f"raster pass: {few:.2f} s with 84 stages, {many:.2f} s with 840 ({many / few - 1:+.0%})")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--side", type=int, default=10_000, help="cells along each side of the region")
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--synthetic", action="store_true", help="tile the sample even if real terrain is at hand")
+    parser.add_argument("--scale", action="store_true", help="also run once on ten times the cells (9 GB of disk)")
+    parser.add_argument("--keep", type=Path, help="make the regions in this folder, and reuse them")
+    options = parser.parse_args()
+    generator = REAL_TERRAIN if REAL_TERRAIN.exists() and not options.synthetic else HERE / "tiled_sample.py"
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = options.keep or Path(scratch)
+        region = make_region(folder, options.side, generator)
+        results = side_by_side(region, options.repeats)
+        check_agreement(region, results["cell by stage"][0])
+        print(f"{options.side**2:,} cells, {reach_count(region):,} reaches, {options.repeats} rounds")
+        report(results)
+        if options.scale:
+            large = make_region(folder, round(options.side * 10**0.5), generator)
+            timed(HERE / "read_only.py", large)  # into the page cache, as the small one was
+            timing, small = tables(large), median(timing.seconds for timing in results["handsrc tables"])
+            print(
+                f"ten times the cells, {reach_count(large):,} reaches: {timing.seconds:.1f} s "
+                f"({timing.seconds / small:.1f} times), {timing.megabytes:.0f} MB"
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,3 @@
+from handsrc.cli import main
+
+main()

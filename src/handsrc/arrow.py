@@ -1,0 +1,51 @@
+"""Numpy to Arrow and back. pyarrow's own converters import pandas, which costs a run 0.4 s."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+
+def _validity(missing: np.ndarray | None) -> pa.Buffer | None:
+    if missing is None or not missing.any():
+        return None
+    return pa.py_buffer(np.packbits(~missing, bitorder="little"))
+
+
+def from_bytes(items: Sequence[bytes], kind: pa.DataType, missing: np.ndarray | None = None) -> pa.Array:
+    """A string or binary array."""
+    offsets = np.zeros(len(items) + 1, dtype=np.int64)
+    np.cumsum(np.fromiter(map(len, items), dtype=np.int64, count=len(items)), out=offsets[1:])
+    if offsets[-1] < 2**31:
+        offsets = offsets.astype(np.int32)
+    else:
+        kind = pa.large_string() if kind == pa.string() else pa.large_binary()
+    buffers = [_validity(missing), pa.py_buffer(offsets), pa.py_buffer(b"".join(items))]
+    return pa.Array.from_buffers(kind, len(items), buffers)
+
+
+def from_text(items: Sequence[str] | np.ndarray, missing: np.ndarray | None = None) -> pa.Array:
+    return from_bytes([item.encode(errors="replace") for item in items], pa.string(), missing)
+
+
+def from_numpy(values: np.ndarray, missing: np.ndarray | None = None) -> pa.Array:
+    """An array of numbers (not copied) or of text, null where `missing`."""
+    if values.dtype == object:
+        return from_text(values, missing)
+    buffers = [_validity(missing), pa.py_buffer(np.ascontiguousarray(values))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), values.size, buffers)
+
+
+def to_numpy(column: pa.Array | pa.ChunkedArray, dtype: type, fill: float = 0) -> np.ndarray:
+    """A copy of a column as numbers, with `fill` for nulls. Raises pa.ArrowInvalid if it holds others."""
+    array = column.cast(pa.from_numpy_dtype(dtype))
+    if isinstance(array, pa.ChunkedArray):
+        array = array.combine_chunks()
+    if array.null_count == len(array):
+        return np.full(len(array), fill, dtype=dtype)
+    rows = slice(array.offset, array.offset + len(array))
+    valid, data = array.buffers()
+    values: np.ndarray = np.frombuffer(data, dtype=dtype, count=rows.stop)[rows].copy()
+    if array.null_count:
+        values[np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")[rows] == 0] = fill
+    return values

@@ -1,0 +1,115 @@
+"""The command line. It parses, calls the public API and prints."""
+
+import gc
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+import handsrc
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"handsrc {handsrc.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    """Synthetic rating curves from HAND rasters, calibrated against stream gauges.
+
+    Try: handsrc tables sample --out runs/sample
+    """
+
+
+@app.command()
+def tables(
+    region: Annotated[
+        str,
+        typer.Argument(metavar="REGION", help='A region file, its folder, or a name under configs/ such as "sample".'),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="RUN", help="The run folder.  [default: runs/<region name>]"),
+    ] = None,
+    threads: Annotated[
+        int | None, typer.Option(min=1, help="Threads for the raster pass.  [default: all cores]")
+    ] = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Sum the rasters even if nothing has changed.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
+) -> None:
+    """Build the rating tables of a region."""
+    from handsrc.cli.progress import progress_display
+    from handsrc.cli.summary import summarise
+
+    with progress_display(quiet) as progress:
+        run = handsrc.build_tables(
+            region,
+            out or _default_folder(region),
+            threads=threads,
+            reuse_geometry=not fresh,
+            progress=progress,
+        )
+    for warning in run.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if not quiet:
+        print(summarise(run))
+
+
+@app.command()
+def sample(folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder.")]) -> None:
+    """Copy the synthetic sample region, as a model for your own."""
+    print(f"Wrote {handsrc.copy_sample(folder)}")
+
+
+def _default_folder(region: str) -> Path:
+    path = Path(region).absolute()
+    return Path("runs", path.resolve().parent.name if path.name == "region.toml" else path.name.removesuffix(".toml"))
+
+
+def _fail(message: object, status: int) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(status)
+
+
+def main() -> None:
+    """Exit status: 0 done, 2 bad input or usage, 1 anything else."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on the cores that we need
+    gc.set_threshold(100_000)  # collections during imports cost 50 ms and free nothing
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up, as after Ctrl-C
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="handsrc")
+    except handsrc.InputError as error:
+        _fail(error, 2)
+    except (handsrc.HandsrcError, OSError) as error:
+        _fail(error, 1)
+    except MemoryError:
+        _fail("out of memory. Use fewer stages or threads, or split the region.", 1)
+    except SystemExit as stop:
+        if stop.code == 130:
+            _fail("interrupted. Earlier results are kept.", 1)
+        raise
+    except Exception as error:
+        if os.environ.get("HANDSRC_DEBUG"):
+            raise
+        _fail(f"{error!r}. This is a bug in handsrc; set HANDSRC_DEBUG=1 for the details to report.", 1)
+    finally:
+        gc.freeze()  # spare the interpreter a last pass over everything imported

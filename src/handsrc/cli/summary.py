@@ -1,0 +1,56 @@
+"""The closing summary of a run."""
+
+import csv
+import re
+
+import handsrc
+
+_GAUGES_SHOWN = 12
+_GEOMETRY = {
+    "summed": "summed from the rasters",
+    "reused": "reused from the last run",
+    "table": "read from a table",
+}
+
+
+def summarise(run: "handsrc.Run") -> str:
+    summary, stages = run.info["summary"], run.info["stages_m"]
+    lines = [
+        f"Built curves for {summary['curves']:,} of {summary['reaches']:,} reaches, at {len(stages):,} stages "
+        f"from {stages[0]:g} to {stages[-1]:g} m.",
+        f"Geometry {_GEOMETRY[run.info['geometry']]}.",
+        "",
+        f"Flagged reaches: {summary['flagged']:,}",
+        *(f"  {count:>6,}  {name:<22} {handsrc.FLAGS[name]}" for name, count in summary["flags"].items()),
+        "",
+        *_gauges(run),
+        "",
+        f"Files in {run.folder}: tables.parquet, reaches.parquet, gauges.csv, run.json",
+    ]
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", " ", "\n".join(lines))  # no escape codes from users' text
+
+
+def _gauges(run: "handsrc.Run") -> list[str]:
+    summary = run.info["summary"]
+    if not summary["gauges"]:
+        return [f"No gauges: every curve is uncalibrated, with n = {run.info['settings']['roughness']['prior']:g}."]
+    with (run.folder / "gauges.csv").open(newline="", encoding="utf-8") as stream:
+        rows = list(csv.DictReader(stream))
+    used, unused = [row for row in rows if not row["reason"]], [row for row in rows if row["reason"]]
+    lines = [f"Gauges calibrated: {len(used):,} of {len(rows):,} (errors before -> after, on the points fitted)"]
+    if used:
+        lines.append(f"  {'site':<12} {'reach':<15} {'n':<20} {'nRMSE, %':<14} stage RMSE, m")
+        for row in used[:_GAUGES_SHOWN]:
+            spread = "at its bound" if row["at_bound"] == "True" else f"+/- {float(row['manning_n_se']):.5f}"
+            roughness = f"{float(row['manning_n']):.4f} {spread}"
+            lines.append(f"  {row['site_no']:<12} {row['reach_id']:<15} {roughness:<20} {_errors(row)}")
+        lines.append(f"  {f'median of {len(used):,}':<49} {_errors(summary['gauge_medians'])}")
+    lines += [f"  {row['site_no']:<12} not used: {row['reason']}" for row in unused[:_GAUGES_SHOWN]]
+    if max(len(used), len(unused)) > _GAUGES_SHOWN:
+        lines.append("  The others are in gauges.csv.")
+    return lines
+
+
+def _errors(row: dict) -> str:
+    flow = f"{float(row['nrmse_before_pct']):.0f} -> {float(row['nrmse_after_pct']):.0f}"
+    return f"{flow:<14} {float(row['stage_rmse_before_m']):.2f} -> {float(row['stage_rmse_after_m']):.2f}"

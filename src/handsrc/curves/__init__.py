@@ -1,0 +1,1 @@
+"""Rating curves: from geometry and roughness to flow."""

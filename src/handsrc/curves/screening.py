@@ -1,0 +1,65 @@
+"""Decide which reaches get a curve, and from whose section and slope; flag each doubt and repair."""
+
+import numpy as np
+
+from handsrc.curves.table import Channels
+from handsrc.flags import ReachFlags
+from handsrc.geometry.sums import BED, CELLS, SURFACE, VOLUME, Geometry
+from handsrc.network.neighbours import FLOOR_SLOPE, choose_lenders, repair_slopes
+from handsrc.network.reaches import Reaches
+
+_SHORT_CELLS, _SHORT_M = 3, 10.0
+_BED_RATIO = 1.5  # an average ground slope of 48 degrees
+_KNOWN_SHARE = 0.8
+_CHANNEL_STAGE_M = 0.3
+_CHANNEL_SHARE = 0.4  # a one-cell channel on the diagonal of the grid gives 0.7
+_NO_CURVE = ("no_catchment", "no_hand", "bad_geometry", "coastline")
+_UNFIT_TO_LEND = ("short_reach", "lake", "bed_area_excessive", "channel_mismatch")
+
+
+def screen(
+    reaches: Reaches,
+    geometry: Geometry,
+    flags: ReachFlags,
+    min_length_m: float | None,
+    slope_limits: tuple[float, float],
+) -> Channels:
+    top = geometry.sums[:, -1]
+    flags.set("no_catchment", ~geometry.found)
+    flags.set("bad_geometry", np.isnan(top[:, VOLUME]))
+    flags.set("no_hand", geometry.found & (top[:, VOLUME] == 0))
+    wet = ~flags.has(*_NO_CURVE)
+
+    cell_m = np.sqrt(np.divide(top[:, SURFACE], top[:, CELLS], out=np.zeros(len(top)), where=wet))
+    short = wet & ~(reaches.length_m >= (min_length_m or np.maximum(_SHORT_CELLS * cell_m, _SHORT_M)))
+    flags.set("short_reach", short)
+    _flag_doubtful_geometry(reaches, geometry, flags, wet, cell_m)
+
+    size, topology = reaches.drainage_area_m2, reaches.topology
+    slope, from_neighbours, limited = repair_slopes(reaches.slope, reaches.length_m, size, topology, slope_limits)
+    flags.set("slope_from_neighbours", from_neighbours)
+    flags.set("slope_limited", limited)
+    flags.set("slope_at_floor", np.isclose(reaches.slope, FLOOR_SLOPE, rtol=1e-6, atol=0))
+
+    section_from = np.where(wet & (reaches.length_m > 0), np.arange(len(reaches)), -1)
+    needy = np.flatnonzero(short)
+    # A sound neighbour if there is one; failing that, a doubtful one is still better than a few cells.
+    for unfit in (_UNFIT_TO_LEND, ("short_reach",)):
+        lenders = choose_lenders(needy, wet & ~flags.has(*unfit), size, topology, geometry.centre_m)
+        section_from[needy[lenders >= 0]] = lenders[lenders >= 0]
+        flags.set("borrowed_curve", needy[lenders >= 0])
+        needy = needy[lenders < 0]
+    flags.set("no_length", wet & (section_from < 0))
+    return Channels(geometry, reaches.length_m, slope, section_from)
+
+
+def _flag_doubtful_geometry(
+    reaches: Reaches, geometry: Geometry, flags: ReachFlags, wet: np.ndarray, cell_m: np.ndarray
+) -> None:
+    sums = geometry.sums
+    flags.set("negative_hand", geometry.negative_cells > 0)
+    flags.set("bed_area_excessive", wet & (sums[..., BED] > _BED_RATIO * sums[..., SURFACE]).any(axis=1))
+    whole = np.fmax(geometry.catchment_area_m2, reaches.catchment_area_m2)
+    flags.set("partial_catchment", wet & (geometry.known_area_m2 < _KNOWN_SHARE * whole))
+    low = min(int(np.searchsorted(geometry.stages_m, _CHANNEL_STAGE_M)), geometry.stages_m.size - 1)
+    flags.set("channel_mismatch", wet & (sums[:, low, CELLS] * cell_m < _CHANNEL_SHARE * reaches.length_m))

@@ -1,0 +1,62 @@
+"""The flags that mark a doubtful reach, each with its meaning in plain words."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+FLAGS: Mapping[str, str] = {
+    "no_catchment": "No curve: the catchments or the geometry table do not hold this reach.",
+    "no_hand": "No curve: no cell of the catchment has a HAND value below the top stage.",
+    "bad_geometry": "No curve: its rows of the geometry table are incomplete, or shrink as the stage rises.",
+    "coastline": "No curve: the line is a coast, not a river.",
+    "no_length": "No curve: the reach has no length, and no neighbour could lend a curve.",
+    "short_reach": "Too short for an average cross-section to mean much.",
+    "borrowed_curve": "Carries the cross-section and flow of the neighbour named in curve_from.",
+    "slope_from_neighbours": "Its slope was missing or impossible, and is that of the reaches next to it.",
+    "slope_limited": "Its slope was missing or impossible, with no neighbour to take one from: set to a limit.",
+    "slope_at_floor": "Its slope is 0.00001, which NHDPlus gives to reaches too flat to measure.",
+    "lake": "Runs through a lake or reservoir, where the outlet sets the level, not Manning's equation.",
+    "waterbody": "Runs through a waterbody that the inputs do not describe: a wide river or a lake.",
+    "flow_dip_repaired": "Plain Manning flow fell as the floodplain wetted; the channel's own flow is used there.",
+    "dry_low_stages": "No cell is under water at the lowest stages; those rows carry a token flow.",
+    "channel_mismatch": "The HAND raster shows far less channel than the reach is long: flows are too low.",
+    "partial_catchment": "Over a fifth of the catchment has no HAND or slope: flows may be too low.",
+    "negative_hand": "Some cells had HAND below zero, and were taken as zero.",
+    "bed_area_excessive": "Bed area is over 1.5 times surface area: the slopes are corrupt or in another unit.",
+    "duplicate_merged": "Listed more than once, with the same values.",
+    "network_loop": "Lay on a loop in the network; its link downstream was cut.",
+    "n_at_bound": "Its gauge asks for a roughness beyond the bounds; the bound is used.",
+    "poor_fit": "The calibrated curve misses its gauge's flows by more than 30% (nRMSE).",
+    "gauge_area_mismatch": "Its drainage area and its gauge's differ by more than a factor of two.",
+}
+
+SEPARATOR = ";"
+_BITS = {name: np.uint64(1 << place) for place, name in enumerate(FLAGS)}
+
+
+class ReachFlags:
+    """The flags of every reach of a region."""
+
+    def __init__(self, count: int) -> None:
+        self._bits = np.zeros(count, dtype=np.uint64)
+
+    def set(self, name: str, where: np.ndarray | int) -> None:
+        """Flag the reaches picked by a mask or an index."""
+        self._bits[where] |= _BITS[name]
+
+    def has(self, *names: str) -> np.ndarray:
+        """Mask of the reaches with any of these flags."""
+        return (self._bits & np.bitwise_or.reduce([_BITS[name] for name in names])) != 0
+
+    def count_flagged(self) -> int:
+        return int(np.count_nonzero(self._bits))
+
+    def counts(self) -> dict[str, int]:
+        counts = {name: int(self.has(name).sum()) for name in FLAGS}
+        return {name: count for name, count in counts.items() if count}
+
+    def text(self) -> np.ndarray:
+        """Per reach, its flags joined into one string; empty when clean."""
+        kinds, kind = np.unique(self._bits, return_inverse=True)
+        spelled = [SEPARATOR.join(name for name, bit in _BITS.items() if bits & bit) for bits in kinds]
+        return np.array(spelled, dtype=object)[kind]

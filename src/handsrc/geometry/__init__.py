@@ -1,0 +1,1 @@
+"""Reach geometry: flooded cells, area and volume per reach and stage."""

@@ -1,0 +1,136 @@
+"""The compiled loops of the geometry step (Johnson et al., equations 2 and 3).
+
+Each cell goes once into the bin of the first stage that wets it, and a running sum over the bins gives the
+table, so the cost of a cell does not depend on the number of stages.
+
+Every term is rounded to a multiple of 2**-30 of a cell. Sums of such terms are exact in float64 (up to eight
+million cells in one bin), so the result is the same to the last bit in any order of cells.
+"""
+
+import numpy as np
+
+from handsrc.compiled import kernel
+from handsrc.geometry.limits import CHANNEL_M, HAND_RANGE_M, SLOPE_RANGE
+from handsrc.geometry.sums import BED, CELLS, SURFACE, VOLUME
+
+ALL_CELLS, ALL_AREA, UNKNOWN_AREA, NEGATIVE_CELLS, ROW_SUM, COLUMN_SUM = range(6)
+"""The columns of the per-reach tallies."""
+REMEMBERED = 1024
+
+_ROUNDER = 1.5 * 2.0**22  # adding and subtracting it rounds to a multiple of 2**-30
+_HAND_LOW, _HAND_HIGH = HAND_RANGE_M
+_SLOPE_LOW, _SLOPE_HIGH = SLOPE_RANGE
+
+
+@kernel
+def rows_to_runs(
+    codes: np.ndarray,
+    outside: int,
+    keys: np.ndarray,
+    key_reach: np.ndarray,
+    seen: np.ndarray,
+    runs: np.ndarray,
+) -> int:
+    """Cut a window of `codes` into runs of one catchment, and return their number.
+
+    Each row of `runs` gets (row, first column, end column, reach); the reach is -1 if the code is not among
+    the sorted `keys`. `seen`, (REMEMBERED, 2) and filled with `outside`, remembers look-ups.
+    """
+    height, width = codes.shape
+    count = 0
+    for row in range(height):
+        end = 0
+        while end < width:
+            start = end
+            code = codes[row, start]
+            end += 1
+            while end < width and codes[row, np.uint64(end)] == code:
+                end += 1
+            if code == outside:
+                continue
+            slot = (code ^ (code >> 10)) & (REMEMBERED - 1)
+            if seen[slot, 0] != code:
+                low, high = 0, keys.size
+                while low < high:
+                    middle = (low + high) >> 1
+                    low, high = (middle + 1, high) if keys[middle] < code else (low, middle)
+                seen[slot, 0] = code
+                seen[slot, 1] = key_reach[low] if low < keys.size and keys[low] == code else -1
+            runs[count, 0], runs[count, 1], runs[count, 2], runs[count, 3] = row, start, end, seen[slot, 1]
+            count += 1
+    return count
+
+
+@kernel
+def bin_cells(
+    runs: np.ndarray,
+    hand: np.ndarray,
+    slope: np.ndarray,
+    weights: np.ndarray,
+    top: int,
+    left: int,
+    stages: np.ndarray,
+    guesses: np.ndarray,
+    bins: np.ndarray,
+    tallies: np.ndarray,
+) -> int:
+    """Add the cells of a window, whose corner is (`top`, `left`), to `bins` (reaches, stages, 4) and `tallies`.
+
+    `weights` is each row's cell area as a fraction of the largest. `guesses` cuts the range of `stages` into
+    equal slices, and holds for each a stage no later than the first that wets it.
+    """
+    top_stage = stages[stages.size - 1]
+    slices_per_m = (guesses.size - 2) / top_stage
+    for run in range(runs.shape[0]):
+        row, start, end = np.uint64(runs[run, 0]), np.uint64(runs[run, 1]), np.uint64(runs[run, 2])
+        reach = np.uint64(runs[run, 3])  # unsigned indices spare numba its test for negative ones
+        weight = (weights[row] + _ROUNDER) - _ROUNDER
+        unknown = negative = 0
+        for column in range(start, end):
+            h = float(np.float64(hand[row, column]))
+            if not _HAND_LOW <= h < top_stage:
+                unknown += not top_stage <= h < _HAND_HIGH
+                continue
+            s = float(np.float64(slope[row, column]))
+            if not _SLOPE_LOW <= s < _SLOPE_HIGH:
+                unknown += 1
+                continue
+            if h < CHANNEL_M:
+                negative += h <= -CHANNEL_M
+                h, stage = 0.0, np.uint64(0)
+            else:
+                stage = np.uint64(guesses[np.uint64(np.int64(h * slices_per_m))])
+                stage += np.uint64(stages[stage] <= h)  # nearly always enough, and not a branch
+                while stages[stage] <= h:
+                    stage += np.uint64(1)
+            bins[reach, stage, CELLS] += 1.0
+            bins[reach, stage, SURFACE] += weight
+            bins[reach, stage, BED] += (weight * np.sqrt(1.0 + s * s) + _ROUNDER) - _ROUNDER
+            bins[reach, stage, VOLUME] += (weight * (stages[stage] - h) + _ROUNDER) - _ROUNDER
+        count = runs[run, 2] - runs[run, 1]
+        tallies[reach, ALL_CELLS] += count
+        tallies[reach, ALL_AREA] += count * weight
+        tallies[reach, UNKNOWN_AREA] += unknown * weight
+        tallies[reach, NEGATIVE_CELLS] += negative
+        tallies[reach, ROW_SUM] += count * (top + runs[run, 0] + 0.5)
+        tallies[reach, COLUMN_SUM] += count * (left + runs[run, 1] + count / 2)
+    return 0
+
+
+@kernel
+def accumulate(bins: np.ndarray, stages: np.ndarray, cell_area_m2: float) -> int:
+    """Turn bins into the sums over all wet cells at each stage, in place and in metres."""
+    for reach in range(bins.shape[0]):
+        cells = surface = bed = volume = 0.0
+        for stage in range(stages.size):
+            if stage:  # water over the cells that were wet already
+                volume += surface * (stages[stage] - stages[stage - 1])
+            cells += bins[reach, stage, CELLS]
+            surface += bins[reach, stage, SURFACE]
+            bed += bins[reach, stage, BED]
+            volume += bins[reach, stage, VOLUME]
+            bins[reach, stage, CELLS] = cells
+            bins[reach, stage, SURFACE] = surface * cell_area_m2
+            bins[reach, stage, BED] = bed * cell_area_m2
+            bins[reach, stage, VOLUME] = volume * cell_area_m2
+    return 0

@@ -1,0 +1,94 @@
+"""Sum windows of cells, from any number of threads, into a `Geometry`."""
+
+import queue
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from handsrc.geometry import kernel
+from handsrc.geometry.limits import HAND_RANGE_M
+from handsrc.geometry.sums import Geometry
+from handsrc.ids import NO_ID
+
+_SPARE_BYTES = 2**25
+_THREADS_PER_COPY = 4  # a thread spends most of its time decoding, so several can share one set of bins
+
+
+class Summation:
+    """`codes` is the value that stands for each reach in the windows, and `outside` that for no catchment."""
+
+    def __init__(self, codes: np.ndarray, outside: int, stages_m: np.ndarray, threads: int = 1) -> None:
+        self._stages, self._outside, self._threads = stages_m, outside, threads
+        coded = np.flatnonzero(codes != NO_ID)
+        self._key_reach = coded[np.argsort(codes[coded])]
+        self._keys = codes[self._key_reach].astype(np.int64)
+        slices = max(4096, 4 * stages_m.size)
+        slice_floor = (np.arange(slices + 2) - 0.01) * stages_m[-1] / slices
+        guesses = np.searchsorted(stages_m, slice_floor, side="right")
+        self._guesses = np.minimum(guesses, stages_m.size - 1).astype(np.uint16)
+        self._strays: set[int] = set()
+
+        shape = (codes.size, stages_m.size, 4)
+        spare = _SPARE_BYTES // max(8 * int(np.prod(shape)), 1)
+        copies = min(threads, max(-(-threads // _THREADS_PER_COPY), spare))
+        self._copies = [(np.zeros(shape), np.zeros((codes.size, 6))) for _ in range(copies)]
+        self._idle: queue.SimpleQueue[tuple[np.ndarray, np.ndarray]] = queue.SimpleQueue()
+        for copy in self._copies:
+            self._idle.put(copy)
+
+    def runs(self, codes: np.ndarray) -> np.ndarray:
+        """The stretches of a window's rows that belong to reaches; if there are none, read no further."""
+        seen = np.full((kernel.REMEMBERED, 2), self._outside, dtype=np.int64)
+        room = np.empty((codes.size, 4), dtype=np.int32)  # only the pages that get written take memory
+        runs = room[: kernel.rows_to_runs(codes, self._outside, self._keys, self._key_reach, seen, room)]
+        if (stray := runs[:, 3] < 0).any():
+            self._strays.update(np.unique(codes[runs[stray, 0], runs[stray, 1]]).tolist())
+            return runs[~stray]
+        return runs
+
+    def floods(self, hand_m: np.ndarray) -> bool:
+        """Whether any stage wets a cell of this window; if not, its slopes cannot matter."""
+        return any(((h >= HAND_RANGE_M[0]) & (h < self._stages[-1])).any() for h in (hand_m[::16, ::16], hand_m))
+
+    def add(
+        self,
+        runs: np.ndarray,
+        hand_m: np.ndarray,
+        slope: np.ndarray,
+        weights: np.ndarray,
+        corner: tuple[int, int],
+    ) -> None:
+        """Add a window. `weights` is each row's cell area over the `cell_area_m2` given to `finish`."""
+        if slope.shape != hand_m.shape or weights.size != hand_m.shape[0]:
+            raise ValueError("HAND, slope and weights must be of one window")
+        copy = self._idle.get()
+        try:
+            kernel.bin_cells(runs, hand_m, slope, weights, *corner, self._stages, self._guesses, *copy)
+        finally:
+            self._idle.put(copy)
+
+    def finish(self, cell_area_m2: float, cell_size_m: tuple[float, float]) -> Geometry:
+        """`cell_size_m` is a typical cell's height and width."""
+        bins, tallies = self._copies[0]
+
+        def total(reaches: slice) -> None:
+            for more_bins, more_tallies in self._copies[1:]:
+                bins[reaches] += more_bins[reaches]
+                tallies[reaches] += more_tallies[reaches]
+            kernel.accumulate(bins[reaches], self._stages, float(cell_area_m2))
+
+        share = -(-len(bins) // self._threads)
+        with ThreadPoolExecutor(self._threads) as pool:
+            list(pool.map(total, [slice(start, start + share) for start in range(0, len(bins), share)]))
+        found = tallies[:, kernel.ALL_CELLS] > 0
+        cells = np.where(found, tallies[:, kernel.ALL_CELLS], np.nan)
+        return Geometry(
+            stages_m=self._stages,
+            sums=bins,
+            found=found,
+            catchment_area_m2=tallies[:, kernel.ALL_AREA] * cell_area_m2,
+            known_area_m2=(tallies[:, kernel.ALL_AREA] - tallies[:, kernel.UNKNOWN_AREA]) * cell_area_m2,
+            negative_cells=tallies[:, kernel.NEGATIVE_CELLS].copy(),
+            centre_m=tallies[:, [kernel.ROW_SUM, kernel.COLUMN_SUM]] / cells[:, None] * cell_size_m,
+            unmatched=[*sorted(self._strays)],
+        )

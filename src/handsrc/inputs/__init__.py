@@ -1,0 +1,1 @@
+"""Readers. They know formats, units and sentinels, and nothing of hydraulics."""

@@ -1,0 +1,84 @@
+"""Numbers and dates as people type them. Where a spelling has two readings, the other cells decide."""
+
+import datetime
+import math
+import re
+from collections.abc import Iterable
+
+EMPTY = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "--", "---", "#n/a", "<na>", "<null>"})
+
+_GROUPING = re.compile(r"(?<=[0-9])[ '\u2019\u00a0\u202f\u2009](?=[0-9]{3}(?![0-9]))")
+_EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_NUMBERS = {
+    mark: re.compile(
+        rf"[+-]?(([0-9]+|[1-9][0-9]{{0,2}}([{group}][0-9]{{3}})+)([{mark}][0-9]*)?|[{mark}][0-9]+)"
+        r"([eE][+-]?[0-9]+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_ISO_DATE = re.compile(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})(?![0-9])|([0-9]{4})([0-9]{2})([0-9]{2})")
+_SHORT_DATE = re.compile(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})(?![0-9])")
+
+
+def _plain(text: str) -> str:
+    return _GROUPING.sub("", text.replace("\u2212", "-"))
+
+
+def decimal_mark(texts: Iterable[str]) -> str | None:
+    """The decimal mark, "." or ",", that these cells show; None if they show neither, or both."""
+    shown = set()
+    for text in map(_plain, texts):
+        fits = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(text)]
+        if len(fits) == 1:
+            shown.add(fits[0])
+    return shown.pop() if len(shown) == 1 else None
+
+
+def parse_number(text: str, mark: str | None) -> float:
+    """A cell's value, NaN when empty. Raises ValueError, with the cause, for anything else."""
+    if text.lower() in EMPTY:
+        return math.nan
+    plain = _plain(text)
+    if mark is None and "," in plain and _EITHER.fullmatch(plain):
+        raise ValueError("could have a decimal comma or a thousands separator; write it with a decimal point")
+    if not _NUMBERS[mark or "."].fullmatch(plain):
+        raise ValueError("is not a number; correct it or leave the cell empty")
+    return float(plain.replace(".", "").replace(",", ".") if mark == "," else plain.replace(",", ""))
+
+
+def day_first(texts: Iterable[str]) -> bool | None:
+    """Whether dates like 01/02/2024 start with the day, as far as these cells show."""
+    shown = set()
+    for match in filter(None, map(_SHORT_DATE.match, texts)):
+        if int(match[1]) > 12 or match[2] == ".":
+            shown.add(True)
+        elif int(match[3]) > 12:
+            shown.add(False)
+    return shown.pop() if len(shown) == 1 else None
+
+
+def parse_date(text: str, starts_with_day: bool | None) -> datetime.date | None:
+    """A cell's date, None when empty. Raises ValueError, with the cause, for anything else."""
+    if text.lower() in EMPTY:
+        return None
+    short = _SHORT_DATE.match(text)
+    if short and starts_with_day is None and int(short[1]) != int(short[3]):
+        raise ValueError("could start with the day or the month; write dates as 2024-01-31")
+    try:
+        if iso := _ISO_DATE.match(text):
+            return datetime.date(*(int(part) for part in iso.groups() if part))
+        if short:
+            day, month = (short[1], short[3]) if starts_with_day else (short[3], short[1])
+            year = int(short[4])
+            if len(short[4]) == 2:  # measurements lie in the past
+                year += 2000 if 2000 + year <= datetime.date.today().year else 1900
+            return datetime.date(year, int(month), int(day))
+        if re.search(r"[A-Za-z]{3}", text):
+            from dateutil import parser
+
+            date = parser.parse(text, ignoretz=True, default=datetime.datetime.min).date()
+            if date.year > 1:
+                return date
+    except (ValueError, ArithmeticError):
+        pass
+    raise ValueError("is not a date; write dates as 2024-01-31")

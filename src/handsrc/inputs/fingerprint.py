@@ -1,0 +1,44 @@
+"""Tell cheaply whether an input has changed."""
+
+import hashlib
+from pathlib import Path
+from typing import TypedDict
+
+_PIECES, _PIECE_BYTES = 32, 2**15
+_SIDECARS = {".shp": (".dbf", ".prj", ".shx", ".cpg"), ".gpkg": (".gpkg-wal",)}
+
+
+class Fingerprint(TypedDict):
+    bytes: int
+    sample_sha256: str  # of all of a file up to 1 MB, and of pieces spread evenly through a larger one
+
+
+def files_of(path: Path) -> list[Path]:
+    """The files that make up an input: all in a folder, or one with its sidecars."""
+    if path.is_dir():
+        return sorted(file for file in path.rglob("*") if file.is_file())
+    suffixes = _SIDECARS.get(path.suffix.lower(), ())
+    sidecars = [path.with_suffix(spelled) for suffix in suffixes for spelled in (suffix, suffix.upper())]
+    return [file for file in (path, *sidecars) if file.is_file()]
+
+
+def fingerprint(path: Path) -> Fingerprint:
+    """Of content alone, so that it survives a copy or a move."""
+    digest, total = hashlib.sha256(), 0
+    for file in files_of(path):
+        size = file.stat().st_size
+        total += size
+        with file.open("rb") as stream:
+            if size <= _PIECES * _PIECE_BYTES:
+                digest.update(stream.read())
+                continue
+            for piece in range(_PIECES):
+                stream.seek((size - _PIECE_BYTES) * piece // (_PIECES - 1))
+                digest.update(stream.read(_PIECE_BYTES))
+    return {"bytes": total, "sample_sha256": digest.hexdigest()}
+
+
+def version_stamp(path: Path) -> list[object]:
+    """Changes with any write, even one that misses the sampled pieces and restores the modification time."""
+    times = [(stat.st_mtime_ns, stat.st_ctime_ns) for stat in map(Path.stat, files_of(path))]
+    return [fingerprint(path), times]

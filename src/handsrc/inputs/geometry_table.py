@@ -1,0 +1,95 @@
+"""An existing hydraulic table from CFIM, NOAA FIM or TauDEM, read in place of the rasters."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from handsrc import arrow, ids
+from handsrc.errors import InputError
+from handsrc.geometry.sums import CELLS, Geometry
+from handsrc.inputs.reach_columns import REACH_ID
+from handsrc.inputs.table import Table, read_table
+from handsrc.settings import MOST_STAGES
+
+# In the order of the last axis of Geometry.sums. TauDEM's "wet area" is the water surface; NOAA's is not.
+_SUMS = {
+    "Number of Cells": ("numberofcells", "numcells", "cells"),
+    "SurfaceArea (m2)": ("surfaceaream2", "reachwetaream2"),
+    "BedArea (m2)": ("bedaream2", "reachbedaream2"),
+    "Volume (m3)": ("volumem3", "reachvolumem3"),
+}
+_STAGE = ("stage", "stagem")
+_ROUNDING = 1e-5  # the tables are written to six decimals
+
+
+@dataclass(frozen=True)
+class GeometryTable:
+    ids: np.ndarray
+    stages_m: np.ndarray
+    sums: np.ndarray  # all NaN for a reach whose rows are unusable
+    attributes: Table  # each reach's first row
+
+    def for_reaches(self, reach_ids: np.ndarray) -> Geometry:
+        row = ids.locate(self.ids, reach_ids)
+        sums = self.sums[row]
+        sums[row < 0] = 0
+        unknown = np.full(reach_ids.size, np.nan)
+        return Geometry(
+            stages_m=self.stages_m,
+            sums=sums,
+            found=row >= 0,
+            catchment_area_m2=unknown,
+            known_area_m2=unknown,
+            negative_cells=np.zeros(reach_ids.size),
+            centre_m=np.column_stack([unknown, unknown]),
+            unmatched=self.ids[ids.locate(reach_ids, self.ids) < 0].tolist(),
+        )
+
+
+def read_geometry_table(path: Path) -> GeometryTable:
+    table = read_table(path, {*REACH_ID, *_STAGE}.union(*_SUMS.values()), shapes=False)
+    row_ids = table.ids(_needed(table, "CatchId", REACH_ID))
+    row_stages = table.numbers(_needed(table, "Stage", _STAGE))
+    values = np.column_stack([table.numbers(_needed(table, *column)) for column in _SUMS.items()])
+    if (bad := np.flatnonzero(ids.is_missing(row_ids) | ~(np.isfinite(row_stages) & (row_stages >= 0)))).size:
+        raise InputError(f"{table.place(bad[0])}: the row needs an id, and a stage of 0 or more. Mend or drop it.")
+
+    first_rows, reach = np.unique(ids.locate(row_ids, row_ids), return_inverse=True)
+    stages, stage, counts = np.unique(np.round(row_stages, 6), return_inverse=True, return_counts=True)
+    if not 2 <= stages.size <= MOST_STAGES or (counts * 2 < first_rows.size).any():
+        raise InputError(
+            f"{table.source}: its {first_rows.size:,} reaches have {stages.size:,} different stages. "
+            "Every reach needs the same stages, at least two."
+        )
+    sums = np.full((first_rows.size, stages.size, 4), np.nan)
+    sums[reach, stage] = values
+    clash = ~np.isclose(sums[reach, stage], values, rtol=1e-9, equal_nan=True).all(axis=1)
+    if clash.any():
+        row = int(clash.argmax())
+        raise InputError(
+            f"{table.place(row)}: reach {row_ids[row]} has two different rows at stage {row_stages[row]:g}. "
+            "Keep one; of a NOAA HUC table, keep one branch."
+        )
+    sums[~_sound(sums)] = np.nan
+    rows = arrow.from_numpy(first_rows)
+    lines = None if table.lines is None else table.lines[first_rows]
+    attributes = Table(table.source, table.names, [column.take(rows) for column in table.columns], lines)
+    return GeometryTable(row_ids[first_rows], stages, sums, attributes)
+
+
+def _needed(table: Table, usual: str, spellings: tuple[str, ...]) -> str:
+    if name := table.find(spellings):
+        return name
+    raise InputError(
+        f"{table.source}: no column {usual!r} among {ids.preview(table.names, 30)}. "
+        "Give a full table as CFIM, NOAA FIM or TauDEM writes it."
+    )
+
+
+def _sound(sums: np.ndarray) -> np.ndarray:
+    """Which reaches have every row, nothing that shrinks, and a surface and a bed wherever there is water."""
+    sums = np.where(np.isfinite(sums), sums, np.nan)
+    grows = np.diff(sums, axis=1, prepend=0) >= -_ROUNDING * np.maximum(sums, 1)
+    wetted = (sums[..., CELLS:-1] > 0).all(axis=-1) | (sums[..., -1] == 0)
+    return grows.all(axis=(1, 2)) & wetted.all(axis=1)

@@ -1,0 +1,171 @@
+"""The columns of a reach table, as NHDPlus, NextGen, NOAA FIM, TauDEM and people name them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from handsrc import ids, units
+from handsrc.errors import InputError, Warn
+from handsrc.inputs.columns import Quantity
+from handsrc.inputs.table import Table
+from handsrc.settings import Region
+from handsrc.units import squeeze
+
+REACH_ID = (
+    "reachid",
+    "hydroid",
+    "nhdplusid",
+    "comid",
+    "linkno",
+    "catchid",
+    "id",
+    "link",
+    "featureid",
+    "reach",
+)
+QUANTITIES = {
+    "length_m": Quantity("length", units.LENGTH, ("length", "reachlength", "len", "streamlength")),
+    "slope": Quantity(
+        "reach_slope",
+        units.GRADIENT,
+        ("slope", "reachslope", "gradient"),
+        dict.fromkeys(("slope", "s0", "so", "reachslope", "bedslope", "gradient"), "ratio"),
+    ),
+    "catchment_area_m2": Quantity("catchment_area", units.AREA, ("catchmentarea", "area", "catcharea")),
+    "drainage_area_m2": Quantity(
+        "drainage_area",
+        units.AREA,
+        ("drainagearea", "totda", "totdrainagearea", "totaldrainagearea", "upstreamarea", "dscontarea", "da"),
+    ),
+    "arbolate_sum_m": Quantity(
+        "arbolate_sum", units.LENGTH, ("arbolatesum",), {"arbolatesu": "km", "arbolatesum": "km"}
+    ),
+    "path_length_m": Quantity("path_length", units.LENGTH, ("pathlength", "doutend"), {"pathlength": "km"}),
+}
+ID_COLUMNS = {
+    "downstream_id": (
+        *(
+            "downstreamid",
+            "downstreamreachid",
+            "downstream",
+            "tocomid",
+            "tonhdplusid",
+            "nextdownid",
+            "nextdown",
+        ),
+        *("dslinkno", "toid", "toreachid", "toreach", "to", "downid", "nextid"),
+    ),
+    "feature_id": ("featureid", "comid"),
+    "raster_code": ("gridcode",),
+    "from_node": ("fromnode",),
+    "to_node": ("tonode",),
+    "hydroseq": ("hydroseq",),
+    "down_hydroseq": ("dnhydroseq",),
+    "waterbody_id": ("wbareacomi", "wbareacomid", "wbareapermanentidentifier", "wbareaper"),
+}
+NUMBER_COLUMNS = {
+    "order": ("order", "streamorder", "streamorde", "strmorder", "strahler", "strahlerorder"),
+    "divergence": ("divergence",),
+}
+_NO = {"", "0", "0.0", "-999", "-999.0", "-9998", "-9999", "false", "no", "n", "na", "nan", "none"}
+_KINDS: dict[str, dict[str, Callable[[str], bool]]] = {
+    "lake": {
+        "lake": lambda text: text not in _NO,
+        "islake": lambda text: text not in _NO,
+        "lakeid": lambda text: text not in _NO,
+        "waterbodyid": lambda text: text not in _NO,
+        "nhdwaterbodycomid": lambda text: text not in _NO,
+        "wbareatype": lambda text: squeeze(text) in ("lakepond", "reservoir"),
+    },
+    "coastline": {
+        "fcode": lambda text: text.startswith("56600"),
+        "ftype": lambda text: text in ("coastline", "566", "566.0"),
+    },
+}
+
+
+@dataclass(frozen=True)
+class Attributes:
+    """What one table says about reaches: arrays of one length, keyed by the names above."""
+
+    ids: np.ndarray
+    values: dict[str, np.ndarray]
+    rows: np.ndarray  # the first row of each reach in the table
+    repeated: np.ndarray
+
+
+def expected_names(region: Region) -> set[str]:
+    chosen = {squeeze(name) for _, name in region.columns if name}
+    return chosen.union(REACH_ID, *ID_COLUMNS.values(), *(q.spellings for q in QUANTITIES.values()))
+
+
+def read_attributes(table: Table, id_column: str, region: Region, warn: Warn) -> Attributes:
+    """The recognised columns in SI, one entry per reach."""
+    reach_ids = table.ids(id_column)
+    if (empty := np.flatnonzero(ids.is_missing(reach_ids))).size:
+        raise InputError(f"{table.place(empty[0])}: column {id_column} is empty. Give the reach an id.")
+    values = {}
+    for field, quantity in QUANTITIES.items():
+        if (numbers := _quantity(table, quantity, region, warn)) is not None:
+            values[field] = numbers if field == "slope" else np.where(numbers >= 0, numbers, np.nan)
+    for field, spellings in (ID_COLUMNS | NUMBER_COLUMNS).items():
+        chosen = getattr(region.columns, field, None)
+        if name := table.find([chosen] if chosen else spellings):
+            values[field] = table.ids(name) if field in ID_COLUMNS else table.numbers(name)
+    for field, tests in _KINDS.items():
+        if chosen := getattr(region.columns, field, None):
+            tests = {squeeze(chosen): tests.get(squeeze(chosen), tests["lake"])}
+        if name := table.find(tests):
+            values[field] = np.array([tests[squeeze(name)](text.lower()) for text in table.text(name)], dtype=float)
+    return _merge_repeats(table, reach_ids, values)
+
+
+def _quantity(table: Table, quantity: Quantity, region: Region, warn: Warn) -> np.ndarray | None:
+    column = quantity.find(table, getattr(region.columns, quantity.setting))
+    if column is None:
+        return None
+    numbers = table.numbers(column.name)
+    numbers[np.isinf(numbers)] = np.nan
+    unit = getattr(region.units, quantity.setting)
+    factor = quantity.factors[unit] if unit else column.to_si
+    if factor is None and quantity.setting == "reach_slope":
+        factor = 1.0
+    if factor is None and table.find(["linkno"]) and table.find(["dslinkno"]):  # TauDEM writes map units
+        factor = (table.shapes.unit_m() if table.shapes else 1.0) ** (2 if quantity.factors is units.AREA else 1)
+    if factor is None and quantity.setting == "length":
+        factor = _unit_shown_by_lines(table, numbers)
+    if factor is not None:
+        return numbers * factor
+    choices = '"km2", "m2" or "mi2"' if quantity.factors is units.AREA else '"m", "km" or "ft"'
+    error = quantity.unit_unknown(table, column, choices)
+    if quantity.setting == "length":
+        raise error
+    warn(f"{error} The column was not used.")
+    return None
+
+
+def _unit_shown_by_lines(table: Table, stated: np.ndarray) -> float | None:
+    if table.shapes is None or table.shapes.crs is None or table.shapes.dimension() != 1:
+        return None
+    measured = table.shapes.lengths_m()
+    both = (stated > 0) & (measured > 0)
+    ratio = np.median(measured[both] / stated[both]) if both.any() else np.nan
+    fits = [units.LENGTH[unit] for unit in ("m", "km", "ft", "mi") if 0.85 < ratio / units.LENGTH[unit] < 1.15]
+    return fits[0] if fits else None
+
+
+def _merge_repeats(table: Table, reach_ids: np.ndarray, values: dict[str, np.ndarray]) -> Attributes:
+    first = ids.locate(reach_ids, reach_ids)
+    for field, column in values.items():
+        same = column == column[first]
+        if column.dtype.kind == "f":
+            same |= np.isnan(column) & np.isnan(column[first])
+        if not same.all():
+            row = int(np.argmin(same))
+            raise InputError(
+                f"{table.place(row)}: reach {reach_ids[row]} is listed twice, with {field} {column[first[row]]} "
+                f"and {column[row]}. Keep one row."
+            )
+    rows, counts = np.unique(first, return_counts=True)
+    return Attributes(reach_ids[rows], {field: column[rows] for field, column in values.items()}, rows, counts > 1)

@@ -1,0 +1,178 @@
+"""Assemble a region's reaches from its reach table and the tables that add to it."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from handsrc import ids
+from handsrc.errors import InputError, Warn
+from handsrc.flags import ReachFlags
+from handsrc.inputs import hydrofabric
+from handsrc.inputs.reach_columns import (
+    ID_COLUMNS,
+    NUMBER_COLUMNS,
+    QUANTITIES,
+    REACH_ID,
+    Attributes,
+    expected_names,
+    read_attributes,
+)
+from handsrc.inputs.table import Table, read_table
+from handsrc.network.reaches import Reaches
+from handsrc.network.topology import Topology, links_from_nodes, without_loops
+from handsrc.settings import Region
+
+if TYPE_CHECKING:
+    from handsrc.inputs.shapes import Shapes
+
+Values = dict[str, np.ndarray]
+
+
+def read_reaches(region: Region, warn: Warn, geometry_table: Table | None = None) -> tuple[Reaches, ReachFlags]:
+    """The reaches in order of id, and the flags that the tables alone show.
+
+    A value comes from the first table that has it: the reach table, `reach_attributes`, the attribute layers
+    of the same file, and last a geometry table, which has one row per reach here.
+    """
+    path = region.inputs.reaches or region.inputs.geometry
+    assert path is not None
+    base, *others = _tables(region, geometry_table)
+    if len(base) == 0:
+        raise InputError(f"{base.source}: the table has no rows. It needs one for each reach.")
+    id_column = base.require(REACH_ID, "the reach id", "reach_id", region.columns.reach_id)
+    listed = read_attributes(base, id_column, region, warn)
+    order = ids.sort_order(listed.ids)
+    reach_ids = listed.ids[order]
+    values = {field: column[order] for field, column in listed.values.items()}
+    for table in others:
+        key = table.require([id_column, *REACH_ID], "the reach id", "reach_id")
+        _fill_in(values, reach_ids, read_attributes(table, key, region, warn))
+
+    lines = _lines(base, region, warn, needed="length_m" not in values)
+    if lines is not None:
+        lines = lines.take(listed.rows[order])
+        values["length_m"] = _lengths(values.get("length_m"), lines, base, region)
+    _check_columns(values, base, region)
+
+    flags = ReachFlags(reach_ids.size)
+    flags.set("duplicate_merged", listed.repeated[order])
+    _flag_kinds(flags, values, path)
+    topology, downstream_id = _topology(values, reach_ids, path, flags)
+    no_ids = np.full(reach_ids.size, ids.NO_ID)
+    numbers = {field: values.get(field, np.full(reach_ids.size, np.nan)) for field in (*QUANTITIES, "order")}
+    numbers["order"] = np.where(numbers["order"] >= 1, numbers["order"], np.nan)
+    codes = values.get("raster_code", hydrofabric.raster_codes(path, reach_ids) if lines else None)
+    reaches = Reaches(
+        ids=reach_ids,
+        downstream_id=downstream_id,
+        feature_id=ids.as_integers(values.get("feature_id", reach_ids)),
+        raster_code=no_ids if codes is None else ids.as_integers(codes),
+        topology=topology,
+        lines=lines,
+        **numbers,
+    )
+    return reaches, flags
+
+
+def _tables(region: Region, geometry_table: Table | None) -> list[Table]:
+    inputs, expected = region.inputs, expected_names(region)
+    tables = [read_table(path, expected, shapes=False) for path in inputs.reach_attributes]
+    if inputs.reaches is None:
+        assert geometry_table is not None
+        return [geometry_table, *tables]
+    base = read_table(inputs.reaches, expected, hydrofabric.lines_layer(inputs.reaches, inputs.reaches_layer))
+    tables += hydrofabric.attribute_tables(inputs.reaches)
+    return [base, *tables] if geometry_table is None else [base, *tables, geometry_table]
+
+
+def _fill_in(values: Values, reach_ids: np.ndarray, more: Attributes) -> None:
+    row = ids.locate(more.ids, reach_ids)
+    for field, column in more.values.items():
+        if field in ID_COLUMNS:
+            values.setdefault(field, ids.take(column, row))
+        else:
+            added = np.append(column, np.nan)[row]
+            values[field] = np.where(np.isnan(values.get(field, added)), added, values.get(field, added))
+
+
+def _lines(table: Table, region: Region, warn: Warn, needed: bool) -> "Shapes | None":
+    if table.shapes is None or table.shapes.dimension() != 1:
+        return None
+    if table.shapes.crs is None and not region.inputs.crs and not needed:
+        warn(f"{table.source}: the file has no CRS, so its lines were not used. Set [inputs] crs to use them.")
+        return None
+    return table.shapes.checked(region.inputs.crs)
+
+
+def _lengths(stated: np.ndarray | None, lines: "Shapes", table: Table, region: Region) -> np.ndarray:
+    measured = lines.lengths_m()
+    if stated is None:
+        return measured
+    both = (stated > 0) & (measured > 0)
+    ratio = np.median(stated[both] / measured[both]) if both.any() else 1.0
+    if not region.units.length and not 1 / 3 < ratio < 3:
+        raise InputError(
+            f"{table.source}: the lengths in the table are {ratio:.3g} times those of its lines. "
+            'Correct the CRS, or state the column\'s unit: [units] length = "m", "km" or "ft".'
+        )
+    return np.where(np.isnan(stated), measured, stated)
+
+
+def _check_columns(values: Values, table: Table, region: Region) -> None:
+    settings = {field: quantity.setting for field, quantity in QUANTITIES.items()}
+    settings |= {field: field for field in (*ID_COLUMNS, *NUMBER_COLUMNS, "lake")}
+    for field, setting in settings.items():
+        chosen = getattr(region.columns, setting, None)
+        if chosen and field not in values and not table.find([chosen]):
+            raise table.missing(setting, setting, chosen)
+    for field, what in (("length_m", "the reach length"), ("slope", "the reach slope")):
+        if field not in values:
+            raise InputError(
+                f"{table.missing(what, settings[field])} If another file has it, list that under "
+                "[inputs] reach_attributes."
+            )
+
+
+def _flag_kinds(flags: ReachFlags, values: Values, path: Path) -> None:
+    for kind in ("lake", "coastline"):
+        if kind in values:
+            flags.set(kind, values[kind] == 1)
+    if "lake" not in values and (bodies := values.get("waterbody_id")) is not None:
+        lake = hydrofabric.in_lake(path, bodies)
+        if lake is None:
+            flags.set("waterbody", ~ids.is_missing(bodies) if bodies.dtype == object else bodies > 0)
+        else:
+            flags.set("lake", lake)
+
+
+def _topology(
+    values: Values, reach_ids: np.ndarray, path: Path, flags: ReachFlags
+) -> tuple[Topology | None, np.ndarray]:
+    """The links, and each reach's downstream id, which is kept even where it leads out of the region."""
+    count = reach_ids.size
+    downstream, diversions = np.full(count, -1), np.empty((0, 2), dtype=int)
+    named = ids.missing_like(reach_ids, count)
+    if "downstream_id" in values:
+        targets = hydrofabric.through_nexus(path, values["downstream_id"])
+        downstream = ids.locate(reach_ids, targets)
+        if targets.dtype == reach_ids.dtype:
+            leaves = (downstream < 0) & (ids.as_integers(targets) > 0)
+            named[leaves] = targets[leaves]
+    elif "hydroseq" in values and "down_hydroseq" in values:
+        downstream = ids.locate(values["hydroseq"], values["down_hydroseq"])
+        downstream[values["down_hydroseq"] == 0] = -1
+    if "from_node" in values and "to_node" in values:
+        start = ids.locate(values["from_node"], values["from_node"])
+        end = ids.locate(values["from_node"], values["to_node"])
+        minor = values.get("divergence", np.zeros(count)) == 2
+        downstream, diversions = links_from_nodes(start, end, minor, downstream)
+    downstream[downstream == np.arange(count)] = -1  # some tables mark an outlet so
+    downstream[flags.has("coastline")[downstream]] = -1
+    coast = flags.has("coastline")
+    diversions = diversions[~coast[diversions].any(axis=1)]
+    if (downstream < 0).all() and diversions.size == 0 and "downstream_id" not in values:
+        return None, named
+    topology, cut = without_loops(downstream, diversions)
+    flags.set("network_loop", cut)
+    return topology, np.where(topology.downstream >= 0, reach_ids[topology.downstream], named)

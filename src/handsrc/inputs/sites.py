@@ -1,0 +1,105 @@
+"""The table of gauges: their numbers, and their reach ids or coordinates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from handsrc import ids, units
+from handsrc.errors import InputError
+from handsrc.inputs import hydrofabric
+from handsrc.inputs.columns import Quantity
+from handsrc.inputs.shapes import Shapes, parse_crs
+from handsrc.inputs.stage_flow import SITE_NO
+from handsrc.inputs.table import Table, read_table
+from handsrc.settings import Region
+from handsrc.units import squeeze
+
+_REACH_ID = ("reachid", "hydroid", "nhdplusid", "linkno", "flowpathid", "catchid", "reach")
+_FEATURE_ID = ("comid", "flcomid", "featureid")
+_NAME = ("stationnm", "monitoringlocationname", "stationname", "sitename", "name")
+_LONGITUDE = ("declongva", "longitude", "lon", "long", "lng", "lonsite")
+_LATITUDE = ("declatva", "latitude", "lat", "latsite")
+_X, _Y = ("x", "easting"), ("y", "northing")
+_AREA = Quantity("drainage_area", units.AREA, ("drainagearea", "da"), {"drainareava": "mi2"})
+_ZERO = Quantity("stage", units.LENGTH, ("handzerostage", "zeroflowstage"))
+
+
+@dataclass(frozen=True)
+class Sites:
+    numbers: list[str]
+    names: list[str]
+    reach_ids: np.ndarray
+    by_feature: bool  # the ids are COMIDs, which some networks keep beside their own
+    points: Shapes | None
+    assumed_crs: str | None
+    drainage_area_m2: np.ndarray
+    zero_height_m: np.ndarray
+
+
+def read_sites(region: Region) -> Sites:
+    gauges, chosen = region.gauges, region.columns
+    assert gauges is not None
+    expected = {*SITE_NO, *_REACH_ID, *_FEATURE_ID, *_LONGITUDE, *_LATITUDE, *_X, *_Y}
+    expected |= {squeeze(name) for _, name in chosen if name}
+    table = read_table(gauges.sites, expected, hydrofabric.gauges_layer(gauges.sites, gauges.sites_layer))
+    number = table.require([*SITE_NO, "id"], "the site number", "site_no", chosen.site_no)
+    numbers = [ids.site_number(text) for text in table.text(number)]
+    if "" in numbers:
+        raise InputError(f"{table.place(numbers.index(''))}: column {number} is empty. Give the site a number.")
+
+    points = _points(table, gauges.crs)
+    reach = table.find(filter(None, [*_REACH_ID, chosen.reach_id, *_FEATURE_ID]))
+    if chosen.site_reach_id or (reach is None and points is None):
+        reach = table.require((), "the reach id, nor latitude and longitude,", "site_reach_id", chosen.site_reach_id)
+    name = table.find(_NAME)
+    return Sites(
+        numbers=numbers,
+        names=table.text(name) if name else [""] * len(table),
+        reach_ids=table.ids(reach) if reach else np.full(len(table), ids.NO_ID),
+        by_feature=reach is not None and squeeze(reach) in _FEATURE_ID,
+        points=points,
+        assumed_crs=gauges.crs,
+        drainage_area_m2=_optional(table, _AREA, "mi2" if table.find(["monitoringlocationnumber"]) else None),
+        zero_height_m=_optional(table, _ZERO, region.units.stage, '"m" or "ft"'),
+    )
+
+
+def _optional(table: Table, quantity: Quantity, unit: str | None, ask: str = "") -> np.ndarray:
+    """A column in SI, or NaN. One in an unknown unit is an error if there are choices to `ask` about."""
+    column = quantity.find(table)
+    factor = None if column is None else column.to_si or quantity.factors.get(unit or "")
+    if column and not factor and ask:
+        raise quantity.unit_unknown(table, column, ask)
+    return table.numbers(column.name) * factor if column and factor else np.full(len(table), np.nan)
+
+
+def _points(table: Table, crs: str | None) -> Shapes | None:
+    """The sites' positions. Their CRS is checked only when a site is placed by them."""
+    if table.shapes is not None and table.shapes.dimension() == 0:
+        return table.shapes
+    for across, along in ((_LONGITUDE, _LATITUDE), (_X, _Y)):
+        if (x_column := table.find(across)) and (y_column := table.find(along)):
+            x, y = table.numbers(x_column), table.numbers(y_column)
+            placed = np.isfinite(x) & np.isfinite(y)
+            items = np.full(len(table), None, dtype=object)
+            items[placed] = shapely.points(x[placed], y[placed])
+            if across is _X or crs:
+                return Shapes(items, None, table.source)
+            if (beyond := np.flatnonzero(placed & ((np.abs(y) > 90) | (np.abs(x) > 360)))).size:
+                raise InputError(
+                    f"{table.place(beyond[0])}: ({x[beyond[0]]:g}, {y[beyond[0]]:g}) is not a longitude and "
+                    'latitude. Give decimal degrees, or set [gauges] crs = "EPSG:...".'
+                )
+            return _on_one_datum(table, items)
+    return None
+
+
+def _on_one_datum(table: Table, items: np.ndarray) -> Shapes:
+    """USGS site files name a datum on each row, and NAD27 lies up to 100 m from the others."""
+    crs = parse_crs("EPSG:4326", table.source)
+    if column := table.find(["deccoorddatumcd"]):
+        old = np.array([text.upper() == "NAD27" for text in table.text(column)], dtype=bool)
+        if old.any():
+            items[old] = Shapes(items[old], parse_crs("EPSG:4267", table.source), table.source).to_crs(crs).items
+    return Shapes(items, crs, table.source)

@@ -1,0 +1,168 @@
+"""The one table reader: text, Parquet or a GIS layer in; columns of numbers, ids, text or dates out."""
+
+import difflib
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from handsrc import arrow, ids
+from handsrc.errors import InputError
+from handsrc.inputs import cells
+from handsrc.inputs.text import parse_delimited, read_text
+from handsrc.units import squeeze
+
+if TYPE_CHECKING:
+    from handsrc.inputs.shapes import Shapes
+
+T = TypeVar("T")
+VECTOR_SUFFIXES = frozenset(
+    {".gpkg", ".shp", ".dbf", ".gdb", ".geojson", ".json", ".fgb", ".sqlite", ".gml", ".kml", ".zip"}
+    | {".parquet", ".geoparquet"}
+)
+FLOAT32_EXACT = 2**24
+_ROWS_SAMPLED = 2000
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns, with what it takes to point at a cell in a message."""
+
+    source: str
+    names: Sequence[str]
+    columns: Sequence[pa.Array | pa.ChunkedArray]
+    lines: np.ndarray | None = None
+    preamble: str = ""
+    shapes: "Shapes | None" = None
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else len(self.shapes.items) if self.shapes else 0
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, " + (f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}")
+
+    @cached_property
+    def _by_squeezed(self) -> dict[str, str]:
+        return {squeeze(name): name for name in reversed(self.names)}
+
+    def find(self, spellings: Iterable[str]) -> str | None:
+        """The column with the first of these names that the table has, ignoring case and punctuation."""
+        return next((self._by_squeezed[key] for key in map(squeeze, spellings) if key in self._by_squeezed), None)
+
+    def missing(self, what: str, setting: str, chosen: str | None = None) -> InputError:
+        """The error for a column that is needed and absent."""
+        if chosen:
+            nearest = difflib.get_close_matches(chosen, self.names, n=1)
+            hint = f"Did you mean {nearest[0]!r}?" if nearest else f"It has {ids.preview(self.names, 30)}."
+            return InputError(f"{self.source}: no column {chosen!r}, which [columns] {setting} names. {hint}")
+        return InputError(
+            f"{self.source}: no column for {what} among {ids.preview(self.names, 30)}. "
+            f'Add one, or name it in the region file: [columns] {setting} = "...".'
+        )
+
+    def require(self, spellings: Iterable[str], what: str, setting: str, chosen: str | None = None) -> str:
+        """The column that the user chose, or else the first with a usual name."""
+        name = self.find([chosen] if chosen else spellings)
+        if name is None:
+            raise self.missing(what, setting, chosen)
+        return name
+
+    def _column(self, name: str) -> pa.Array | pa.ChunkedArray:
+        same = [column for other, column in zip(self.names, self.columns, strict=True) if other == name]
+        if any(column.to_pylist() != same[0].to_pylist() for column in same[1:]):
+            raise InputError(f"{self.source}: two different columns are named {name!r}. Rename one.")
+        return same[0]
+
+    def text(self, name: str) -> list[str]:
+        return ["" if value is None else str(value).strip() for value in self._column(name).to_pylist()]
+
+    def _parse(self, name: str, parse: Callable[[str], T]) -> list[T]:
+        texts = self.text(name)
+        values = {}
+        for text in dict.fromkeys(texts):
+            try:
+                values[text] = parse(text)
+            except ValueError as error:
+                raise InputError(f"{self.place(texts.index(text))}, column {name}: {text!r} {error}.") from None
+        return [values[text] for text in texts]
+
+    def _sample(self, column: pa.Array | pa.ChunkedArray) -> list[str]:
+        return column.slice(0, _ROWS_SAMPLED).to_pylist() if self.lines is not None else []
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        return cells.decimal_mark(text for column in self.columns for text in self._sample(column))
+
+    def numbers(self, name: str) -> np.ndarray:
+        """A column as float64, NaN where empty."""
+        column = self._column(name)
+        try:
+            values = arrow.to_numpy(column, np.float64, np.nan)
+            # "1.234" alone is a decimal, unless the rest of the file has decimal commas.
+            if cells.decimal_mark(self._sample(column.slice(0, 20))) or self._decimal_mark != ",":
+                return values
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            pass
+        mark = cells.decimal_mark(set(self.text(name))) or self._decimal_mark
+        return np.array(self._parse(name, lambda text: cells.parse_number(text, mark)), dtype=np.float64)
+
+    def ids(self, name: str) -> np.ndarray:
+        """A column of ids, exact however it was stored."""
+        column = self._column(name)
+        if column.type == pa.float32() and (pc.max(pc.abs(column)).as_py() or 0) >= FLOAT32_EXACT:
+            raise InputError(
+                f"{self.source}, column {name}: float32 rounds ids above {FLOAT32_EXACT:,}. "
+                "Export the ids again from their source, as integers."
+            )
+        try:
+            return arrow.to_numpy(column, np.int64, ids.NO_ID)
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            return ids.from_text(self._parse(name, _id_cell))
+
+    def dates(self, name: str) -> np.ndarray:
+        """A column as datetime64[D], NaT where empty."""
+        order = cells.day_first(self.text(name))
+        return np.array(self._parse(name, lambda text: cells.parse_date(text, order)), dtype="datetime64[D]")
+
+
+def _id_cell(text: str) -> str:
+    if text.lower() in cells.EMPTY:
+        return ""
+    try:
+        grouped = cells.parse_number(text, ".") if "," in text or " " in text else None
+    except ValueError:
+        grouped = None
+    if text.endswith(",0"):
+        text = text.removesuffix(",0")
+    elif grouped is not None and grouped.is_integer() and abs(grouped) < 2**53:
+        text = str(int(grouped))
+    try:
+        ids.whole_number(text.replace(",", "."))
+    except ValueError:
+        raise ValueError("has lost digits, as in a spreadsheet; export the ids again as text") from None
+    return text
+
+
+def is_vector(path: Path) -> bool:
+    return path.suffix.lower() in VECTOR_SUFFIXES
+
+
+def text_table(text: str, path: Path, expected: Collection[str]) -> Table:
+    parsed = parse_delimited(text, path, expected)
+    return Table(str(path), parsed.names, parsed.columns, parsed.lines, parsed.preamble)
+
+
+def read_table(path: Path, expected: Collection[str], layer: str | None = None, *, shapes: bool = True) -> Table:
+    """Any table. `expected` holds squeezed column names, by which the header of a text file is found."""
+    if is_vector(path):
+        from handsrc.inputs import vector
+
+        data, found = vector.read_layer(path, layer, shapes)
+        source = f"{path}, layer {layer}" if layer else str(path)
+        return Table(source, data.column_names, data.columns, shapes=found)
+    return text_table(read_text(path), path, expected)

@@ -1,0 +1,1 @@
+"""The river network: reaches, their links, and what follows from the links."""

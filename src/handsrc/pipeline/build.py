@@ -1,0 +1,141 @@
+"""The main job: a region in, a run folder out."""
+
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from handsrc.curves.screening import screen
+from handsrc.errors import InputError, Progress, Warn
+from handsrc.flags import ReachFlags
+from handsrc.geometry.sums import Geometry
+from handsrc.inputs.geometry_table import read_geometry_table
+from handsrc.inputs.reaches import read_reaches
+from handsrc.inputs.region import RegionSource, load_region
+from handsrc.inputs.windows import available_cores
+from handsrc.network.reaches import Reaches
+from handsrc.pipeline.calibration import fit_gauges, reach_roughness
+from handsrc.pipeline.checks import check_geometry
+from handsrc.pipeline.gauges import Gauge, load_gauges
+from handsrc.pipeline.raster_pass import RasterRegion
+from handsrc.pipeline.results import Results, provenance
+from handsrc.runs import layout, write
+from handsrc.runs.cache import load_geometry, save_geometry
+from handsrc.runs.folder import replacing
+from handsrc.runs.run import Run
+from handsrc.settings import Region
+
+_ROWS_PER_BLOCK = 2**16
+
+
+def build_tables(
+    region: RegionSource,
+    out: str | os.PathLike[str],
+    *,
+    threads: int | None = None,
+    reuse_geometry: bool = True,
+    progress: Progress | None = None,
+) -> Run:
+    """Build the rating tables of a region, and write them to a run folder.
+
+    Args:
+        region: A region file, a folder that holds region.toml, a name under configs/ such as "sample", or a
+            dict with the sections of a region file, whose paths are relative to the working folder.
+        out: The run folder. An earlier run in it is replaced only once this one is complete.
+        threads: Threads for the raster pass; all cores by default. The result does not depend on it.
+        reuse_geometry: Skip the raster pass if `out` has the geometry of the same rasters, reaches and stages.
+        progress: Called as progress(step, done, total) during long steps.
+
+    Returns:
+        The run. `Run.tables` is an `xarray.Dataset`; look at `Run.warnings` and the flags in `Run.reaches`.
+
+    Raises:
+        InputError: An input or a setting is wrong.
+        HandsrcError: The results could not be written.
+    """
+    if threads is not None and threads < 1:
+        raise InputError(f"threads is {threads}; give 1 or more.")
+    settings, region_file = load_region(region)
+    folder = Path(out).expanduser().absolute()
+    report = progress or (lambda step, done, total: None)
+    warnings: list[str] = []
+    with replacing(folder, settings.files().values()) as staging, ThreadPoolExecutor(1) as background:
+        info = provenance(settings, region_file, folder)
+        if settings.inputs.geometry:
+            reaches, flags, geometry = _from_table(settings, warnings.append)
+            gauges, origin, saving = load_gauges(settings, reaches, None, report), "table", None
+        else:
+            reaches, flags = read_reaches(settings, warnings.append)
+            rasters = RasterRegion(settings, reaches, warnings.append)
+            gauges = load_gauges(settings, reaches, rasters, report)  # before the long step, to fail early
+            key = rasters.key()
+            cached = load_geometry(folder / layout.GEOMETRY_CACHE, key) if reuse_geometry else None
+            geometry = cached or rasters.sum(threads or available_cores(), report)
+            origin = "reused" if cached else "summed"
+            saving = (
+                None if cached else background.submit(save_geometry, staging / layout.GEOMETRY_CACHE, key, geometry)
+            )
+        results = _calibrate(settings, reaches, flags, geometry, gauges, warnings.append, report)
+        _write_results(staging, results, report)
+        if saving:
+            saving.result()
+        info |= {
+            "stages_m": geometry.stages_m.tolist(),
+            "text_ids": reaches.ids.dtype == object,
+            "geometry": origin,
+            "summary": results.summary(),
+            "warnings": warnings,
+            "files": {path.name: path.stat().st_size for path in sorted(staging.glob("*.parquet"))},
+        }
+        write.write_json(staging / layout.MANIFEST, info)
+    return Run(folder, info)
+
+
+def _from_table(region: Region, warn: Warn) -> tuple[Reaches, ReachFlags, Geometry]:
+    assert region.inputs.geometry is not None
+    table = read_geometry_table(region.inputs.geometry)
+    if region.stages.model_fields_set:
+        warn(f"{region.inputs.geometry}: the table's own stages were used, not those under [stages].")
+    reaches, flags = read_reaches(region, warn, table.attributes)
+    return reaches, flags, table.for_reaches(reaches.ids)
+
+
+def _calibrate(
+    region: Region,
+    reaches: Reaches,
+    flags: ReachFlags,
+    geometry: Geometry,
+    gauges: list[Gauge],
+    warn: Warn,
+    progress: Progress,
+) -> Results:
+    check_geometry(region, reaches, geometry, warn)
+    reaches = reaches.completed(np.where(geometry.found, geometry.catchment_area_m2, np.nan))
+    limits = region.curves
+    channels = screen(reaches, geometry, flags, limits.min_length_m, (limits.min_slope, limits.max_slope))
+    fit_gauges(gauges, channels, flags, region.roughness, progress)
+    if region.gauges and region.roughness.calibration != "none" and not any(gauge.fit for gauge in gauges):
+        warn(f"No gauge could be used, so every reach keeps the prior. {layout.GAUGES} gives the reasons.")
+    roughness = reach_roughness(gauges, reaches, channels, flags, region.roughness.prior)
+    return Results(reaches, channels, roughness, flags, gauges)
+
+
+def _write_results(staging: Path, results: Results, progress: Progress) -> None:
+    channels, stages = results.channels, results.channels.geometry.stages_m
+
+    def blocks() -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+        rows, step = channels.with_curve, max(_ROWS_PER_BLOCK // stages.size, 1)
+        for start in range(0, rows.size, step):
+            reaches = rows[start : start + step]
+            block = channels.block(reaches, results.roughness.n[reaches])
+            results.flags.set("flow_dip_repaired", reaches[block.dipped])
+            results.flags.set("dry_low_stages", reaches[block.dry])
+            yield reaches, block.columns
+            progress("Writing tables", start + reaches.size, rows.size)
+
+    write.write_tables(staging / layout.TABLES, results.reaches.ids, stages, blocks())  # first: it sets flags
+    write.write_columns(staging / layout.REACHES, results.reach_columns(), results.reaches.lines)
+    write.write_columns(staging / layout.OBSERVATIONS, results.observation_columns())
+    write.write_gauges(staging / layout.GAUGES, results.gauge_rows())

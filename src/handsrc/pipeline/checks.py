@@ -1,0 +1,47 @@
+"""Checks on a region as a whole, for mistakes that no single reach reveals."""
+
+import numpy as np
+
+from handsrc import ids
+from handsrc.errors import InputError, Warn
+from handsrc.geometry.sums import BED, SURFACE, VOLUME, Geometry
+from handsrc.network.reaches import Reaches
+from handsrc.settings import Region
+
+_SUSPECT_BED_RATIO = 1.3  # an average ground slope of 40 degrees
+
+
+def check_geometry(region: Region, reaches: Reaches, geometry: Geometry, warn: Warn) -> None:
+    inputs = region.inputs
+    source = inputs.geometry or inputs.catchments
+    if not geometry.found.any():
+        raise InputError(
+            f"No reach has a catchment.\n  {inputs.reaches} has ids {ids.preview(reaches.ids)}\n"
+            f"  {source} has, without a reach, {ids.preview(geometry.unmatched)}\n"
+            "Name the matching columns under [columns]: reach_id, catchment_id or raster_code."
+        )
+    if geometry.unmatched:
+        warn(
+            f"{source}: {len(geometry.unmatched):,} catchment ids are not in the reach table, and got no curve: "
+            f"{ids.preview(geometry.unmatched)}."
+        )
+    top = geometry.sums[:, -1]
+    wet = top[:, VOLUME] > 0
+    if not wet.any():
+        raise InputError(
+            f"{inputs.geometry or inputs.hand}: no reach holds any water at the top stage, "
+            f"{geometry.stages_m[-1]:g} m. Check that it is HAND and not elevation, its unit, and that "
+            "HAND and slope have values inside the catchments."
+        )
+    ratio = float(np.median(top[wet, BED] / top[wet, SURFACE]))
+    if ratio > _SUSPECT_BED_RATIO and inputs.slope and not inputs.geometry:
+        warn(
+            f"{inputs.slope}: the slopes look too steep; bed area is typically {ratio:.1f} times surface area. "
+            'If they are not rise over run, set [units] slope = "percent" or "degrees".'
+        )
+    impossible = reaches.slope > region.curves.max_slope
+    if impossible.sum() > max(0.1 * len(reaches), 1):
+        warn(
+            f"{inputs.reaches or source}: {impossible.sum():,} reach slopes are above {region.curves.max_slope:g}. "
+            'If the column is not rise over run, set [units] reach_slope = "percent" or "permille".'
+        )

@@ -1,0 +1,69 @@
+"""A region's gauges: each with its reach and observations, or the reason that it cannot be used."""
+
+import math
+from dataclasses import dataclass, field
+
+from handsrc import ids
+from handsrc.errors import Progress
+from handsrc.inputs.observations import read_observations
+from handsrc.network.reaches import Reaches
+from handsrc.pipeline.raster_pass import RasterRegion
+from handsrc.roughness.observations import Observations
+from handsrc.roughness.single import SingleFit
+from handsrc.settings import Region
+
+
+@dataclass
+class Gauge:
+    site_no: str
+    name: str
+    reach: int
+    distance_m: float
+    drainage_area_m2: float
+    zero_height_m: float | None
+    reason: str = ""
+    source: str = ""
+    notes: list[str] = field(default_factory=list)
+    observed: Observations | None = None
+    fit: SingleFit | None = None
+
+    @property
+    def largest_flow_cms(self) -> float:
+        return float(self.observed.flow_cms.max(initial=0)) if self.observed else 0.0
+
+
+def load_gauges(region: Region, reaches: Reaches, rasters: RasterRegion | None, progress: Progress) -> list[Gauge]:
+    if region.gauges is None:
+        return []
+    from handsrc.inputs.sites import read_sites
+    from handsrc.pipeline.placement import place_sites
+
+    sites = read_sites(region)
+    places = place_sites(sites, reaches, rasters, region.gauges.snap_distance_m)
+    gauges: list[Gauge] = []
+    first: dict[str, int] = {}
+    for row, (record, problems) in enumerate(read_observations(region, sites.numbers, progress)):
+        place, zero = places[row], float(sites.zero_height_m[row])
+        gauge = Gauge(
+            sites.numbers[row],
+            sites.names[row],
+            place.reach,
+            place.distance_m,
+            sites.drainage_area_m2[row],
+            None if math.isnan(zero) else zero,
+            place.reason,
+        )
+        earlier = first.setdefault(ids.site_key(gauge.site_no), len(gauges))
+        if earlier < len(gauges):
+            if gauges[earlier].reach != gauge.reach:
+                gauges[earlier].reason = "it is listed more than once, on different reaches"
+            continue
+        if record is None:
+            missing = f"no observations found for it in {region.gauges.observations.name!r}"
+            gauge.reason = gauge.reason or " ".join(problems) or missing
+        else:
+            gauge.site_no = max(gauge.site_no, record.site, key=len)  # the one that kept its leading zeros
+            gauge.observed, notes = record.observations(region.gauges.since)
+            gauge.source, gauge.notes = record.source, [*problems, *notes]
+        gauges.append(gauge)
+    return gauges

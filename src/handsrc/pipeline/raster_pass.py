@@ -1,0 +1,124 @@
+"""Stream a region's rasters through the kernel."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from handsrc.errors import InputError, Progress, Warn
+from handsrc.geometry.slope import slope_from_hand
+from handsrc.geometry.summation import Summation
+from handsrc.geometry.sums import Geometry
+from handsrc.inputs.catchments import Catchments, raster_catchments
+from handsrc.inputs.fingerprint import version_stamp
+from handsrc.inputs.raster import Raster, open_raster
+from handsrc.inputs.table import is_vector
+from handsrc.inputs.terrain import hand_surface, slope_surface
+from handsrc.inputs.windows import Box, for_each_window, split, window_shape
+from handsrc.network.reaches import Reaches
+from handsrc.runs.cache import cache_key
+from handsrc.settings import Region
+
+_MARGIN_CELLS = 1024  # catchments are followed this far beyond HAND, to notice those that it cuts off
+
+
+class RasterRegion:
+    """HAND, slope and catchments, opened and placed on the HAND grid."""
+
+    def __init__(self, region: Region, reaches: Reaches, warn: Warn) -> None:
+        inputs = region.inputs
+        assert inputs.hand is not None and inputs.catchments is not None
+        self._region, self._reaches, self._catchments_path = region, reaches, inputs.catchments
+        self.stages_m = np.array(region.stages.metres(), dtype=float)
+        self.hand = hand_surface(open_raster(inputs.hand, inputs.crs), region.units.hand, warn)
+        self.grid = self.hand.raster.grid
+        if self.grid.distorted:
+            warn(f"{inputs.hand}: its projection distorts area by over 2%, so cell sizes were corrected by row.")
+
+        self.slope = None
+        if inputs.slope:
+            placed = open_raster(inputs.slope, inputs.crs).on(self.grid, inputs.resample)
+            self.slope = slope_surface(placed, region.units.slope)
+        else:
+            warn("No slope raster was given, so ground slope was derived from HAND.")
+        self._id_raster: Raster | None = None
+        if not is_vector(inputs.catchments):
+            self._id_raster = open_raster(inputs.catchments, inputs.crs).on(self.grid, inputs.resample)
+        self.rasters = [r for r in (self.hand.raster, self.slope and self.slope.raster, self._id_raster) if r]
+        for raster in self.rasters:
+            if raster.resampled_to:
+                warn(f"{raster.path}: resampled onto the HAND grid by nearest neighbour.")
+            elif raster.extent != self.grid.box:
+                warn(f"{raster.path}: its extent differs from that of the HAND raster; their overlap was used.")
+
+    @cached_property
+    def catchments(self) -> Catchments:
+        if self._id_raster:
+            return raster_catchments(self._id_raster, self._reaches, by_code=bool(self._region.columns.raster_code))
+        from handsrc.inputs.polygons import PolygonCatchments, read_polygons
+
+        return PolygonCatchments(*read_polygons(self._region), self._reaches.ids, self.grid)
+
+    def key(self) -> str:
+        """Changes whenever the geometry could."""
+        region = self._region
+        files = [*(file for raster in self.rasters for file in raster.files), self._catchments_path]
+        settings = [self.hand.factor, region.units.slope, region.inputs.crs, region.inputs.catchments_layer]
+        settings += [region.columns.catchment_id, region.columns.reach_id, region.columns.raster_code]
+        roles = [str(path) for path in (region.inputs.hand, region.inputs.slope, region.inputs.catchments)]
+        stamps = [version_stamp(file) for file in dict.fromkeys(files)]
+        return cache_key([stamps, settings, roles], self.stages_m, self._reaches.ids, self._reaches.raster_code)
+
+    def sum(self, threads: int, progress: Progress, window: tuple[int, int] | None = None) -> Geometry:
+        catchments = self.catchments
+        extent = catchments.extent.overlap(self.grid.box.grown(_MARGIN_CELLS))
+        aligned = self.slope is not None and all(raster.aligned for raster in self.rasters)
+        shape = window or window_shape([raster.block for raster in self.rasters], extent, aligned)
+        width_m, height_m, area_m2 = self.grid.cell_sizes(np.arange(extent.top, extent.bottom))
+        if not np.isfinite(area_m2).all():
+            raise InputError(f"{self.grid.describe()}: it lies outside the area of its CRS. Assign the right CRS.")
+        weights = area_m2 / area_m2.max()
+        summation = Summation(catchments.codes, catchments.outside, self.stages_m, threads)
+
+        @contextmanager
+        def worker() -> Iterator[Callable[[Box], None]]:
+            with ExitStack() as stack:
+                read_codes = stack.enter_context(catchments.reader())
+                read_hand = stack.enter_context(self.hand.reader())
+                read_slope = stack.enter_context(self.slope.reader()) if self.slope else None
+
+                def add(box: Box) -> None:
+                    runs = summation.runs(read_codes(box))
+                    if runs.size == 0:
+                        return
+                    rows = slice(*box.within(extent)[0])
+                    if read_slope:
+                        hand = read_hand(box)
+                        slope = read_slope(box) if summation.floods(hand) else hand
+                    else:
+                        rimmed = read_hand(box.grown(1))
+                        hand = np.ascontiguousarray(rimmed[1:-1, 1:-1])
+                        slope = slope_from_hand(rimmed, width_m[rows], height_m[rows])
+                    summation.add(runs, hand, slope, weights[rows], (box.top, box.left))
+
+                yield add
+
+        for_each_window(split(extent, shape), worker, threads, lambda *done: progress("Summing cells", *done))
+        geometry = summation.finish(area_m2.max(), (height_m.mean(), width_m.mean()))
+        drawn_m2 = catchments.drawn_cells * area_m2.mean()
+        cut_off = drawn_m2 > 1.1 * geometry.catchment_area_m2 + 4 * area_m2.max()  # more than rasterising explains
+        return replace(
+            geometry,
+            catchment_area_m2=np.where(cut_off, drawn_m2, geometry.catchment_area_m2),
+            unmatched=catchments.unmatched(geometry.unmatched),
+        )
+
+    def reach_at(self, x: float, y: float) -> int:
+        """The reach whose catchment holds a point given in the CRS of the grid, or -1."""
+        column, row = (int(np.floor(cell)) for cell in self.grid.to_cells(np.array(x), np.array(y)))
+        with self.catchments.reader() as read:
+            code = read(Box(row, row + 1, column, column + 1))[0, 0]
+        found = np.flatnonzero(self.catchments.codes == code)
+        return int(found[0]) if found.size and code != self.catchments.outside else -1

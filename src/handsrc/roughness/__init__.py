@@ -1,0 +1,1 @@
+"""Roughness: Manning's n fitted to what gauges measured."""

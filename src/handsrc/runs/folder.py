@@ -1,0 +1,108 @@
+"""Replace a run's files together, leaving whatever else the user keeps in the folder.
+
+New files are written to `.staging`, and renaming that to `.ready` commits them. Until then the earlier run is
+untouched. They are then moved into place, run.json out first and in last, so that a folder with a run.json is
+always whole. If the process dies between those few renames, whoever next opens the folder finishes them.
+"""
+
+import contextlib
+import json
+import shutil
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import filelock
+
+from handsrc.errors import HandsrcError, InputError
+from handsrc.runs.layout import FILES, FORMAT_VERSION, MANIFEST
+
+_STAGING, _READY, _LOCK = ".staging", ".ready", ".lock"
+
+
+def read_manifest(folder: Path) -> dict:
+    path = folder / MANIFEST
+    try:
+        manifest = json.loads(path.read_bytes())
+        version, _ = int(manifest["format_version"]), manifest["handsrc_version"]
+    except FileNotFoundError:
+        raise InputError(f"{folder}: not a finished run; it has no {MANIFEST}. Run handsrc tables first.") from None
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: damaged, or not handsrc's. Move it away and run handsrc tables again.") from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path}: format version {version} is newer than this handsrc reads. Upgrade handsrc.")
+    return manifest
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    lock = filelock.FileLock(folder / _LOCK)
+    try:
+        lock.acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"{folder}: another run is writing here. Wait for it, or choose another folder.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def recover(folder: Path) -> None:
+    """Finish the renames of a run that was killed just after it committed."""
+    if (folder / _READY / MANIFEST).exists():
+        with _locked(folder):
+            _install(folder)
+
+
+def _install(folder: Path) -> None:
+    ready = folder / _READY
+    names = [name for name in FILES if (ready / name).exists()]
+    # Renaming aside, not over: freeing a large file is slow, and would stretch the moment without a run.json.
+    for name in reversed(names):
+        if (folder / name).exists():
+            (folder / name).replace(ready / f"{name}.old")
+    for name in names:
+        (ready / name).replace(folder / name)
+    shutil.rmtree(ready, ignore_errors=True)
+
+
+def _check_target(folder: Path, inputs: Iterable[Path]) -> None:
+    targets = {(folder / name).resolve() for name in FILES}
+    for path in inputs:
+        if path in targets or path == folder.resolve():
+            raise InputError(f"{path}: this input would be written over or into. Choose another output folder.")
+    if (folder / MANIFEST).exists():
+        read_manifest(folder)
+    elif present := [name for name in FILES if (folder / name).exists()]:
+        raise InputError(
+            f"{folder}: it holds {present[0]} but is not a handsrc run. Move the file, or choose another folder."
+        )
+
+
+@contextlib.contextmanager
+def replacing(folder: Path, inputs: Iterable[Path]) -> Iterator[Path]:
+    """A folder to write the new files in. They replace the run in `folder` if the block ends without error."""
+    new = not folder.exists()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}. Choose another output.") from None
+    staging = folder / _STAGING
+    try:
+        with _locked(folder):
+            _install(folder)
+            _check_target(folder, inputs)
+            shutil.rmtree(staging, ignore_errors=True)
+            try:
+                staging.mkdir()
+                yield staging
+                staging.rename(folder / _READY)
+                _install(folder)
+            finally:
+                shutil.rmtree(staging, ignore_errors=True)
+                if new and {path.name for path in folder.iterdir()} <= {_LOCK}:
+                    shutil.rmtree(folder, ignore_errors=True)
+    except OSError as error:
+        raise HandsrcError(
+            f"{error.filename or folder}: {error.strerror or error}. Any earlier run in {folder} is kept. "
+            "Check free space and permissions, and run again."
+        ) from None

@@ -1,0 +1,199 @@
+"""The settings of a region file, with their defaults and checks. docs/settings.md describes each."""
+
+import datetime
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import model_validator as validator
+
+from handsrc import units
+
+DEFAULT_STEP_M = units.FOOT_M
+DEFAULT_TOP_M = 25.2984
+MOST_STAGES = 10_000
+
+
+def _beside_region_file(path: object, info: ValidationInfo) -> Path:
+    if not isinstance(path, str | Path) or not str(path).strip():
+        raise ValueError("give a path, in quotes")
+    folder: Path = (info.context or {}).get("folder", Path.cwd())
+    found = folder / Path(path).expanduser()
+    if not found.exists():  # the region file may have been written on Windows
+        found = folder / str(path).replace("\\", "/")
+    if not found.exists():
+        raise ValueError(f"{found} does not exist; paths are relative to the region file")
+    return found.resolve()
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _a_date(value: object) -> object:
+    if isinstance(value, int | float):
+        raise ValueError("give a date, such as 2010-01-01")
+    return value
+
+
+def _unit_among(factors: units.Factors, usual: str) -> Callable[[str], str]:
+    def check(unit: str) -> str:
+        if units.squeeze(unit) not in factors:
+            raise ValueError(f"unknown unit {unit!r}; use one of {usual}")
+        return units.squeeze(unit)
+
+    return check
+
+
+InputPath = Annotated[Path, BeforeValidator(_beside_region_file)]
+Positive = Annotated[float, Field(gt=0, strict=True)]
+ManningN = Annotated[float, Field(ge=0.001, le=1, strict=True)]
+LengthUnit = Annotated[str, AfterValidator(_unit_among(units.LENGTH, "m, km, cm, mm, ft, mi"))]
+AreaUnit = Annotated[str, AfterValidator(_unit_among(units.AREA, "m2, km2, ha, ft2, acre, mi2"))]
+FlowUnit = Annotated[str, AfterValidator(_unit_among(units.FLOW, "cms, cfs, l/s"))]
+GradientUnit = Annotated[str, AfterValidator(_unit_among(units.GRADIENT, "ratio, percent, permille"))]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Inputs(Section):
+    hand: InputPath | None = None
+    slope: InputPath | None = None
+    catchments: InputPath | None = None
+    reaches: InputPath | None = None
+    reach_attributes: Annotated[tuple[InputPath, ...], BeforeValidator(_listed)] = ()
+    land_cover: InputPath | None = None
+    geometry: InputPath | None = None
+    dem: InputPath | None = None
+    reaches_layer: str | None = None
+    catchments_layer: str | None = None
+    crs: str | None = None
+    resample: bool = False
+
+    @validator(mode="after")
+    def _complete(self) -> Self:
+        if self.geometry:
+            return self
+        if self.dem and not self.hand:
+            raise ValueError("this version cannot derive HAND from dem; give hand and catchments")
+        if missing := [name for name in ("hand", "catchments", "reaches") if not getattr(self, name)]:
+            raise ValueError(f"give {' and '.join(missing)}, or an existing table as geometry")
+        return self
+
+
+class Columns(Section):
+    reach_id: str | None = None
+    length: str | None = None
+    reach_slope: str | None = None
+    downstream_id: str | None = None
+    order: str | None = None
+    catchment_area: str | None = None
+    drainage_area: str | None = None
+    arbolate_sum: str | None = None
+    path_length: str | None = None
+    feature_id: str | None = None
+    lake: str | None = None
+    raster_code: str | None = None
+    catchment_id: str | None = None
+    site_no: str | None = None
+    site_reach_id: str | None = None
+    stage: str | None = None
+    flow: str | None = None
+    date: str | None = None
+
+
+class Units(Section):
+    hand: LengthUnit | None = None
+    slope: Literal["ratio", "percent", "degrees"] = "ratio"
+    length: LengthUnit | None = None
+    reach_slope: GradientUnit | None = None
+    catchment_area: AreaUnit | None = None
+    drainage_area: AreaUnit | None = None
+    arbolate_sum: LengthUnit | None = None
+    path_length: LengthUnit | None = None
+    stage: LengthUnit | None = None
+    flow: FlowUnit | None = None
+
+
+class Stages(Section):
+    step: Annotated[Positive, Field(ge=1e-4)] | None = None
+    max: Annotated[Positive, Field(le=2000)] | None = None
+    values: tuple[Annotated[float, Field(ge=0, le=2000, strict=True)], ...] | None = None
+
+    @validator(mode="after")
+    def _usable(self) -> Self:
+        if self.values is not None and (self.step or self.max):
+            raise ValueError("give values, or step and max, but not both")
+        count = self._count()
+        if not 2 <= count <= MOST_STAGES:
+            raise ValueError(f"this makes {count:,} stages; there must be from 2 to {MOST_STAGES:,}")
+        for low, high in pairwise(self.values or ()):
+            if high - low < 1e-5:
+                raise ValueError(f"values must increase, but {high:g} follows {low:g}")
+        return self
+
+    def _count(self) -> int:
+        if self.values is not None:
+            return len(self.values)
+        return math.floor((self.max or DEFAULT_TOP_M) / (self.step or DEFAULT_STEP_M) + 1e-6) + 1
+
+    def metres(self) -> tuple[float, ...]:
+        step = self.step or DEFAULT_STEP_M
+        return self.values or tuple(round(row * step, 9) for row in range(self._count()))
+
+
+class Curves(Section):
+    min_length_m: Positive | None = None
+    min_slope: Positive = 1e-6
+    max_slope: Positive = 0.5
+
+    @validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_slope >= self.max_slope:
+            raise ValueError("min_slope must be below max_slope")
+        return self
+
+
+class Gauges(Section):
+    sites: InputPath
+    observations: InputPath
+    since: Annotated[datetime.date, BeforeValidator(_a_date)] | None = None
+    sites_layer: str | None = None
+    crs: str | None = None
+    snap_distance_m: Positive = 250.0
+    prefer: Literal["rating", "measurements"] = "rating"
+
+
+class Roughness(Section):
+    prior: ManningN = 0.05
+    calibration: Literal["none", "single"] = "single"
+    bounds: tuple[ManningN, ManningN] = (0.01, 0.40)
+
+    @validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.bounds[0] >= self.bounds[1]:
+            raise ValueError("bounds must be [lowest n, highest n]")
+        return self
+
+
+class Region(Section):
+    inputs: Inputs
+    columns: Columns = Field(default_factory=Columns)
+    units: Units = Field(default_factory=Units)
+    stages: Stages = Field(default_factory=Stages)
+    curves: Curves = Field(default_factory=Curves)
+    gauges: Gauges | None = None
+    roughness: Roughness = Field(default_factory=Roughness)
+
+    def files(self) -> dict[str, Path]:
+        """Every input, by the name of its setting."""
+        named = {name: value for name, value in self.inputs if isinstance(value, Path)}
+        named |= {f"reach_attributes.{i}": path for i, path in enumerate(self.inputs.reach_attributes)}
+        if self.gauges:
+            named |= {"sites": self.gauges.sites, "observations": self.gauges.observations}
+        return named

@@ -1,0 +1,45 @@
+"""Units: the spellings people use, and the factor that takes each to SI."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+
+FOOT_M = 0.3048
+MILE_M = 1609.344
+
+Factors = Mapping[str, float]
+
+
+def _spellings(factors: Mapping[str, float]) -> Factors:
+    return {name: factor for names, factor in factors.items() for name in names.split()}
+
+
+LENGTH = _spellings(
+    {
+        "m metre metres meter meters": 1.0,
+        "km": 1e3,
+        "cm": 1e-2,
+        "mm millimetre millimetres millimeter millimeters": 1e-3,
+        "ft foot feet": FOOT_M,
+        "ftus ussurveyfoot": 1200 / 3937,
+        "mi mile miles": MILE_M,
+    }
+)
+AREA = _spellings(
+    {
+        "m2 sqm": 1.0,
+        "km2 sqkm": 1e6,
+        "ha": 1e4,
+        "ft2 sqft": FOOT_M**2,
+        "acre acres": 43560 * FOOT_M**2,
+        "mi2 sqmi": MILE_M**2,
+    }
+)
+FLOW = _spellings({"cms m3s m3s1 m3sec cumecs": 1.0, "cfs ft3s ft3s1 ft3sec": FOOT_M**3, "ls lps": 1e-3})
+# "mm" here is m/m, squeezed.
+GRADIENT = _spellings({"ratio mm ftft": 1.0, "percent pct": 1e-2, "permille mkm": 1e-3})
+
+
+def squeeze(name: str) -> str:
+    """A column or unit name without case, spacing or punctuation: "Q (m³/s)" gives "qm3s"."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).lower().replace("%", "percent"))
