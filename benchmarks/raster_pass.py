@@ -1,11 +1,15 @@
-"""Print the seconds that the raster pass takes, from the first window to the finished sums.
+"""Time the raster pass, from the first window to the finished sums: python benchmarks/raster_pass.py FOLDER STAGES.
 
-python benchmarks/raster_pass.py FOLDER STAGES
+It prints two times in seconds. The first is the pass as a run meets it. The second repeats it with the memory for
+its result already in hand: a virtual machine that fetches each new page from its host can take longer to supply
+that memory than the pass takes to fill it.
 """
 
 import sys
 import time
+from unittest import mock
 
+from handsrc.geometry.summation import Summation
 from handsrc.inputs.reaches import read_reaches
 from handsrc.inputs.region import load_region
 from handsrc.inputs.windows import available_cores
@@ -13,15 +17,22 @@ from handsrc.pipeline.raster_pass import RasterRegion
 from handsrc.settings import DEFAULT_TOP_M, Stages
 
 
+def timed_pass(rasters: RasterRegion) -> float:
+    start = time.perf_counter()
+    rasters.sum(available_cores(), lambda *_: None)
+    return time.perf_counter() - start
+
+
 def main(folder: str, stages: int) -> None:
     region, _ = load_region(folder)
     region = region.model_copy(update={"stages": Stages(step=DEFAULT_TOP_M / (stages - 1))})
     rasters = RasterRegion(region, read_reaches(region, print)[0], print)
-    start = time.perf_counter()
-    geometry = rasters.sum(available_cores(), lambda *_: None)
-    seconds = time.perf_counter() - start
-    assert geometry.stages_m.size == stages
-    print(seconds)
+    assert rasters.stages_m.size == stages
+    fresh = timed_pass(rasters)
+    ready = Summation(rasters.catchments.codes, rasters.catchments.outside, rasters.stages_m, available_cores())
+    ready._bins.fill(0)
+    with mock.patch("handsrc.pipeline.raster_pass.Summation", return_value=ready):
+        print(fresh, timed_pass(rasters))
 
 
 if __name__ == "__main__":

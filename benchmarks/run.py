@@ -86,8 +86,9 @@ def report(results: dict[str, list[Timing]]) -> None:
             max(timing.megabytes for timing in results[name]),
         )
         print(f"{name:<16}{median(seconds):>10.2f}{spread:>16}{median(seconds) / floor:>14.2f}{peak:>10.0f}")
-    few, many = (median(float(timing.output) for timing in results[name]) for name in ("84", "840"))
-    print(f"raster pass: {few:.2f} s with 84 stages, {many:.2f} s with 840 ({many / few - 1:+.0%})")
+    for which, name in enumerate(("raster pass", "  with its memory in hand")):
+        few, many = (median(float(timing.output.split()[which]) for timing in results[job]) for job in ("84", "840"))
+        print(f"{name}: {few:.2f} s with 84 stages, {many:.2f} s with 840 ({many / few - 1:+.0%})")
 
 
 def main() -> None:

@@ -128,7 +128,9 @@ def _compile(function: Callable[..., int], signature: Signature, machine: Any) -
     for symbol in (*module.functions, *module.global_variables):
         if not symbol.is_declaration and not symbol.name.startswith((_ENTRY, "llvm.")):
             symbol.linkage = "internal"
-    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
+    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+    tuning.slp_vectorization = True
+    passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     symbols = (*module.functions, *module.global_variables)
     if any(symbol.is_declaration and not symbol.name.startswith("llvm.") for symbol in symbols):

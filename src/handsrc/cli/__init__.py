@@ -92,6 +92,7 @@ def _fail(message: object, status: int) -> NoReturn:
 def main() -> None:
     """Exit status: 0 done, 2 bad input or usage, 1 anything else."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on the cores that we need
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own holds on to 60 MB
     gc.set_threshold(100_000)  # collections during imports cost 50 ms and free nothing
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up, as after Ctrl-C
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]

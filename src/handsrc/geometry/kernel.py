@@ -74,12 +74,13 @@ def bin_cells(
     bins: np.ndarray,
     tallies: np.ndarray,
 ) -> int:
-    """Add the cells of a window, whose corner is (`top`, `left`), to `bins` (reaches, stages, 4) and `tallies`.
+    """Add the cells of a window, whose corner is (`top`, `left`), to `bins` and `tallies`.
 
-    `weights` is each row's cell area as a fraction of the largest. `guesses` cuts the range of `stages` into
-    equal slices, and holds for each a stage no later than the first that wets it.
+    `bins` is (reaches, stages, 4), flattened. `weights` is each row's cell area as a fraction of the largest.
+    `guesses` cuts the range of `stages` into equal slices, and holds for each a stage no later than the first
+    that wets it.
     """
-    top_stage = stages[stages.size - 1]
+    top_stage, stage_count = stages[stages.size - 1], np.uint64(stages.size)
     slices_per_m = (guesses.size - 2) / top_stage
     for run in range(runs.shape[0]):
         row, start, end = np.uint64(runs[run, 0]), np.uint64(runs[run, 1]), np.uint64(runs[run, 2])
@@ -87,13 +88,9 @@ def bin_cells(
         weight = (weights[row] + _ROUNDER) - _ROUNDER
         unknown = negative = 0
         for column in range(start, end):
-            h = float(np.float64(hand[row, column]))
-            if not _HAND_LOW <= h < top_stage:
+            h, s = float(np.float64(hand[row, column])), float(np.float64(slope[row, column]))
+            if not (_HAND_LOW <= h < top_stage and _SLOPE_LOW <= s < _SLOPE_HIGH):
                 unknown += not top_stage <= h < _HAND_HIGH
-                continue
-            s = float(np.float64(slope[row, column]))
-            if not _SLOPE_LOW <= s < _SLOPE_HIGH:
-                unknown += 1
                 continue
             if h < CHANNEL_M:
                 negative += h <= -CHANNEL_M
@@ -103,10 +100,12 @@ def bin_cells(
                 stage += np.uint64(stages[stage] <= h)  # nearly always enough, and not a branch
                 while stages[stage] <= h:
                     stage += np.uint64(1)
-            bins[reach, stage, CELLS] += 1.0
-            bins[reach, stage, SURFACE] += weight
-            bins[reach, stage, BED] += (weight * np.sqrt(1.0 + s * s) + _ROUNDER) - _ROUNDER
-            bins[reach, stage, VOLUME] += (weight * (stages[stage] - h) + _ROUNDER) - _ROUNDER
+            bed = (weight * np.sqrt(1.0 + s * s) + _ROUNDER) - _ROUNDER
+            depth = (weight * (stages[stage] - h) + _ROUNDER) - _ROUNDER
+            # Four loads, then four stores, side by side: they compile to one vector addition.
+            at = (reach * stage_count + stage) * np.uint64(4)
+            a, b, c, d = at + np.uint64(CELLS), at + np.uint64(SURFACE), at + np.uint64(BED), at + np.uint64(VOLUME)
+            bins[a], bins[b], bins[c], bins[d] = bins[a] + 1.0, bins[b] + weight, bins[c] + bed, bins[d] + depth
         count = runs[run, 2] - runs[run, 1]
         tallies[reach, ALL_CELLS] += count
         tallies[reach, ALL_AREA] += count * weight

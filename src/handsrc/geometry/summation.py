@@ -1,6 +1,6 @@
 """Sum windows of cells, from any number of threads, into a `Geometry`."""
 
-import queue
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,9 +9,6 @@ from handsrc.geometry import kernel
 from handsrc.geometry.limits import HAND_RANGE_M
 from handsrc.geometry.sums import Geometry
 from handsrc.ids import NO_ID
-
-_SPARE_BYTES = 2**25
-_THREADS_PER_COPY = 4  # a thread spends most of its time decoding, so several can share one set of bins
 
 
 class Summation:
@@ -28,13 +25,10 @@ class Summation:
         self._guesses = np.minimum(guesses, stages_m.size - 1).astype(np.uint16)
         self._strays: set[int] = set()
 
-        shape = (codes.size, stages_m.size, 4)
-        spare = _SPARE_BYTES // max(8 * int(np.prod(shape)), 1)
-        copies = min(threads, max(-(-threads // _THREADS_PER_COPY), spare))
-        self._copies = [(np.zeros(shape), np.zeros((codes.size, 6))) for _ in range(copies)]
-        self._idle: queue.SimpleQueue[tuple[np.ndarray, np.ndarray]] = queue.SimpleQueue()
-        for copy in self._copies:
-            self._idle.put(copy)
+        self._bins, self._tallies = np.zeros((codes.size, stages_m.size, 4)), np.zeros((codes.size, 6))
+        # One set of bins serves all threads, so memory does not grow with them: each claims the reaches it adds to.
+        self._claimed = np.zeros(codes.size, dtype=bool)
+        self._claims = threading.Condition()
 
     def runs(self, codes: np.ndarray) -> np.ndarray:
         """The stretches of a window's rows that belong to reaches; if there are none, read no further."""
@@ -61,20 +55,25 @@ class Summation:
         """Add a window. `weights` is each row's cell area over the `cell_area_m2` given to `finish`."""
         if slope.shape != hand_m.shape or weights.size != hand_m.shape[0]:
             raise ValueError("HAND, slope and weights must be of one window")
-        copy = self._idle.get()
-        try:
-            kernel.bin_cells(runs, hand_m, slope, weights, *corner, self._stages, self._guesses, *copy)
-        finally:
-            self._idle.put(copy)
+        bins = self._bins.reshape(-1)
+        while runs.size:
+            with self._claims:
+                while (taken := self._claimed[runs[:, 3]]).all():
+                    self._claims.wait()
+                mine, runs = (runs[~taken], runs[taken]) if taken.any() else (runs, runs[:0])
+                self._claimed[mine[:, 3]] = True
+            try:
+                kernel.bin_cells(mine, hand_m, slope, weights, *corner, self._stages, self._guesses, bins, self._tallies)
+            finally:
+                with self._claims:
+                    self._claimed[mine[:, 3]] = False
+                    self._claims.notify_all()
 
     def finish(self, cell_area_m2: float, cell_size_m: tuple[float, float]) -> Geometry:
         """`cell_size_m` is a typical cell's height and width."""
-        bins, tallies = self._copies[0]
+        bins, tallies = self._bins, self._tallies
 
         def total(reaches: slice) -> None:
-            for more_bins, more_tallies in self._copies[1:]:
-                bins[reaches] += more_bins[reaches]
-                tallies[reaches] += more_tallies[reaches]
             kernel.accumulate(bins[reaches], self._stages, float(cell_area_m2))
 
         share = -(-len(bins) // self._threads)

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import rasterio
 
-_TARGET_CELLS = 2**19
+_TARGET_CELLS = 2**20
 _TARGET_CELLS_UNALIGNED = 2**22  # blocks on a window's rim are decoded twice, so rims must be few
 _MOST_CELLS = 2**24
 _GDAL_CACHE_BYTES = 2**20  # each block is read once; a cache would only fill memory
