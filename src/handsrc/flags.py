@@ -11,6 +11,7 @@ FLAGS: Mapping[str, str] = {
     "coastline": "No curve: the line is a coast, not a river.",
     "no_length": "No curve: the reach has no length, and no neighbour could lend a curve.",
     "short_reach": "Too short for an average cross-section to mean much.",
+    "wider_than_long": "At 3 m of stage it is over five times as wide as long: flows are likely too high.",
     "borrowed_curve": "Carries the cross-section and flow of the neighbour named in curve_from.",
     "slope_from_neighbours": "Its slope was missing or impossible, and is that of the reaches next to it.",
     "slope_limited": "Its slope was missing or impossible, with no neighbour to take one from: set to a limit.",

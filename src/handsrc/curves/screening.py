@@ -11,10 +11,11 @@ from handsrc.network.reaches import Reaches
 _SHORT_CELLS, _SHORT_M = 3, 10.0
 _BED_RATIO = 1.5  # an average ground slope of 48 degrees
 _KNOWN_SHARE = 0.8
-_CHANNEL_STAGE_M = 0.3
+_CHANNEL_STAGE_M, _FLOOD_STAGE_M = 0.3, 3.0
+_WIDTHS_PER_LENGTH = 5
 _CHANNEL_SHARE = 0.4  # a one-cell channel on the diagonal of the grid gives 0.7
 _NO_CURVE = ("no_catchment", "no_hand", "bad_geometry", "coastline")
-_UNFIT_TO_LEND = ("short_reach", "lake", "bed_area_excessive", "channel_mismatch")
+_UNFIT_TO_LEND = ("short_reach", "lake", "bed_area_excessive", "channel_mismatch", "wider_than_long")
 
 
 def screen(
@@ -61,5 +62,7 @@ def _flag_doubtful_geometry(
     flags.set("bed_area_excessive", wet & (sums[..., BED] > _BED_RATIO * sums[..., SURFACE]).any(axis=1))
     whole = np.fmax(geometry.catchment_area_m2, reaches.catchment_area_m2)
     flags.set("partial_catchment", wet & (geometry.known_area_m2 < _KNOWN_SHARE * whole))
-    low = min(int(np.searchsorted(geometry.stages_m, _CHANNEL_STAGE_M)), geometry.stages_m.size - 1)
+    low, flood = np.minimum(np.searchsorted(geometry.stages_m, (_CHANNEL_STAGE_M, _FLOOD_STAGE_M)), sums.shape[1] - 1)
     flags.set("channel_mismatch", wet & (sums[:, low, CELLS] * cell_m < _CHANNEL_SHARE * reaches.length_m))
+    stubby = sums[:, flood, SURFACE] > _WIDTHS_PER_LENGTH * reaches.length_m**2
+    flags.set("wider_than_long", wet & stubby & ~flags.has("short_reach"))

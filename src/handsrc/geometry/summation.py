@@ -63,7 +63,9 @@ class Summation:
                 mine, runs = (runs[~taken], runs[taken]) if taken.any() else (runs, runs[:0])
                 self._claimed[mine[:, 3]] = True
             try:
-                kernel.bin_cells(mine, hand_m, slope, weights, *corner, self._stages, self._guesses, bins, self._tallies)
+                kernel.bin_cells(
+                    mine, hand_m, slope, weights, *corner, self._stages, self._guesses, bins, self._tallies
+                )
             finally:
                 with self._claims:
                     self._claimed[mine[:, 3]] = False

@@ -34,16 +34,23 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
     return shown.pop() if len(shown) == 1 else None
 
 
+def plain_number(text: str, mark: str) -> str | None:
+    """A number as Python spells it; None if the text is not a number with this decimal mark."""
+    plain = _plain(text)
+    if not _NUMBERS[mark].fullmatch(plain):
+        return None
+    return plain.replace(".", "").replace(",", ".") if mark == "," else plain.replace(",", "")
+
+
 def parse_number(text: str, mark: str | None) -> float:
     """A cell's value, NaN when empty. Raises ValueError, with the cause, for anything else."""
     if text.lower() in EMPTY:
         return math.nan
-    plain = _plain(text)
-    if mark is None and "," in plain and _EITHER.fullmatch(plain):
+    if mark is None and "," in text and _EITHER.fullmatch(_plain(text)):
         raise ValueError("could have a decimal comma or a thousands separator; write it with a decimal point")
-    if not _NUMBERS[mark or "."].fullmatch(plain):
+    if (plain := plain_number(text, mark or ".")) is None:
         raise ValueError("is not a number; correct it or leave the cell empty")
-    return float(plain.replace(".", "").replace(",", ".") if mark == "," else plain.replace(",", ""))
+    return float(plain)
 
 
 def day_first(texts: Iterable[str]) -> bool | None:

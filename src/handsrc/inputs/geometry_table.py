@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from handsrc import arrow, ids
+from handsrc import ids
 from handsrc.errors import InputError
 from handsrc.geometry.sums import CELLS, Geometry
 from handsrc.inputs.reach_columns import REACH_ID
@@ -72,10 +72,7 @@ def read_geometry_table(path: Path) -> GeometryTable:
             "Keep one; of a NOAA HUC table, keep one branch."
         )
     sums[~_sound(sums)] = np.nan
-    rows = arrow.from_numpy(first_rows)
-    lines = None if table.lines is None else table.lines[first_rows]
-    attributes = Table(table.source, table.names, [column.take(rows) for column in table.columns], lines)
-    return GeometryTable(row_ids[first_rows], stages, sums, attributes)
+    return GeometryTable(row_ids[first_rows], stages, sums, table.take(first_rows))
 
 
 def _needed(table: Table, usual: str, spellings: tuple[str, ...]) -> str:

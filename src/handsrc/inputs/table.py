@@ -46,6 +46,11 @@ class Table:
     def place(self, row: int) -> str:
         return f"{self.source}, " + (f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}")
 
+    def take(self, rows: np.ndarray) -> "Table":
+        """These rows, without shapes."""
+        index, lines = arrow.from_numpy(rows), None if self.lines is None else self.lines[rows]
+        return Table(self.source, self.names, [column.take(index) for column in self.columns], lines, self.preamble)
+
     @cached_property
     def _by_squeezed(self) -> dict[str, str]:
         return {squeeze(name): name for name in reversed(self.names)}
@@ -122,7 +127,8 @@ class Table:
         try:
             return arrow.to_numpy(column, np.int64, ids.NO_ID)
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            return ids.from_text(self._parse(name, _id_cell))
+            mark = cells.decimal_mark(self._sample(column)) or self._decimal_mark
+            return ids.from_text(self._parse(name, lambda text: _id_cell(text, mark)))
 
     def dates(self, name: str) -> np.ndarray:
         """A column as datetime64[D], NaT where empty."""
@@ -130,22 +136,16 @@ class Table:
         return np.array(self._parse(name, lambda text: cells.parse_date(text, order)), dtype="datetime64[D]")
 
 
-def _id_cell(text: str) -> str:
+def _id_cell(text: str, mark: str | None) -> str:
+    """An id without the thousands separators or the decimal comma that a spreadsheet gave it."""
     if text.lower() in cells.EMPTY:
         return ""
+    plain = cells.plain_number(text, mark or ("," if text.endswith(",0") else "."))
     try:
-        grouped = cells.parse_number(text, ".") if "," in text or " " in text else None
-    except ValueError:
-        grouped = None
-    if text.endswith(",0"):
-        text = text.removesuffix(",0")
-    elif grouped is not None and grouped.is_integer() and abs(grouped) < 2**53:
-        text = str(int(grouped))
-    try:
-        ids.whole_number(text.replace(",", "."))
+        number = None if plain is None else ids.whole_number(plain)
     except ValueError:
         raise ValueError("has lost digits, as in a spreadsheet; export the ids again as text") from None
-    return text
+    return text if number is None else str(number)
 
 
 def is_vector(path: Path) -> bool:

@@ -62,7 +62,7 @@ def parse_delimited(text: str, path: Path, expected: Collection[str]) -> Delimit
     if formats := _RDB_FORMATS.match(text, end):
         end = formats.end()
     first_line = text.count("\n", 0, end) + 1
-    body = text[end:].rstrip("\n")
+    body = text[end:].rstrip("\n").removesuffix("\n```")  # as pasted from a Markdown page
     columns, lines = _regular_rows(body, separator, len(names)) or _any_rows(
         body, separator, len(names), path, first_line
     )

@@ -31,6 +31,7 @@ def read_rating(table: Table, path: Path) -> Record:
     stage_column, flow_column = table.find(["indep"]), table.find(["dep"])
     if stage_column is None or flow_column is None or header.get("RATING.TYPE", "STGQ") != "STGQ":
         raise InputError(f"{path}: it is not a stage-discharge rating. Use the site's exsa or base file.")
+    table = table.take(np.flatnonzero(list(map(bool, table.text(flow_column)))))  # some files have a stray row
     height, flow = table.numbers(stage_column), table.numbers(flow_column)
     rows = np.flatnonzero(np.isfinite(height) & np.isfinite(flow))
     rows = rows[np.argsort(height[rows], kind="stable")]

@@ -6,14 +6,14 @@ from handsrc.network.topology import Topology
 
 
 def stream_order(topology: Topology) -> np.ndarray:
-    """Strahler order. A minor path keeps the order of the river it left, and never raises it on rejoining."""
+    """Strahler order. A minor path keeps the order of the river it left until it meets another stream."""
     count = topology.downstream.size
     order = [0] * count  # the highest order that flows in, by any path
     top, ties = [0] * count, [0] * count  # the same by main paths alone, and how many bring it
     main = topology.downstream.tolist()
     for reach in topology.headwaters_first:
         counted = top[reach] + (ties[reach] > 1) if order[reach] else 1
-        order[reach] = max(order[reach], counted)
+        order[reach] = counted or order[reach]
         for below in topology.below(reach):
             order[below] = max(order[below], order[reach])
         below = main[reach]

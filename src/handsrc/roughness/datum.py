@@ -9,7 +9,9 @@ import numpy as np
 from handsrc.roughness.observations import Observations
 
 _STEEPEST_RATING = 5.0  # exponent of flow on depth; natural controls give 1.5 to 3
+_LOW_SHARE = {"measurements": 3, "rating": 10}  # the low flows are the lowest third, or tenth, of the points
 _FEWEST_LOW_FLOWS = 5
+_AS_GOOD_M = 0.02
 _TRIAL_N = (0.002, 5.0)  # wider than any real n: at low flow it also stands for the channel that HAND lacks
 
 
@@ -22,8 +24,12 @@ def zero_flow_height(observed: Observations, stages_m: np.ndarray, unit_flow: np
         stated = float(observed.height_m[~flowing].max())
         if _continues_to(stated, height, flow):
             return stated
-    low = slice(max(height.size // 3, _FEWEST_LOW_FLOWS))
-    estimate = _extrapolate(height[low], flow[low], stages_m, unit_flow)
+    low = slice(max(height.size // _LOW_SHARE[observed.kind], _FEWEST_LOW_FLOWS))
+    estimate, local_misfit = _slide(height[low], flow[low], stages_m, unit_flow)
+    # The whole record fixes the height far more tightly, but may be believed only if it suits the low flows too.
+    whole, misfit = _slide(height, flow, stages_m, unit_flow)
+    if misfit[low].mean() <= local_misfit.mean() + _AS_GOOD_M:
+        estimate = whole
     return min(estimate, float(height[0])) if observed.kind == "rating" else estimate
 
 
@@ -35,8 +41,13 @@ def _continues_to(zero_m: float, height: np.ndarray, flow: np.ndarray) -> bool:
     return bool(flow[1] / flow[0] <= depth_ratio**_STEEPEST_RATING)
 
 
-def _extrapolate(height: np.ndarray, flow: np.ndarray, stages_m: np.ndarray, unit_flow: np.ndarray) -> float:
-    """Slide the reach's own curve, at any roughness, onto the low flows, by least absolute error in stage."""
+def _slide(
+    height: np.ndarray, flow: np.ndarray, stages_m: np.ndarray, unit_flow: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Slide the reach's own curve, at any roughness, onto the points: its zero, and each point's error in stage.
+
+    It minimises absolute error, so that a mistyped stage does not move it.
+    """
     lowest, highest = _TRIAL_N
     for _ in range(4):  # each pass narrows the search to the neighbours of the best
         n = np.geomspace(lowest, highest, 41)
@@ -44,7 +55,7 @@ def _extrapolate(height: np.ndarray, flow: np.ndarray, stages_m: np.ndarray, uni
         zero = np.median(zeros, axis=1)
         best = int(np.abs(zeros - zero[:, None]).sum(axis=1).round(9).argmin())
         lowest, highest = n[max(best - 1, 0)], n[min(best + 1, n.size - 1)]
-    return float(zero[best])
+    return float(zero[best]), np.abs(zeros[best] - zero[best])
 
 
 def _depth(flow: np.ndarray, stages_m: np.ndarray, unit_flow: np.ndarray) -> np.ndarray:

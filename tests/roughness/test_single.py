@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import curve_fit
+
+from handsrc.roughness.observations import Observations
+from handsrc.roughness.scores import score
+from handsrc.roughness.single import CannotFit, fit_single, least_squares_n, sample_rating
+
+STAGES = np.arange(0, 10, 0.02)
+DEPTHS = np.linspace(0.2, 3, 15)
+
+
+def fit(height, flow, kind="measurements", exponent=5 / 3):
+    observed = Observations(kind, np.asarray(height, dtype=float), np.asarray(flow, dtype=float))
+    return fit_single(observed, STAGES, STAGES**exponent, 0.05, (0.01, 0.4))
+
+
+@given(
+    st.floats(0.012, 0.39),
+    st.floats(-5, 3000),
+    st.sampled_from([5 / 3, 8 / 3]),
+    st.sampled_from(["rating", "measurements"]),
+)
+def test_n_and_datum_are_recovered_on_any_datum(n, zero, exponent, kind):
+    result = fit(DEPTHS + zero, DEPTHS**exponent / n, kind, exponent)
+    assert result.n == pytest.approx(n, rel=1e-3)
+    assert result.zero_height_m == pytest.approx(zero, abs=1e-3)
+    assert result.after.stage_rmse_m < 1e-3
+    assert not result.at_bound
+
+
+def test_estimate_and_standard_error_are_those_of_nonlinear_least_squares():
+    unit = DEPTHS ** (5 / 3)
+    flow = unit / 0.08 + np.random.default_rng(0).normal(0, 0.2, unit.size)
+    (n,), ((variance,),) = curve_fit(lambda k, n: k / n, unit, flow, p0=0.05, bounds=(0.01, 0.4))
+    assert least_squares_n(unit, flow, (0.01, 0.4)) == pytest.approx((n, variance**0.5), rel=1e-5)
+
+
+@pytest.mark.parametrize(("true", "bound"), [(0.004, 0.01), (0.9, 0.4)])
+def test_bounds_hold_and_are_reported(true, bound):
+    result = fit(DEPTHS, DEPTHS ** (5 / 3) / true)
+    assert (result.n, result.at_bound) == (bound, True)
+
+
+def test_a_rating_is_sampled_at_25_even_flows():
+    depth, flow = sample_rating(np.array([0.1, 1, 4]), 3 * np.array([0.1, 1, 4]) ** 2)
+    np.testing.assert_allclose(flow, np.linspace(0, 48, 25))
+    np.testing.assert_allclose(depth, np.sqrt(flow / 3))
+
+
+def test_a_ratings_own_zero_row_is_believed_unless_it_is_stray():
+    flow = np.r_[0, DEPTHS**2.5]
+    assert fit(np.r_[4, DEPTHS + 4], flow, "rating").zero_height_m == 4
+    assert fit(np.r_[0, DEPTHS + 4], flow, "rating").zero_height_m == pytest.approx(4, abs=0.2)
+
+
+def test_one_mistyped_low_stage_does_not_move_the_datum():
+    result = fit(np.r_[-1.2, DEPTHS + 1.2], np.r_[0.5, DEPTHS ** (5 / 3) / 0.1])
+    assert result.zero_height_m == pytest.approx(1.2, abs=1e-3)
+    assert "typo" in result.notes[0]
+
+
+def test_observations_above_the_table_are_left_out():
+    depths = np.r_[DEPTHS, 14]
+    result = fit(depths, depths ** (5 / 3) / 0.1)
+    assert result.n == pytest.approx(0.1, rel=1e-3)
+    assert result.notes == ["1 above the top stage left out"]
+
+
+@pytest.mark.parametrize(
+    ("height", "flow", "reason"),
+    [([1, 2], [1, 2], "3 are needed"), ([1, 1, 1], [1, 2, 3], "one stage"), ([1, 2, 3], [3, 2, 1], "does not rise")],
+)
+def test_unusable_records(height, flow, reason):
+    with pytest.raises(CannotFit, match=reason):
+        fit(height, flow)
+
+
+def test_scores_by_hand():
+    scores = score(np.array([1.0, 2.0]), np.array([13.0, 16.0]), np.array([0.0, 10.0]), np.array([0.0, 100.0]))
+    assert scores.nrmse_pct == pytest.approx(100 * 12.5**0.5 / 14.5)
+    assert scores.stage_rmse_m == pytest.approx(0.125**0.5)

@@ -1,0 +1,103 @@
+"""Against other tools' results on real rivers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import least_squares
+
+import handsrc
+from handsrc.inputs.reaches import read_reaches
+from handsrc.inputs.region import load_region
+from handsrc.network import attributes
+from support import assert_rising, flags_of
+
+
+@pytest.fixture(scope="module")
+def eno(shared, tmp_path_factory):
+    return handsrc.build_tables(shared / "eno" / "region.toml", tmp_path_factory.mktemp("eno"))
+
+
+def test_eno_matches_taudem(shared, eno):
+    theirs = pd.read_csv(shared / "eno" / "taudem-table.csv", skipinitialspace=True).sort_values(["Id", "Stage_m"])
+    ours = pd.read_parquet(eno.folder / "tables.parquet")
+    assert len(ours) == 4452
+    assert ours.reach_id.tolist() == theirs.Id.tolist()
+    assert ours.cells.tolist() == theirs["Number of Cells"].tolist()
+    np.testing.assert_allclose(ours.surface_area_m2, theirs.ReachWetArea_m2, rtol=1e-5)
+    np.testing.assert_allclose(ours.bed_area_m2, theirs.ReachBedArea_m2, rtol=1e-5)
+    np.testing.assert_allclose(ours.volume_m3, theirs.ReachVolume_m3, rtol=1e-5)
+    flagged = [reach for reach, flags in flags_of(eno).items() if flags]
+    assert flagged == [17, 42, 67]
+    clean = ~ours.reach_id.isin(flagged).to_numpy()
+    np.testing.assert_allclose(ours.discharge_cms[clean], theirs.Flow_m3s[clean], rtol=1e-4)
+    assert_rising(eno)
+
+
+def test_slope_derived_from_hand_is_close_to_taudems(shared, eno, work):
+    inputs = {key: value for key, value in eno.info["settings"]["inputs"].items() if key != "slope"}
+    derived = handsrc.build_tables({"inputs": inputs}, work.out)
+    np.testing.assert_allclose(derived.tables.discharge_cms, eno.tables.discharge_cms, rtol=0.01)
+
+
+def test_taudems_table_stands_in_for_the_rasters(shared, eno, work):
+    inputs = {"geometry": shared / "eno" / "taudem-table.csv", "reaches": shared / "eno" / "reaches.shp"}
+    run = handsrc.build_tables({"inputs": inputs}, work.out)
+    np.testing.assert_allclose(run.tables.discharge_cms, eno.tables.discharge_cms, rtol=1e-5)
+
+
+def test_noaas_table_gives_noaas_flows(shared, work):
+    path = shared / "noaa" / "hydroTable_6781000013.csv"
+    run = handsrc.build_tables({"inputs": {"geometry": path}, "roughness": {"prior": 0.06}}, work.out)
+    theirs = pd.read_csv(path)
+    np.testing.assert_allclose(run.tables.discharge_cms.values.ravel(), theirs.default_discharge_cms, rtol=1e-6)
+    first = theirs.groupby("HydroID").first()
+    assert run.reaches.feature_id.tolist() == first.feature_id.tolist()
+    assert run.reaches.downstream_id.tolist() == first.NextDownID.tolist()
+    assert (run.reaches["flags"] == "lake").tolist() == (first.LakeID != -999).tolist()
+
+
+def test_wake_calibrates_as_an_iterative_solver_does(shared, work):
+    run = handsrc.build_tables(shared / "wake" / "region.toml", work.out)
+    assert run.gauges.method.tolist() == ["single"] * 8
+    cfim = pd.read_csv(shared / "wake" / "hydrogeo-fulltable.csv")
+    for gauge in run.gauges.itertuples():
+        points, table = (
+            run.observations[run.observations.site_no == gauge.site_no],
+            cfim[cfim.CatchId == gauge.reach_id],
+        )
+        at_default = np.interp(points.stage_m, table.Stage, table["Discharge (m3s-1)"])
+        solved = least_squares(
+            lambda n, q, observed: q * 0.05 / n - observed,
+            0.05,
+            bounds=(0.01, 0.4),
+            args=(at_default, points.discharge_cms),
+        )
+        assert gauge.manning_n == pytest.approx(solved.x[0], rel=1e-3)
+    assert run.gauges.stage_rmse_after_m.median() < 0.21
+    assert {"slope_at_floor", "n_at_bound"} <= flags_of(run)[8782659]
+    assert "bed_area_excessive" in flags_of(run)[8783531]
+    assert_rising(run)
+
+
+def test_logan_runs_on_polygons_with_text_ids_and_no_slope(shared, work):
+    run = handsrc.build_tables(shared / "logan" / "region.toml", work.out)
+    assert (len(run.reaches), run.tables.reach_id.size) == (88, 84)
+    assert run.reaches.reach_id.str.startswith("wb-").all()
+    assert run.reaches.downstream_id.isin(run.reaches.reach_id).sum() == 87
+    assert any("derived from HAND" in warning for warning in run.warnings)
+    assert_rising(run)
+
+
+def test_new_hope_topology_gives_the_published_attributes(shared):
+    path = shared / "nhdplus" / "new_hope.gpkg"
+    region, _ = load_region({"inputs": {"hand": path, "catchments": path, "reaches": path}})
+    reaches, flags = read_reaches(region, pytest.fail)
+    network = reaches.topology
+    assert (len(reaches), flags.counts()) == (746, {"lake": 105})
+    np.testing.assert_array_equal(attributes.stream_order(network), reaches.order)
+    area = attributes.upstream_total(network, reaches.catchment_area_m2)
+    np.testing.assert_allclose(area, reaches.drainage_area_m2, atol=1e-6)
+    # The published sums are rounded to the metre.
+    np.testing.assert_allclose(attributes.upstream_total(network, reaches.length_m), reaches.arbolate_sum_m, atol=1.001)
+    outlet_only = np.where(network.downstream < 0, reaches.path_length_m, np.nan)
+    np.testing.assert_allclose(attributes.path_length(network, reaches.length_m, outlet_only), reaches.path_length_m)
