@@ -69,8 +69,7 @@ def side_by_side(region: Path, repeats: int) -> dict[str, list[Timing]]:
 
 def check_agreement(region: Path, baseline: Timing) -> None:
     volume = timed(
-        "-c",
-        f"import handsrc; print(float(handsrc.open_run({str(region / 'run')!r}).tables.volume_m3[:, -1].sum()))",
+        "-c", f"import handsrc; print(float(handsrc.open_run({str(region / 'run')!r}).tables.volume_m3[:, -1].sum()))"
     )
     if not math.isclose(float(volume.output), float(baseline.output), rel_tol=1e-6):
         sys.exit(f"The two algorithms disagree on the volume: {volume.output} and {baseline.output}")
@@ -81,10 +80,7 @@ def report(results: dict[str, list[Timing]]) -> None:
     print(f"{'whole process':<16}{'median s':>10}{'range':>16}{'x read only':>14}{'peak MB':>10}")
     for name in ("read only", "handsrc tables", "cell by stage"):
         seconds = [timing.seconds for timing in results[name]]
-        spread, peak = (
-            f"{min(seconds):.2f}-{max(seconds):.2f}",
-            max(timing.megabytes for timing in results[name]),
-        )
+        spread, peak = (f"{min(seconds):.2f}-{max(seconds):.2f}", max(timing.megabytes for timing in results[name]))
         print(f"{name:<16}{median(seconds):>10.2f}{spread:>16}{median(seconds) / floor:>14.2f}{peak:>10.0f}")
     for which, name in enumerate(("raster pass", "  with its memory in hand")):
         few, many = (median(float(timing.output.split()[which]) for timing in results[job]) for job in ("84", "840"))

@@ -223,12 +223,7 @@ def measurement_file(form: str, site: str, height_m: np.ndarray, flow_cms: np.nd
 
 
 def write_gauges(
-    folder: Path,
-    reaches: list[Reach],
-    hand: np.ndarray,
-    slope: np.ndarray,
-    owner: np.ndarray,
-    rng: np.random.Generator,
+    folder: Path, reaches: list[Reach], hand: np.ndarray, slope: np.ndarray, owner: np.ndarray, rng: np.random.Generator
 ) -> None:
     (folder / "observations").mkdir(exist_ok=True)
     to_degrees = pyproj.Transformer.from_crs(CRS, "EPSG:4269", always_xy=True)

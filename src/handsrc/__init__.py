@@ -19,16 +19,7 @@ if TYPE_CHECKING:
     from handsrc.runs.run import Run, open_run
     from handsrc.sample import copy_sample
 
-__all__ = [
-    "FLAGS",
-    "HandsrcError",
-    "InputError",
-    "Run",
-    "__version__",
-    "build_tables",
-    "copy_sample",
-    "open_run",
-]
+__all__ = ["FLAGS", "HandsrcError", "InputError", "Run", "__version__", "build_tables", "copy_sample", "open_run"]
 
 # Imported on first use, so that `handsrc --help` does not wait for GDAL.
 _HOMES = {

@@ -117,8 +117,7 @@ def _compile(function: Callable[..., int], signature: Signature, machine: Any) -
     inner = numba.njit(error_model="numpy", forceinline=True)(function)
     # numba cannot loop over arguments of mixed types, so the call is spelled out; no input reaches this text.
     entry = eval(
-        f"lambda pointers, sizes: inner({', '.join(arguments)})",
-        {"inner": inner, "carray": numba.carray, "np": np},
+        f"lambda pointers, sizes: inner({', '.join(arguments)})", {"inner": inner, "carray": numba.carray, "np": np}
     )
     types = numba.int64(numba.types.CPointer(numba.types.voidptr), numba.types.CPointer(numba.int64))
     compiled = numba.cfunc(types, error_model="numpy")(entry)

@@ -40,6 +40,11 @@ FLOW = _spellings({"cms m3s m3s1 m3sec cumecs": 1.0, "cfs ft3s ft3s1 ft3sec": FO
 GRADIENT = _spellings({"ratio mm ftft": 1.0, "percent pct": 1e-2, "permille mkm": 1e-3})
 
 
+def words(text: str) -> tuple[str, ...]:
+    """A long list of names, written compactly."""
+    return tuple(text.split())
+
+
 def squeeze(name: str) -> str:
     """A column or unit name without case, spacing or punctuation: "Q (m³/s)" gives "qm3s"."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).lower().replace("%", "percent"))

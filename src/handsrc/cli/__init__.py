@@ -29,8 +29,7 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
     """Synthetic rating curves from HAND rasters, calibrated against stream gauges.
@@ -46,8 +45,7 @@ def tables(
         typer.Argument(metavar="REGION", help='A region file, its folder, or a name under configs/ such as "sample".'),
     ],
     out: Annotated[
-        Path | None,
-        typer.Option("--out", "-o", metavar="RUN", help="The run folder.  [default: runs/<region name>]"),
+        Path | None, typer.Option("--out", "-o", metavar="RUN", help="The run folder.  [default: runs/<region name>]")
     ] = None,
     threads: Annotated[
         int | None, typer.Option(min=1, help="Threads for the raster pass.  [default: all cores]")
@@ -61,11 +59,7 @@ def tables(
 
     with progress_display(quiet) as progress:
         run = handsrc.build_tables(
-            region,
-            out or _default_folder(region),
-            threads=threads,
-            reuse_geometry=not fresh,
-            progress=progress,
+            region, out or _default_folder(region), threads=threads, reuse_geometry=not fresh, progress=progress
         )
     for warning in run.warnings:
         print(f"warning: {warning}", file=sys.stderr)

@@ -6,11 +6,7 @@ import re
 import handsrc
 
 _GAUGES_SHOWN = 12
-_GEOMETRY = {
-    "summed": "summed from the rasters",
-    "reused": "reused from the last run",
-    "table": "read from a table",
-}
+_GEOMETRY = {"summed": "summed from the rasters", "reused": "reused from the last run", "table": "read from a table"}
 
 
 def summarise(run: "handsrc.Run") -> str:

@@ -24,12 +24,7 @@ _SLOPE_LOW, _SLOPE_HIGH = SLOPE_RANGE
 
 @kernel
 def rows_to_runs(
-    codes: np.ndarray,
-    outside: int,
-    keys: np.ndarray,
-    key_reach: np.ndarray,
-    seen: np.ndarray,
-    runs: np.ndarray,
+    codes: np.ndarray, outside: int, keys: np.ndarray, key_reach: np.ndarray, seen: np.ndarray, runs: np.ndarray
 ) -> int:
     """Cut a window of `codes` into runs of one catchment, and return their number.
 

@@ -45,12 +45,7 @@ class Summation:
         return any(((h >= HAND_RANGE_M[0]) & (h < self._stages[-1])).any() for h in (hand_m[::16, ::16], hand_m))
 
     def add(
-        self,
-        runs: np.ndarray,
-        hand_m: np.ndarray,
-        slope: np.ndarray,
-        weights: np.ndarray,
-        corner: tuple[int, int],
+        self, runs: np.ndarray, hand_m: np.ndarray, slope: np.ndarray, weights: np.ndarray, corner: tuple[int, int]
     ) -> None:
         """Add a window. `weights` is each row's cell area over the `cell_area_m2` given to `finish`."""
         if slope.shape != hand_m.shape or weights.size != hand_m.shape[0]:

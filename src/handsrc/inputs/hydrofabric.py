@@ -7,26 +7,15 @@ import numpy as np
 from handsrc import ids
 from handsrc.inputs import vector
 from handsrc.inputs.table import Table, is_vector, read_table
-from handsrc.units import squeeze
+from handsrc.units import squeeze, words
 
 _LINES = ("NHDFlowline_Network", "NetworkNHDFlowline", "NHDFlowline", "flowpaths", "flowlines", "reaches")
 _ATTRIBUTES = ("NHDPlusFlowlineVAA", "PlusFlowlineVAA", "ElevSlope", "flowpath-attributes")
 _CATCHMENTS = ("Catchment", "CatchmentSP", "NHDPlusCatchment", "divides", "catchments")
 _GAUGES = ("Gage", "gauges", "gages", "sites")
 _WATERBODY_ID = ("COMID", "Permanent_Identifier")
-CATCHMENT_ID = (
-    *(
-        "reachid",
-        "hydroid",
-        "nhdplusid",
-        "featureid",
-        "comid",
-        "divideid",
-        "catchmentid",
-        "catchid",
-        "linkno",
-    ),
-    *("id", "wsno", "gridcode", "dn"),
+CATCHMENT_ID = words(
+    "reachid hydroid nhdplusid featureid comid divideid catchmentid catchid linkno id wsno gridcode dn"
 )
 
 

@@ -76,11 +76,7 @@ class PolygonCatchments:
             if (found := self._under(box)).size:
                 # Doubling keeps the transform from being the identity, which rasterio warns of.
                 shifted = shapely.transform(self._polygons[found], lambda xy: (xy - (box.left, box.top)) * 2)
-                rasterize(
-                    zip(shifted, self._reach[found].tolist(), strict=True),
-                    out=codes,
-                    transform=Affine.scale(2),
-                )
+                rasterize(zip(shifted, self._reach[found].tolist(), strict=True), out=codes, transform=Affine.scale(2))
         return codes
 
     @contextmanager

@@ -10,20 +10,9 @@ from handsrc.errors import InputError, Warn
 from handsrc.inputs.columns import Quantity
 from handsrc.inputs.table import Table
 from handsrc.settings import Region
-from handsrc.units import squeeze
+from handsrc.units import squeeze, words
 
-REACH_ID = (
-    "reachid",
-    "hydroid",
-    "nhdplusid",
-    "comid",
-    "linkno",
-    "catchid",
-    "id",
-    "link",
-    "featureid",
-    "reach",
-)
+REACH_ID = words("reachid hydroid nhdplusid comid linkno catchid id link featureid reach")
 QUANTITIES = {
     "length_m": Quantity("length", units.LENGTH, ("length", "reachlength", "len", "streamlength")),
     "slope": Quantity(
@@ -44,17 +33,9 @@ QUANTITIES = {
     "path_length_m": Quantity("path_length", units.LENGTH, ("pathlength", "doutend"), {"pathlength": "km"}),
 }
 ID_COLUMNS = {
-    "downstream_id": (
-        *(
-            "downstreamid",
-            "downstreamreachid",
-            "downstream",
-            "tocomid",
-            "tonhdplusid",
-            "nextdownid",
-            "nextdown",
-        ),
-        *("dslinkno", "toid", "toreachid", "toreach", "to", "downid", "nextid"),
+    "downstream_id": words(
+        "downstreamid downstreamreachid downstream tocomid tonhdplusid nextdownid nextdown dslinkno toid toreachid "
+        "toreach to downid nextid"
     ),
     "feature_id": ("featureid", "comid"),
     "raster_code": ("gridcode",),

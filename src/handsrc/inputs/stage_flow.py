@@ -10,38 +10,16 @@ from handsrc.inputs.columns import Quantity
 from handsrc.inputs.records import Record, without_sentinels
 from handsrc.inputs.table import Table
 from handsrc.settings import Region
+from handsrc.units import words
 
-SITE_NO = (
-    *("siteno", "sitenumber", "siteid", "monitoringlocationnumber", "monitoringlocationid", "locationid"),
-    *(
-        "sourcefea",
-        "staid",
-        "stationid",
-        "stationno",
-        "gaugeid",
-        "gageid",
-        "site",
-        "gauge",
-        "gage",
-        "station",
-    ),
+SITE_NO = words(
+    "siteno sitenumber siteid monitoringlocationnumber monitoringlocationid locationid sourcefea staid "
+    "stationid stationno gaugeid gageid site gauge gage station"
 )
 STAGE = Quantity(
     "stage",
     units.LENGTH,
-    (
-        "stage",
-        "gageheight",
-        "gaugeheight",
-        "gh",
-        "height",
-        "waterlevel",
-        "level",
-        "elevation",
-        "wse",
-        "depth",
-        "h",
-    ),
+    ("stage", "gageheight", "gaugeheight", "gh", "height", "waterlevel", "level", "elevation", "wse", "depth", "h"),
     {"gageheightva": "ft"},
 )
 FLOW = Quantity("flow", units.FLOW, ("discharge", "flow", "streamflow", "q"), {"dischargeva": "cfs"})

@@ -44,10 +44,7 @@ class Box(NamedTuple):
 
     def within(self, outer: "Box") -> tuple[tuple[int, int], tuple[int, int]]:
         """Its row and column ranges, counted from the corner of `outer`."""
-        return (self.top - outer.top, self.bottom - outer.top), (
-            self.left - outer.left,
-            self.right - outer.left,
-        )
+        return (self.top - outer.top, self.bottom - outer.top), (self.left - outer.left, self.right - outer.left)
 
 
 def available_cores() -> int:

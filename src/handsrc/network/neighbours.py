@@ -27,11 +27,7 @@ def along_stream(topology: Topology | None, size: np.ndarray, start: np.ndarray,
 
 
 def repair_slopes(
-    slope: np.ndarray,
-    length_m: np.ndarray,
-    size: np.ndarray,
-    topology: Topology | None,
-    limits: tuple[float, float],
+    slope: np.ndarray, length_m: np.ndarray, size: np.ndarray, topology: Topology | None, limits: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Slopes within `limits`; the mask of those taken from neighbours; the mask of those limited.
 

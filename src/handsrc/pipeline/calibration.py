@@ -65,12 +65,7 @@ def reach_roughness(
     for gauge in gauges:
         if fit := gauge.fit:
             reach = gauge.reach
-            n[reach], top[reach], source[reach], site[reach] = (
-                fit.n,
-                fit.depth_m.max(),
-                "gauge",
-                gauge.site_no,
-            )
+            n[reach], top[reach], source[reach], site[reach] = (fit.n, fit.depth_m.max(), "gauge", gauge.site_no)
             doubts = {
                 "n_at_bound": fit.at_bound,
                 "poor_fit": fit.after.nrmse_pct > REASONABLE_NRMSE_PCT,

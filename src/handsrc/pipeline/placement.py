@@ -41,12 +41,7 @@ def place_sites(sites: Sites, reaches: Reaches, rasters: RasterRegion | None, wi
 
 
 def _by_coordinates(
-    sites: Sites,
-    points: Shapes,
-    which: list[int],
-    reaches: Reaches,
-    rasters: RasterRegion | None,
-    within_m: float,
+    sites: Sites, points: Shapes, which: list[int], reaches: Reaches, rasters: RasterRegion | None, within_m: float
 ) -> dict[int, Place]:
     assumed = sites.assumed_crs
     if (lines := reaches.lines) is not None:
@@ -66,12 +61,7 @@ def _by_coordinates(
 
 
 def _snap(
-    point: shapely.Point,
-    area_m2: float,
-    lines: Shapes,
-    tree: shapely.STRtree,
-    reaches: Reaches,
-    within_m: float,
+    point: shapely.Point, area_m2: float, lines: Shapes, tree: shapely.STRtree, reaches: Reaches, within_m: float
 ) -> Place:
     """The nearest line, passing over any that drains the wrong area, as a tributary beside the gauge does."""
     scale = np.full(2, lines.unit_m())

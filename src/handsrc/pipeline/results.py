@@ -76,12 +76,7 @@ class Results:
                 "notes": "; ".join(gauge.notes + (gauge.fit.notes if gauge.fit else [])),
             }
             if fit := gauge.fit:
-                errors = (
-                    fit.before.nrmse_pct,
-                    fit.after.nrmse_pct,
-                    fit.before.stage_rmse_m,
-                    fit.after.stage_rmse_m,
-                )
+                errors = (fit.before.nrmse_pct, fit.after.nrmse_pct, fit.before.stage_rmse_m, fit.after.stage_rmse_m)
                 row |= dict(zip(_ERRORS, errors, strict=True)) | {
                     "points": fit.depth_m.size,
                     "hand_zero_stage_m": fit.zero_height_m,

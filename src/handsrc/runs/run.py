@@ -53,11 +53,7 @@ class Run:
         stages = np.array(self.info["stages_m"])
         dimensions = ("reach_id", "stage_m")
         variables = {
-            name: (
-                dimensions,
-                np.array(table[name]).reshape(-1, stages.size),
-                {"units": unit, "long_name": meaning},
-            )
+            name: (dimensions, np.array(table[name]).reshape(-1, stages.size), {"units": unit, "long_name": meaning})
             for name, (unit, meaning) in layout.TABLE_COLUMNS.items()
         }
         coordinates = {
@@ -79,10 +75,7 @@ class Run:
         table = pq.read_table(path)
         lines = geopandas.GeoSeries([None] * len(table))
         if "geometry" in table.column_names:
-            lines, table = (
-                geopandas.read_parquet(path, columns=["geometry"]).geometry,
-                table.drop_columns("geometry"),
-            )
+            lines, table = (geopandas.read_parquet(path, columns=["geometry"]).geometry, table.drop_columns("geometry"))
         return geopandas.GeoDataFrame(table.to_pandas(**integers), geometry=lines)
 
     @cached_property
