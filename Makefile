@@ -1,4 +1,4 @@
-# make src-tables [REGION=name-or-path] [OUT=folder]   build rating tables; default: the sample
+# make src-tables [REGION=name-or-path] [OUT=folder]   build tables and report; default: the sample
 # make test                                            lint, type-check and test
 # make bench [BENCH="options"]                         time the raster pass; see docs/performance.md
 
@@ -10,7 +10,7 @@ export REGION OUT
 .PHONY: src-tables test bench sample install clean
 
 src-tables: install
-	@$(BIN)/handsrc tables "$$REGION" $${OUT:+--out "$$OUT"}
+	@$(BIN)/handsrc tables "$$REGION" --report $${OUT:+--out "$$OUT"}
 
 test: install
 	$(BIN)/ruff check .
@@ -32,6 +32,7 @@ install: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "handsrc needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --compile --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --compile --editable ".[readback]" || echo "Some export tests will be skipped."
 	@touch $@
 
 clean:

@@ -12,14 +12,14 @@ from unittest import mock
 from handsrc.geometry.summation import Summation
 from handsrc.inputs.reaches import read_reaches
 from handsrc.inputs.region import load_region
-from handsrc.inputs.windows import available_cores
+from handsrc.inputs.windows import thread_count
 from handsrc.pipeline.raster_pass import RasterRegion
 from handsrc.settings import DEFAULT_TOP_M, Stages
 
 
 def timed_pass(rasters: RasterRegion) -> float:
     start = time.perf_counter()
-    rasters.sum(available_cores(), lambda *_: None)
+    rasters.sum(thread_count(), lambda *_: None)
     return time.perf_counter() - start
 
 
@@ -29,7 +29,7 @@ def main(folder: str, stages: int) -> None:
     rasters = RasterRegion(region, read_reaches(region, print)[0], print)
     assert rasters.stages_m.size == stages
     fresh = timed_pass(rasters)
-    ready = Summation(rasters.catchments.codes, rasters.catchments.outside, rasters.stages_m, available_cores())
+    ready = Summation(rasters.catchments.codes, rasters.catchments.outside, rasters.stages_m, thread_count())
     ready._bins.fill(0)
     with mock.patch("handsrc.pipeline.raster_pass.Summation", return_value=ready):
         print(fresh, timed_pass(rasters))

@@ -146,6 +146,10 @@ def on_map(points: np.ndarray) -> np.ndarray:
     return points * (1, -1) + (WEST, NORTH)
 
 
+def flood_cms(reach: Reach, from_one_km2: float) -> float:
+    return round(from_one_km2 * reach.drainage_km2**0.8, 2)
+
+
 def write_flowlines(path: Path, reaches: list[Reach]) -> None:
     """NHDPlusV2's columns, with three of its habits: a stub between confluences, a lake, and a slope of -9998."""
     rows = [
@@ -159,6 +163,8 @@ def write_flowlines(path: Path, reaches: list[Reach]) -> None:
             "FromNode": index + 1,
             "ToNode": reach.below + 1,
             "Divergence": 0,
+            "Q2_cms": flood_cms(reach, 1.6),
+            "Q100_cms": flood_cms(reach, 9.0),
             "FTYPE": "ArtificialPath" if index == LAKE_REACH else "StreamRiver",
             "WBAreaType": "LakePond" if index == LAKE_REACH else "",
             "geometry": shapely.LineString(on_map(reach.points)),
@@ -265,6 +271,8 @@ def main(folder: Path) -> None:
     write_raster(folder / "catchments.tif", np.where(owner >= 0, owner + FIRST_COMID, 0).astype(np.int32), 0)
     write_raster(folder / "land_cover.tif", land_cover(hand, rng), 0, 3 * CELL_M)
     write_flowlines(folder / "flowlines.gpkg", reaches)
+    flows = [f"{FIRST_COMID + index},{flood_cms(reach, 12.0)}\n" for index, reach in enumerate(reaches)]
+    (folder / "flows.csv").write_text("feature_id,discharge\n" + "".join(flows))
     write_gauges(folder, reaches, hand.astype(float), slope.astype(float), owner, rng)
     print(f"{len(reaches)} reaches, {reaches[0].drainage_km2:.1f} km2, {len(GAUGES)} gauges in {folder}")
 

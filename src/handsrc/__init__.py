@@ -15,20 +15,51 @@ from handsrc.errors import HandsrcError, InputError
 
 if TYPE_CHECKING:
     from handsrc.flags import FLAGS
+    from handsrc.maps.skill import Skill
     from handsrc.pipeline.build import build_tables
+    from handsrc.pipeline.exporting import export_run
+    from handsrc.pipeline.mapping import FloodMap, map_flood
+    from handsrc.pipeline.scoring import score_map
+    from handsrc.report.page import write_report
+    from handsrc.report.plots import plot_curve, plot_depth, plot_gauge, plot_reaches
     from handsrc.runs.run import Run, open_run
     from handsrc.sample import copy_sample
 
-__all__ = ["FLAGS", "HandsrcError", "InputError", "Run", "__version__", "build_tables", "copy_sample", "open_run"]
+__all__ = [
+    "FLAGS",
+    "FloodMap",
+    "HandsrcError",
+    "InputError",
+    "Run",
+    "Skill",
+    "__version__",
+    "build_tables",
+    "copy_sample",
+    "export_run",
+    "map_flood",
+    "open_run",
+    "plot_curve",
+    "plot_depth",
+    "plot_gauge",
+    "plot_reaches",
+    "score_map",
+    "write_report",
+]
 
 # Imported on first use, so that `handsrc --help` does not wait for GDAL.
-_HOMES = {
-    "FLAGS": "flags",
-    "Run": "runs.run",
-    "build_tables": "pipeline.build",
-    "copy_sample": "sample",
-    "open_run": "runs.run",
+_MODULES = {
+    "flags": "FLAGS",
+    "maps.skill": "Skill",
+    "pipeline.build": "build_tables",
+    "pipeline.exporting": "export_run",
+    "pipeline.mapping": "FloodMap map_flood",
+    "pipeline.scoring": "score_map",
+    "report.page": "write_report",
+    "report.plots": "plot_curve plot_depth plot_gauge plot_reaches",
+    "runs.run": "Run open_run",
+    "sample": "copy_sample",
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 
 def __getattr__(name: str) -> object:

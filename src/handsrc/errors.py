@@ -7,6 +7,10 @@ Progress = Callable[[str, int, int], None]
 """Called with the name of a step, the units of work done and the units in all."""
 
 
+def no_progress(step: str, done: int, total: int) -> None:
+    """The `Progress` of a caller who gave none."""
+
+
 class HandsrcError(Exception):
     """A run failed for a reason that the message explains, such as a full disk."""
 

@@ -7,13 +7,14 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationInfo
 from pydantic import model_validator as validator
 
 from handsrc import units
 
 DEFAULT_STEP_M = units.FOOT_M
 DEFAULT_TOP_M = 25.2984
+DEFAULT_N = 0.05
 MOST_STAGES = 10_000
 
 
@@ -46,6 +47,13 @@ def _unit_among(factors: units.Factors, usual: str) -> Callable[[str], str]:
         return units.squeeze(unit)
 
     return check
+
+
+def _a_prior(value: object) -> object:
+    is_n = isinstance(value, int | float) and not isinstance(value, bool) and 0.001 <= value <= 1
+    if not (is_n or value in ("table", None)):
+        raise ValueError(f'give a Manning\'s n from 0.001 to 1, or "table", not {value!r}')
+    return value
 
 
 InputPath = Annotated[Path, BeforeValidator(_beside_region_file)]
@@ -170,7 +178,7 @@ class Gauges(Section):
 
 
 class Roughness(Section):
-    prior: ManningN = 0.05
+    prior: Annotated[float | str | None, PlainValidator(_a_prior)] = None
     calibration: Literal["none", "single"] = "single"
     bounds: tuple[ManningN, ManningN] = (0.01, 0.40)
 

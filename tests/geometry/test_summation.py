@@ -24,7 +24,7 @@ def summed(stages, pieces, threads=1):
     summation = Summation(CODES, -1, stages, threads)
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(lambda piece: summation.add(summation.runs(piece[0]), *piece[1:], (0, 0)), pieces))
-    return summation.finish(100.0, (10.0, 10.0))
+    return summation.finish(100.0)
 
 
 @given(st.integers(0, 10**6), stage_lists)

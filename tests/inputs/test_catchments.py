@@ -80,7 +80,7 @@ def test_a_polygon_beyond_the_raster_is_flagged(valley):
 
 @pytest.mark.filterwarnings("ignore:'crs' was not provided")
 @pytest.mark.parametrize(
-    ("crs", "message"), [(None, "has no CRS"), (4326, "is degrees"), (32617, "no catchment lies on")]
+    ("crs", "message"), [(None, "has no CRS"), (4326, "is degrees"), (32617, "no polygon lies on")]
 )
 def test_polygons_with_a_missing_or_wrong_crs(valley, crs, message):
     valley.layer("basins.gpkg", {"id": [1, 2, 3]}, valley_polygons(), crs=crs)

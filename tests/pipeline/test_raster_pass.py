@@ -34,7 +34,7 @@ def test_window_size_and_thread_count_change_no_bit(valley, inputs):
     for threads, window in [(1, (7, 5)), (2, (1, 21)), (5, (16, 16)), (3, (90, 1))]:
         parts = rasters.sum(threads, lambda *_: None, window)
         np.testing.assert_array_equal(parts.sums, whole.sums)
-        np.testing.assert_array_equal(parts.centre_m, whole.centre_m)
+        np.testing.assert_array_equal(parts.centre, whole.centre)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ DEPTHS = np.linspace(0.2, 3, 15)
 
 def fit(height, flow, kind="measurements", exponent=5 / 3):
     observed = Observations(kind, np.asarray(height, dtype=float), np.asarray(flow, dtype=float))
-    return fit_single(observed, STAGES, STAGES**exponent, 0.05, (0.01, 0.4))
+    return fit_single(observed, STAGES, STAGES**exponent, STAGES**exponent / 0.05, (0.01, 0.4))
 
 
 @given(

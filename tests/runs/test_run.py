@@ -8,7 +8,7 @@ import xarray as xr
 import handsrc
 
 TABLE_COLUMNS = """reach_id stage_m cells surface_area_m2 bed_area_m2 volume_m3 top_width_m wetted_perimeter_m
-flow_area_m2 hydraulic_radius_m manning_n discharge_cms""".split()  # noqa: SIM905
+flow_area_m2 hydraulic_radius_m manning_n discharge_cms prior_discharge_cms""".split()  # noqa: SIM905
 
 
 def test_a_reopened_run_is_the_same(sample_run):

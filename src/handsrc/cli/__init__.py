@@ -4,12 +4,13 @@ import gc
 import os
 import signal
 import sys
-from pathlib import Path
 from typing import Annotated, NoReturn
 
 import typer
 
 import handsrc
+from handsrc.cli import maps, tables
+from handsrc.cli.common import printable
 
 app = typer.Typer(
     add_completion=False,
@@ -38,48 +39,12 @@ def _options(
     """
 
 
-@app.command()
-def tables(
-    region: Annotated[
-        str,
-        typer.Argument(metavar="REGION", help='A region file, its folder, or a name under configs/ such as "sample".'),
-    ],
-    out: Annotated[
-        Path | None, typer.Option("--out", "-o", metavar="RUN", help="The run folder.  [default: runs/<region name>]")
-    ] = None,
-    threads: Annotated[
-        int | None, typer.Option(min=1, help="Threads for the raster pass.  [default: all cores]")
-    ] = None,
-    fresh: Annotated[bool, typer.Option("--fresh", help="Sum the rasters even if nothing has changed.")] = False,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
-) -> None:
-    """Build the rating tables of a region."""
-    from handsrc.cli.progress import progress_display
-    from handsrc.cli.summary import summarise
-
-    with progress_display(quiet) as progress:
-        run = handsrc.build_tables(
-            region, out or _default_folder(region), threads=threads, reuse_geometry=not fresh, progress=progress
-        )
-    for warning in run.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
-    if not quiet:
-        print(summarise(run))
-
-
-@app.command()
-def sample(folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder.")]) -> None:
-    """Copy the synthetic sample region, as a model for your own."""
-    print(f"Wrote {handsrc.copy_sample(folder)}")
-
-
-def _default_folder(region: str) -> Path:
-    path = Path(region).absolute()
-    return Path("runs", path.resolve().parent.name if path.name == "region.toml" else path.name.removesuffix(".toml"))
+for _command in (tables.tables, maps.map_, maps.score, tables.export, tables.report, tables.sample):
+    app.command(_command.__name__.rstrip("_"))(_command)
 
 
 def _fail(message: object, status: int) -> NoReturn:
-    print(f"error: {message}", file=sys.stderr)
+    print(printable(f"error: {message}"), file=sys.stderr)
     sys.exit(status)
 
 

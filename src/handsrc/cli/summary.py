@@ -1,7 +1,6 @@
 """The closing summary of a run."""
 
 import csv
-import re
 
 import handsrc
 
@@ -9,9 +8,9 @@ _GAUGES_SHOWN = 12
 _GEOMETRY = {"summed": "summed from the rasters", "reused": "reused from the last run", "table": "read from a table"}
 
 
-def summarise(run: "handsrc.Run") -> str:
+def summarise(run: "handsrc.Run") -> list[str]:
     summary, stages = run.info["summary"], run.info["stages_m"]
-    lines = [
+    return [
         f"Built curves for {summary['curves']:,} of {summary['reaches']:,} reaches, at {len(stages):,} stages "
         f"from {stages[0]:g} to {stages[-1]:g} m.",
         f"Geometry {_GEOMETRY[run.info['geometry']]}.",
@@ -23,13 +22,12 @@ def summarise(run: "handsrc.Run") -> str:
         "",
         f"Files in {run.folder}: tables.parquet, reaches.parquet, gauges.csv, run.json",
     ]
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", " ", "\n".join(lines))  # no escape codes from users' text
 
 
 def _gauges(run: "handsrc.Run") -> list[str]:
     summary = run.info["summary"]
     if not summary["gauges"]:
-        return [f"No gauges: every curve is uncalibrated, with n = {run.info['settings']['roughness']['prior']:g}."]
+        return [f"No gauges: every curve is uncalibrated, with {summary['prior']}."]
     with (run.folder / "gauges.csv").open(newline="", encoding="utf-8") as stream:
         rows = list(csv.DictReader(stream))
     used, unused = [row for row in rows if not row["reason"]], [row for row in rows if row["reason"]]

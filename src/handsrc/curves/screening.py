@@ -46,7 +46,7 @@ def screen(
     needy = np.flatnonzero(short)
     # A sound neighbour if there is one; failing that, a doubtful one is still better than a few cells.
     for unfit in (_UNFIT_TO_LEND, ("short_reach",)):
-        lenders = choose_lenders(needy, wet & ~flags.has(*unfit), size, topology, geometry.centre_m)
+        lenders = choose_lenders(needy, wet & ~flags.has(*unfit), size, topology, geometry.centre)
         section_from[needy[lenders >= 0]] = lenders[lenders >= 0]
         flags.set("borrowed_curve", needy[lenders >= 0])
         needy = needy[lenders < 0]

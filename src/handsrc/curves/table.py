@@ -32,12 +32,12 @@ class Channels:
         return np.flatnonzero(self.section_from >= 0)
 
     def block(self, reaches: np.ndarray, n: np.ndarray) -> Block:
-        """The table of these reaches, with one Manning's n for each."""
+        """The table of these reaches. `n` is (reaches, stages), or (reaches, 1) if it is the same at all."""
         stages, source = self.geometry.stages_m, self.section_from[reaches]
         own = self.geometry.sums[reaches]
         sums = own if (source == reaches).all() else self.geometry.sums[source]
         section = average_section(sums, self.length_m[source])
-        flow = manning_flow(section.flow_area_m2, section.hydraulic_radius_m, self.slope[source, None], n[:, None])
+        flow = manning_flow(section.flow_area_m2, section.hydraulic_radius_m, self.slope[source, None], n)
         flow[:, stages == 0] = 0  # a table with added bathymetry has volume there
         dipped = lift_dips(flow, section, stages)
         dry = fill_dry_rows(flow, stages)
@@ -47,7 +47,10 @@ class Channels:
             "bed_area_m2": own[..., BED],
             "volume_m3": own[..., VOLUME],
             **vars(section),
-            "manning_n": np.broadcast_to(n[:, None], flow.shape),
+            "manning_n": np.broadcast_to(n, flow.shape),
             "discharge_cms": flow,
         }
         return Block(columns, dipped, dry)
+
+    def flow(self, reaches: np.ndarray, n: np.ndarray) -> np.ndarray:
+        return self.block(reaches, n).columns["discharge_cms"]

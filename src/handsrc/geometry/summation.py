@@ -7,38 +7,25 @@ import numpy as np
 
 from handsrc.geometry import kernel
 from handsrc.geometry.limits import HAND_RANGE_M
+from handsrc.geometry.runs import RunFinder
 from handsrc.geometry.sums import Geometry
-from handsrc.ids import NO_ID
 
 
 class Summation:
-    """`codes` is the value that stands for each reach in the windows, and `outside` that for no catchment."""
+    """`codes` and `outside` are as for `RunFinder`."""
 
     def __init__(self, codes: np.ndarray, outside: int, stages_m: np.ndarray, threads: int = 1) -> None:
-        self._stages, self._outside, self._threads = stages_m, outside, threads
-        coded = np.flatnonzero(codes != NO_ID)
-        self._key_reach = coded[np.argsort(codes[coded])]
-        self._keys = codes[self._key_reach].astype(np.int64)
+        self._stages, self._threads = stages_m, threads
+        self.runs = RunFinder(codes, outside)
         slices = max(4096, 4 * stages_m.size)
         slice_floor = (np.arange(slices + 2) - 0.01) * stages_m[-1] / slices
         guesses = np.searchsorted(stages_m, slice_floor, side="right")
         self._guesses = np.minimum(guesses, stages_m.size - 1).astype(np.uint16)
-        self._strays: set[int] = set()
 
         self._bins, self._tallies = np.zeros((codes.size, stages_m.size, 4)), np.zeros((codes.size, 6))
         # One set of bins serves all threads, so memory does not grow with them: each claims the reaches it adds to.
         self._claimed = np.zeros(codes.size, dtype=bool)
         self._claims = threading.Condition()
-
-    def runs(self, codes: np.ndarray) -> np.ndarray:
-        """The stretches of a window's rows that belong to reaches; if there are none, read no further."""
-        seen = np.full((kernel.REMEMBERED, 2), self._outside, dtype=np.int64)
-        room = np.empty((codes.size, 4), dtype=np.int32)  # only the pages that get written take memory
-        runs = room[: kernel.rows_to_runs(codes, self._outside, self._keys, self._key_reach, seen, room)]
-        if (stray := runs[:, 3] < 0).any():
-            self._strays.update(np.unique(codes[runs[stray, 0], runs[stray, 1]]).tolist())
-            return runs[~stray]
-        return runs
 
     def floods(self, hand_m: np.ndarray) -> bool:
         """Whether any stage wets a cell of this window; if not, its slopes cannot matter."""
@@ -66,8 +53,8 @@ class Summation:
                     self._claimed[mine[:, 3]] = False
                     self._claims.notify_all()
 
-    def finish(self, cell_area_m2: float, cell_size_m: tuple[float, float]) -> Geometry:
-        """`cell_size_m` is a typical cell's height and width."""
+    def finish(self, cell_area_m2: float) -> Geometry:
+        """The sums. Centres are given as column and row."""
         bins, tallies = self._bins, self._tallies
 
         def total(reaches: slice) -> None:
@@ -85,6 +72,6 @@ class Summation:
             catchment_area_m2=tallies[:, kernel.ALL_AREA] * cell_area_m2,
             known_area_m2=(tallies[:, kernel.ALL_AREA] - tallies[:, kernel.UNKNOWN_AREA]) * cell_area_m2,
             negative_cells=tallies[:, kernel.NEGATIVE_CELLS].copy(),
-            centre_m=tallies[:, [kernel.ROW_SUM, kernel.COLUMN_SUM]] / cells[:, None] * cell_size_m,
-            unmatched=[*sorted(self._strays)],
+            centre=tallies[:, [kernel.COLUMN_SUM, kernel.ROW_SUM]] / cells[:, None],
+            unmatched=[*sorted(self.runs.strays)],
         )

@@ -18,5 +18,5 @@ class Geometry:
     catchment_area_m2: np.ndarray
     known_area_m2: np.ndarray  # the part of the catchment that has HAND and slope
     negative_cells: np.ndarray
-    centre_m: np.ndarray  # (reaches, 2), from the corner of the grid
+    centre: np.ndarray  # (reaches, 2): x and y of the middle of the catchment
     unmatched: list[int | str]  # ids of catchments that have no reach

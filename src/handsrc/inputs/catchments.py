@@ -12,8 +12,8 @@ from handsrc import ids
 from handsrc.errors import InputError
 from handsrc.inputs.raster import Raster, Reader
 from handsrc.inputs.table import FLOAT32_EXACT
+from handsrc.inputs.text import read_text
 from handsrc.inputs.windows import Box, split, window_shape
-from handsrc.network.reaches import Reaches
 
 _ENOUGH_TO_TELL = 50  # values that match one way or the other
 
@@ -105,14 +105,16 @@ def _rounded(path: Path) -> InputError:
     )
 
 
-def raster_catchments(raster: Raster, reaches: Reaches, by_code: bool) -> RasterCatchments:
+def raster_catchments(
+    raster: Raster, reach_ids: np.ndarray, raster_code: np.ndarray, by_code: bool
+) -> RasterCatchments:
     """Match a raster to the reaches by id, or by GridCode when told to or when it holds more of those."""
-    by_id = RasterCatchments(raster, ids.as_integers(reaches.ids))
-    chosen = by_id
-    if not ids.is_missing(reaches.raster_code).all():
-        seen = _some_codes(by_id, np.r_[by_id.codes, reaches.raster_code])
-        if by_code or np.isin(seen, reaches.raster_code).sum() > np.isin(seen, by_id.codes).sum():
-            chosen = RasterCatchments(raster, reaches.raster_code)
+    numbers = ids.as_integers(reach_ids)
+    chosen = by_id = RasterCatchments(raster, np.where(ids.is_missing(numbers), numbers, numbers - _id_offset(raster)))
+    if not ids.is_missing(raster_code).all():
+        seen = _some_codes(by_id, np.r_[by_id.codes, raster_code])
+        if by_code or np.isin(seen, raster_code).sum() > np.isin(seen, by_id.codes).sum():
+            chosen = RasterCatchments(raster, raster_code)
     codes, counts = np.unique(chosen.codes[~ids.is_missing(chosen.codes)], return_counts=True)
     if (counts > 1).any():
         raise InputError(
@@ -122,6 +124,16 @@ def raster_catchments(raster: Raster, reaches: Reaches, by_code: bool) -> Raster
     if raster.dtype == np.float32 and (codes == FLOAT32_EXACT + 1).any():  # it would pass as 2**24
         raise _rounded(raster.path)
     return chosen
+
+
+def _id_offset(raster: Raster) -> int:
+    """NOAA's int16 rasters hold the last four digits of each HydroID, and a file beside them the first."""
+    path = raster.path.with_name("hydroid_prefix.txt")
+    if raster.dtype != np.int16 or not path.is_file():
+        return 0
+    if not (prefix := read_text(path).strip()).isdecimal() or len(prefix) > 12:
+        raise InputError(f"{path}: it must hold only the leading digits of the HydroIDs. Download it again.")
+    return int(prefix) * 10_000
 
 
 def _some_codes(catchments: RasterCatchments, wanted: np.ndarray) -> np.ndarray:

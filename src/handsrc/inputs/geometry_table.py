@@ -11,6 +11,7 @@ from handsrc.geometry.sums import CELLS, Geometry
 from handsrc.inputs.reach_columns import REACH_ID
 from handsrc.inputs.table import Table, read_table
 from handsrc.settings import MOST_STAGES
+from handsrc.units import squeeze
 
 # In the order of the last axis of Geometry.sums. TauDEM's "wet area" is the water surface; NOAA's is not.
 _SUMS = {
@@ -20,6 +21,8 @@ _SUMS = {
     "Volume (m3)": ("volumem3", "reachvolumem3"),
 }
 _STAGE = ("stage", "stagem")
+_FLOW = ("dischargecms", "dischargem3s1", "flowm3s")
+_N = ("manningn", "roughness")
 _ROUNDING = 1e-5  # the tables are written to six decimals
 
 
@@ -29,6 +32,8 @@ class GeometryTable:
     stages_m: np.ndarray
     sums: np.ndarray  # all NaN for a reach whose rows are unusable
     attributes: Table  # each reach's first row
+    flow_cms: np.ndarray | None  # (reaches, stages), as the table gives them
+    stated_n: np.ndarray | None
 
     def for_reaches(self, reach_ids: np.ndarray) -> Geometry:
         row = ids.locate(self.ids, reach_ids)
@@ -42,9 +47,16 @@ class GeometryTable:
             catchment_area_m2=unknown,
             known_area_m2=unknown,
             negative_cells=np.zeros(reach_ids.size),
-            centre_m=np.column_stack([unknown, unknown]),
+            centre=np.column_stack([unknown, unknown]),
             unmatched=self.ids[ids.locate(reach_ids, self.ids) < 0].tolist(),
         )
+
+
+def has_geometry(path: Path) -> bool:
+    """Whether a plain CSV has the sums. NOAA's later hydroTables keep only what its mapper reads."""
+    with path.open(encoding="utf-8-sig", errors="replace") as stream:
+        names = {squeeze(name) for name in stream.readline().split(",")}
+    return all(names.intersection(spellings) for spellings in _SUMS.values())
 
 
 def read_geometry_table(path: Path) -> GeometryTable:
@@ -72,7 +84,15 @@ def read_geometry_table(path: Path) -> GeometryTable:
             "Keep one; of a NOAA HUC table, keep one branch."
         )
     sums[~_sound(sums)] = np.nan
-    return GeometryTable(row_ids[first_rows], stages, sums, table.take(first_rows))
+
+    def gridded(spellings: tuple[str, ...]) -> np.ndarray | None:
+        if (name := table.find(spellings)) is None:
+            return None
+        grid = np.full(sums.shape[:2], np.nan)
+        grid[reach, stage] = table.numbers(name)
+        return grid
+
+    return GeometryTable(row_ids[first_rows], stages, sums, table.take(first_rows), gridded(_FLOW), gridded(_N))
 
 
 def _needed(table: Table, usual: str, spellings: tuple[str, ...]) -> str:

@@ -54,6 +54,16 @@ def raster_codes(path: Path, reach_ids: np.ndarray) -> np.ndarray | None:
     return None
 
 
+def source_comids(path: Path, reach_ids: np.ndarray) -> np.ndarray | None:
+    """A NextGen reach is several NHDPlus reaches merged: the COMID of the one furthest downstream."""
+    for table in _tables(path, ("network",)) if reach_ids.dtype == object else ():
+        key, comid, sequence = (table.find([name]) for name in ("id", "hfid", "hfhydroseq"))
+        if key and comid and sequence:
+            order = np.argsort(table.numbers(sequence), kind="stable")
+            return ids.take(table.ids(comid)[order], ids.locate(table.ids(key)[order], reach_ids))
+    return None
+
+
 def through_nexus(path: Path, targets: np.ndarray) -> np.ndarray:
     """NextGen reaches flow into a nexus: the reach that leaves each one."""
     for table in _tables(path, ("nexus",)):

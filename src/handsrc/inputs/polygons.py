@@ -62,7 +62,7 @@ class PolygonCatchments:
         if used.size and self._under(grid.box).size == 0:
             west, south, *_ = shapely.total_bounds(shapes.items)
             raise InputError(
-                f"{self.path}: no catchment lies on the HAND raster. They start at ({west:.9g}, {south:.9g}) in "
+                f"{self.path}: no polygon lies on the raster. They start at ({west:.9g}, {south:.9g}) in "
                 f"{shapes.crs.name if shapes.crs else 'no CRS'}; the raster is {grid.describe()}. "
                 "Check the CRS of both."
             )

@@ -140,6 +140,14 @@ def open_raster(path: Path, assumed_crs: str | None) -> Raster:
         )
 
 
+def read_preview(path: Path, longest_side: int = 2000) -> tuple[np.ma.MaskedArray, Grid]:
+    """A whole raster, thinned to a size that can be drawn."""
+    grid = open_raster(path, None).grid
+    step = -(-max(grid.height, grid.width) // longest_side)
+    with _readable(path), rasterio.open(path) as dataset:
+        return dataset.read(1, out_shape=(-(-grid.height // step), -(-grid.width // step)), masked=True), grid
+
+
 def _crs(own: CRS | None, assumed: str | None, path: Path) -> CRS:
     if own:
         return own

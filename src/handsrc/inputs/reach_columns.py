@@ -39,6 +39,9 @@ ID_COLUMNS = {
     ),
     "feature_id": ("featureid", "comid"),
     "raster_code": ("gridcode",),
+    "lake_id": ("lakeid", "waterbodyid", "wbareacomi"),
+    "huc": ("huc", "huc8"),
+    "branch_id": ("branchid",),
     "from_node": ("fromnode",),
     "to_node": ("tonode",),
     "hydroseq": ("hydroseq",),
@@ -99,6 +102,9 @@ def read_attributes(table: Table, id_column: str, region: Region, warn: Warn) ->
             tests = {squeeze(chosen): tests.get(squeeze(chosen), tests["lake"])}
         if name := table.find(tests):
             values[field] = np.array([tests[squeeze(name)](text.lower()) for text in table.text(name)], dtype=float)
+    if "huc" not in values and (name := table.find(["reachcode"])):  # a HUC8 and six more digits
+        codes = ids.as_integers(table.ids(name))
+        values["huc"] = np.where(codes >= 10**12, codes // 10**6, ids.NO_ID)
     return _merge_repeats(table, reach_ids, values)
 
 

@@ -1,5 +1,7 @@
 """Assemble a region's reaches from its reach table and the tables that add to it."""
 
+import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,7 +20,8 @@ from handsrc.inputs.reach_columns import (
     expected_names,
     read_attributes,
 )
-from handsrc.inputs.table import Table, read_table
+from handsrc.inputs.table import Table, is_vector, read_table, text_table
+from handsrc.inputs.text import read_text
 from handsrc.network.reaches import Reaches
 from handsrc.network.topology import Topology, links_from_nodes, without_loops
 from handsrc.settings import Region
@@ -27,6 +30,8 @@ if TYPE_CHECKING:
     from handsrc.inputs.shapes import Shapes
 
 Values = dict[str, np.ndarray]
+# The list that CFIM and NOAA hand to TauDEM has a count in place of a header.
+_CATCHMENT_LIST = re.compile(r"[0-9]+ *(?=\n[0-9]+( +[-+.eE0-9]+){3} *(\n|$))")
 
 
 def read_reaches(region: Region, warn: Warn, geometry_table: Table | None = None) -> tuple[Reaches, ReachFlags]:
@@ -63,11 +68,16 @@ def read_reaches(region: Region, warn: Warn, geometry_table: Table | None = None
     numbers = {field: values.get(field, np.full(reach_ids.size, np.nan)) for field in (*QUANTITIES, "order")}
     numbers["order"] = np.where(numbers["order"] >= 1, numbers["order"], np.nan)
     codes = values.get("raster_code", hydrofabric.raster_codes(path, reach_ids) if lines else None)
+    labels = {name: ids.as_integers(values.get(name, no_ids)) for name in ("huc", "branch_id", "lake_id")}
+    labels["lake_id"] = np.where(flags.has("lake") & (labels["lake_id"] > 0), labels["lake_id"], ids.NO_ID)
+    if "feature_id" not in values and (comids := hydrofabric.source_comids(path, reach_ids)) is not None:
+        values["feature_id"] = comids
     reaches = Reaches(
         ids=reach_ids,
         downstream_id=downstream_id,
         feature_id=ids.as_integers(values.get("feature_id", reach_ids)),
         raster_code=no_ids if codes is None else ids.as_integers(codes),
+        labels=labels,
         topology=topology,
         lines=lines,
         **numbers,
@@ -75,13 +85,22 @@ def read_reaches(region: Region, warn: Warn, geometry_table: Table | None = None
     return reaches, flags
 
 
+def read_reach_table(path: Path, expected: Collection[str], layer: str | None = None) -> Table:
+    if is_vector(path):
+        return read_table(path, expected, hydrofabric.lines_layer(path, layer))
+    text = read_text(path)
+    if count_line := _CATCHMENT_LIST.match(text):
+        text = "id slope length_km area_km2" + text[count_line.end() :]
+    return text_table(text, path, expected)
+
+
 def _tables(region: Region, geometry_table: Table | None) -> list[Table]:
     inputs, expected = region.inputs, expected_names(region)
-    tables = [read_table(path, expected, shapes=False) for path in inputs.reach_attributes]
+    tables = [read_reach_table(path, expected) for path in inputs.reach_attributes]
     if inputs.reaches is None:
         assert geometry_table is not None
         return [geometry_table, *tables]
-    base = read_table(inputs.reaches, expected, hydrofabric.lines_layer(inputs.reaches, inputs.reaches_layer))
+    base = read_reach_table(inputs.reaches, expected, inputs.reaches_layer)
     tables += hydrofabric.attribute_tables(inputs.reaches)
     return [base, *tables] if geometry_table is None else [base, *tables, geometry_table]
 

@@ -11,6 +11,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from handsrc.errors import InputError
+from handsrc.inputs.published import published_region
 from handsrc.inputs.text import read_text
 from handsrc.settings import Region
 
@@ -37,7 +38,7 @@ def find_region(name: str | os.PathLike[str]) -> Path:
         if candidate.is_file():
             return candidate.resolve()
     if path.is_dir():
-        raise InputError(f"{path}: the folder holds no region.toml. Write one; see docs/your-data.md.")
+        raise InputError(f"{path}: it holds no region.toml, and is no CFIM or NOAA branch folder. Write a region file.")
     known = sorted({file.stem for folder in folders for file in folder.glob("*.toml")})
     raise InputError(
         f"{path}: no such region. Give the path of a region file, or a name under configs/ ({', '.join(known)})."
@@ -48,6 +49,9 @@ def load_region(source: RegionSource) -> tuple[Region, Path | None]:
     """The checked settings, and the file that they came from."""
     if isinstance(source, Mapping):
         return _validate(dict(source), Path.cwd(), "the region settings"), None
+    folder = Path(source).expanduser()
+    if folder.is_dir() and not (folder / "region.toml").exists() and (content := published_region(folder)):
+        return _validate(content, folder.resolve(), str(folder)), None
     path = find_region(source)
     try:
         content = tomllib.loads(read_text(path))

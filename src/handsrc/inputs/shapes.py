@@ -50,11 +50,12 @@ class Shapes:
     def wkb(self) -> list[bytes]:
         return [item or b"" for item in shapely.to_wkb(self.items)]
 
-    def checked(self, assumed_crs: str | None, setting: str = "[inputs] crs") -> Self:
+    def checked(self, assumed_crs: str | None, setting: str | None = "[inputs] crs") -> Self:
         """These shapes with a CRS that their coordinates can be in."""
         crs = self.crs or (parse_crs(assumed_crs, setting) if assumed_crs else None)
         if crs is None:
-            raise InputError(f'{self.source}: the file has no CRS. Give it one, or set {setting} = "EPSG:...".')
+            remedy = f', or set {setting} = "EPSG:..."' if setting else ""
+            raise InputError(f"{self.source}: the file has no CRS. Give it one{remedy}.")
         if self.present().any():
             west, south, east, north = shapely.total_bounds(self.items)
             like_degrees = max(abs(south), abs(north)) <= 90 and max(abs(west), abs(east)) <= 360

@@ -44,7 +44,7 @@ def layers_named(path: Path, names: Sequence[str]) -> list[str]:
     return [present[squeeze(name)] for name in names if squeeze(name) in present]
 
 
-def choose_layer(path: Path, chosen: str | None, usual: Sequence[str], kind: str, setting: str) -> str | None:
+def choose_layer(path: Path, chosen: str | None, usual: Sequence[str], kind: str, setting: str | None) -> str | None:
     """The layer that the user chose, one with a usual name, or the only one of its kind of geometry."""
     layers = list_layers(path)
     if len(layers) == 1 and not chosen:
@@ -54,7 +54,8 @@ def choose_layer(path: Path, chosen: str | None, usual: Sequence[str], kind: str
         found = [name for name, geometry in layers.items() if kind in geometry]
     if len(found) != 1:
         problem = f"no layer {chosen!r}" if chosen else "cannot tell which layer to read"
-        raise InputError(f'{path}: {problem}. It has {preview(layers, 30)}. Set {setting} = "...".')
+        remedy = f'Set {setting} = "..."' if setting else "Save the one you want as a file of its own"
+        raise InputError(f"{path}: {problem}. It has {preview(layers, 30)}. {remedy}.")
     return found[0]
 
 

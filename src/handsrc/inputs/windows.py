@@ -9,6 +9,8 @@ from typing import NamedTuple, Self
 
 import rasterio
 
+from handsrc.errors import InputError
+
 _TARGET_CELLS = 2**20
 _TARGET_CELLS_UNALIGNED = 2**22  # blocks on a window's rim are decoded twice, so rims must be few
 _MOST_CELLS = 2**24
@@ -47,8 +49,11 @@ class Box(NamedTuple):
         return (self.top - outer.top, self.bottom - outer.top), (self.left - outer.left, self.right - outer.left)
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def thread_count(wanted: int | None = None) -> int:
+    """All the cores that this process may use, unless told otherwise."""
+    if wanted is not None and wanted < 1:
+        raise InputError(f"threads is {wanted}; give 1 or more.")
+    return wanted or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
 
 def window_shape(blocks: Sequence[tuple[int, int]], extent: Box, aligned: bool) -> tuple[int, int]:

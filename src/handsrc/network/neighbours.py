@@ -49,7 +49,7 @@ def repair_slopes(
 
 
 def choose_lenders(
-    needy: np.ndarray, usable: np.ndarray, size: np.ndarray, topology: Topology | None, centre_m: np.ndarray
+    needy: np.ndarray, usable: np.ndarray, size: np.ndarray, topology: Topology | None, centre: np.ndarray
 ) -> np.ndarray:
     """For each needy reach (row numbers), the usable reach whose curve suits it best, or -1.
 
@@ -57,20 +57,20 @@ def choose_lenders(
     Without a topology it is the reach whose catchment centre, (reaches, 2), is nearest.
     """
     if topology is None:
-        return _nearest(needy, usable, centre_m)
+        return _nearest(needy, usable, centre)
     neighbours = along_stream(topology, size, needy, usable)
     log_size = np.log(np.fmax(size, 1.0))
     unlike = np.where(neighbours >= 0, np.abs(log_size[neighbours] - log_size[needy]), np.inf)
     return neighbours[unlike.argmin(axis=0), np.arange(needy.size)]
 
 
-def _nearest(needy: np.ndarray, usable: np.ndarray, centre_m: np.ndarray) -> np.ndarray:
-    placed = ~np.isnan(centre_m[:, 0])
+def _nearest(needy: np.ndarray, usable: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    placed = ~np.isnan(centre[:, 0])
     candidates = np.flatnonzero(usable & placed)
     lenders = np.full(needy.size, -1)
     if candidates.size and placed[needy].any():
         from scipy.spatial import KDTree
 
-        _, nearest = KDTree(centre_m[candidates]).query(centre_m[needy[placed[needy]]])
+        _, nearest = KDTree(centre[candidates]).query(centre[needy[placed[needy]]])
         lenders[placed[needy]] = candidates[nearest]
     return lenders

@@ -28,6 +28,7 @@ class Reaches:
     downstream_id: np.ndarray  # may name a reach outside the region
     feature_id: np.ndarray  # the id under which forecasts give this reach's flow
     raster_code: np.ndarray  # the GridCode that NHDPlus's own rasters hold in place of the id
+    labels: dict[str, np.ndarray]  # whole numbers kept for exports: huc, branch_id and lake_id
     topology: Topology | None
     lines: "Shapes | None"
 

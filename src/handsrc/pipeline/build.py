@@ -8,17 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from handsrc.curves.screening import screen
-from handsrc.errors import InputError, Progress, Warn
+from handsrc.errors import Progress, Warn, no_progress
 from handsrc.flags import ReachFlags
 from handsrc.geometry.sums import Geometry
 from handsrc.inputs.geometry_table import read_geometry_table
 from handsrc.inputs.reaches import read_reaches
 from handsrc.inputs.region import RegionSource, load_region
-from handsrc.inputs.windows import available_cores
+from handsrc.inputs.windows import thread_count
 from handsrc.network.reaches import Reaches
 from handsrc.pipeline.calibration import fit_gauges, reach_roughness
 from handsrc.pipeline.checks import check_geometry
 from handsrc.pipeline.gauges import Gauge, load_gauges
+from handsrc.pipeline.priors import Prior, choose_prior
 from handsrc.pipeline.raster_pass import RasterRegion
 from handsrc.pipeline.results import Results, provenance
 from handsrc.runs import layout, write
@@ -41,8 +42,8 @@ def build_tables(
     """Build the rating tables of a region, and write them to a run folder.
 
     Args:
-        region: A region file, a folder that holds region.toml, a name under configs/ such as "sample", or a
-            dict with the sections of a region file, whose paths are relative to the working folder.
+        region: A region file, a folder that holds region.toml, a CFIM or NOAA folder, a name under configs/,
+            or a dict with the sections of a region file, whose paths are relative to the working folder.
         out: The run folder. An earlier run in it is replaced only once this one is complete.
         threads: Threads for the raster pass; all cores by default. The result does not depend on it.
         reuse_geometry: Skip the raster pass if `out` has the geometry of the same rasters, reaches and stages.
@@ -55,29 +56,29 @@ def build_tables(
         InputError: An input or a setting is wrong.
         HandsrcError: The results could not be written.
     """
-    if threads is not None and threads < 1:
-        raise InputError(f"threads is {threads}; give 1 or more.")
+    threads = thread_count(threads)
     settings, region_file = load_region(region)
     folder = Path(out).expanduser().absolute()
-    report = progress or (lambda step, done, total: None)
+    report = progress or no_progress
     warnings: list[str] = []
+    warn = warnings.append
     with replacing(folder, settings.files().values()) as staging, ThreadPoolExecutor(1) as background:
         info = provenance(settings, region_file, folder)
-        if settings.inputs.geometry:
-            reaches, flags, geometry = _from_table(settings, warnings.append)
-            gauges, origin, saving = load_gauges(settings, reaches, None, report), "table", None
-        else:
-            reaches, flags = read_reaches(settings, warnings.append)
-            rasters = RasterRegion(settings, reaches, warnings.append)
-            gauges = load_gauges(settings, reaches, rasters, report)  # before the long step, to fail early
+        table = read_geometry_table(settings.inputs.geometry) if settings.inputs.geometry else None
+        reaches, flags = read_reaches(settings, warn, table.attributes if table else None)
+        prior = choose_prior(settings, reaches, table)
+        rasters = None if table else RasterRegion(settings, reaches, warn)
+        gauges = load_gauges(settings, reaches, rasters, report)  # before the long step, to fail early
+        saving = None
+        if table:
+            geometry, origin = table.for_reaches(reaches.ids), "table"
+        elif rasters:
             key = rasters.key()
             cached = load_geometry(folder / layout.GEOMETRY_CACHE, key) if reuse_geometry else None
-            geometry = cached or rasters.sum(threads or available_cores(), report)
-            origin = "reused" if cached else "summed"
-            saving = (
-                None if cached else background.submit(save_geometry, staging / layout.GEOMETRY_CACHE, key, geometry)
-            )
-        results = _calibrate(settings, reaches, flags, geometry, gauges, warnings.append, report)
+            geometry, origin = (cached, "reused") if cached else (rasters.sum(threads, report), "summed")
+            if not cached:
+                saving = background.submit(save_geometry, staging / layout.GEOMETRY_CACHE, key, geometry)
+        results = _calibrate(settings, reaches, flags, geometry, prior, gauges, warn, report)
         _write_results(staging, results, report)
         if saving:
             saving.result()
@@ -85,6 +86,7 @@ def build_tables(
             "stages_m": geometry.stages_m.tolist(),
             "text_ids": reaches.ids.dtype == object,
             "geometry": origin,
+            "centre_crs": rasters.grid.crs.to_wkt() if rasters else None,
             "summary": results.summary(),
             "warnings": warnings,
             "files": {path.name: path.stat().st_size for path in sorted(staging.glob("*.parquet"))},
@@ -93,20 +95,12 @@ def build_tables(
     return Run(folder, info)
 
 
-def _from_table(region: Region, warn: Warn) -> tuple[Reaches, ReachFlags, Geometry]:
-    assert region.inputs.geometry is not None
-    table = read_geometry_table(region.inputs.geometry)
-    if region.stages.model_fields_set:
-        warn(f"{region.inputs.geometry}: the table's own stages were used, not those under [stages].")
-    reaches, flags = read_reaches(region, warn, table.attributes)
-    return reaches, flags, table.for_reaches(reaches.ids)
-
-
 def _calibrate(
     region: Region,
     reaches: Reaches,
     flags: ReachFlags,
     geometry: Geometry,
+    prior: Prior,
     gauges: list[Gauge],
     warn: Warn,
     progress: Progress,
@@ -115,10 +109,10 @@ def _calibrate(
     reaches = reaches.completed(np.where(geometry.found, geometry.catchment_area_m2, np.nan))
     limits = region.curves
     channels = screen(reaches, geometry, flags, limits.min_length_m, (limits.min_slope, limits.max_slope))
-    fit_gauges(gauges, channels, flags, region.roughness, progress)
+    fit_gauges(gauges, channels, flags, prior, region.roughness, progress)
     if region.gauges and region.roughness.calibration != "none" and not any(gauge.fit for gauge in gauges):
         warn(f"No gauge could be used, so every reach keeps the prior. {layout.GAUGES} gives the reasons.")
-    roughness = reach_roughness(gauges, reaches, channels, flags, region.roughness.prior)
+    roughness = reach_roughness(gauges, reaches, channels, flags, prior)
     return Results(reaches, channels, roughness, flags, gauges)
 
 
@@ -129,7 +123,7 @@ def _write_results(staging: Path, results: Results, progress: Progress) -> None:
         rows, step = channels.with_curve, max(_ROWS_PER_BLOCK // stages.size, 1)
         for start in range(0, rows.size, step):
             reaches = rows[start : start + step]
-            block = channels.block(reaches, results.roughness.n[reaches])
+            block = results.roughness.block(channels, reaches)
             results.flags.set("flow_dip_repaired", reaches[block.dipped])
             results.flags.set("dry_low_stages", reaches[block.dry])
             yield reaches, block.columns

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from handsrc.curves.table import Channels
+from handsrc.curves.table import Block, Channels
 from handsrc.errors import Progress
 from handsrc.flags import ReachFlags
 from handsrc.network.reaches import Reaches, areas_differ
 from handsrc.pipeline.gauges import Gauge
+from handsrc.pipeline.priors import Prior
 from handsrc.roughness.scores import REASONABLE_NRMSE_PCT
 from handsrc.roughness.single import CannotFit, fit_single
 from handsrc.settings import Roughness
@@ -16,14 +17,31 @@ from handsrc.settings import Roughness
 
 @dataclass(frozen=True)
 class ReachRoughness:
-    n: np.ndarray
+    prior: Prior
+    fitted_n: np.ndarray  # NaN where the prior stands
     source: np.ndarray
     site_no: np.ndarray
     max_stage_m: np.ndarray  # of the observations; above it the curve is extrapolated
 
+    def block(self, channels: Channels, reaches: np.ndarray) -> Block:
+        """The table of these reaches, with the flows that the prior alone would give beside their own."""
+        prior, fitted = self.prior.n[channels.section_from[reaches]], self.fitted_n[reaches, None]
+        block = channels.block(reaches, np.where(np.isnan(fitted), prior, fitted))
+        before = block.columns["discharge_cms"]
+        if (changed := np.flatnonzero(~np.isnan(fitted))).size:
+            before = before.copy()
+            before[changed] = channels.flow(reaches[changed], prior[changed])
+        block.columns["prior_discharge_cms"] = before
+        return block
+
+    def typical_n(self, channels: Channels) -> np.ndarray:
+        """One n for each reach: the median over its stages."""
+        prior = np.median(self.prior.n, axis=1)[channels.section_from]
+        return np.where(channels.section_from < 0, np.nan, np.where(np.isnan(self.fitted_n), prior, self.fitted_n))
+
 
 def fit_gauges(
-    gauges: list[Gauge], channels: Channels, flags: ReachFlags, settings: Roughness, progress: Progress
+    gauges: list[Gauge], channels: Channels, flags: ReachFlags, prior: Prior, settings: Roughness, progress: Progress
 ) -> None:
     """Give each gauge a fit or a reason. Of several on one reach, the one that spans the largest flow is kept."""
     lake = flags.has("lake")
@@ -40,28 +58,30 @@ def fit_gauges(
         elif reach in kept:
             gauge.reason = f"its reach is calibrated by {kept[reach].site_no}, which has seen larger flows"
         else:
-            _fit(gauge, channels, settings)
+            _fit(gauge, channels, prior, settings)
             if gauge.fit:
                 kept[reach] = gauge
         progress("Fitting gauges", done, len(waiting))
 
 
-def _fit(gauge: Gauge, channels: Channels, settings: Roughness) -> None:
+def _fit(gauge: Gauge, channels: Channels, prior: Prior, settings: Roughness) -> None:
     assert gauge.observed is not None
-    unit_flow = channels.block(np.array([gauge.reach]), n=np.ones(1)).columns["discharge_cms"][0]
-    stages = channels.geometry.stages_m
+    reach, stages = np.array([gauge.reach]), channels.geometry.stages_m
+    (unit_flow,), (before,) = (
+        channels.flow(reach, n) for n in (np.ones((1, 1)), prior.n[channels.section_from[reach]])
+    )
     try:
-        gauge.fit = fit_single(gauge.observed, stages, unit_flow, settings.prior, settings.bounds, gauge.zero_height_m)
+        gauge.fit = fit_single(gauge.observed, stages, unit_flow, before, settings.bounds, gauge.zero_height_m)
     except CannotFit as error:
         gauge.reason = str(error)
 
 
 def reach_roughness(
-    gauges: list[Gauge], reaches: Reaches, channels: Channels, flags: ReachFlags, prior: float
+    gauges: list[Gauge], reaches: Reaches, channels: Channels, flags: ReachFlags, prior: Prior
 ) -> ReachRoughness:
     count = len(reaches)
-    n, top = np.full(count, prior), np.full(count, np.nan)
-    source, site = np.full(count, "prior", dtype=object), np.full(count, "", dtype=object)
+    n, top = np.full(count, np.nan), np.full(count, np.nan)
+    source, site = np.full(count, prior.name, dtype=object), np.full(count, "", dtype=object)
     for gauge in gauges:
         if fit := gauge.fit:
             reach = gauge.reach
@@ -79,5 +99,5 @@ def reach_roughness(
     for values in (n, top, site):
         values[follows] = values[lender[follows]]
     source[follows] = "neighbour"
-    n[lender < 0], source[lender < 0] = np.nan, "none"
-    return ReachRoughness(n, source, site, top)
+    source[lender < 0] = "none"
+    return ReachRoughness(prior, n, source, site, top)

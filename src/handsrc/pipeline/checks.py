@@ -20,6 +20,8 @@ def check_geometry(region: Region, reaches: Reaches, geometry: Geometry, warn: W
             f"  {source} has, without a reach, {ids.preview(geometry.unmatched)}\n"
             "Name the matching columns under [columns]: reach_id, catchment_id or raster_code."
         )
+    if inputs.geometry and region.stages.model_fields_set:
+        warn(f"{inputs.geometry}: the table's own stages were used, not those under [stages].")
     if geometry.unmatched:
         warn(
             f"{source}: {len(geometry.unmatched):,} catchment ids are not in the reach table, and got no curve: "

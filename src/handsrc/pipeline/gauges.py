@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 from handsrc import ids
 from handsrc.errors import Progress
+from handsrc.inputs.layers import Layers
 from handsrc.inputs.observations import read_observations
 from handsrc.network.reaches import Reaches
-from handsrc.pipeline.raster_pass import RasterRegion
 from handsrc.roughness.observations import Observations
 from handsrc.roughness.single import SingleFit
 from handsrc.settings import Region
@@ -32,7 +32,7 @@ class Gauge:
         return float(self.observed.flow_cms.max(initial=0)) if self.observed else 0.0
 
 
-def load_gauges(region: Region, reaches: Reaches, rasters: RasterRegion | None, progress: Progress) -> list[Gauge]:
+def load_gauges(region: Region, reaches: Reaches, rasters: Layers | None, progress: Progress) -> list[Gauge]:
     if region.gauges is None:
         return []
     from handsrc.inputs.sites import read_sites

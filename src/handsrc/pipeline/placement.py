@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 
 from handsrc import ids
+from handsrc.inputs.layers import Layers
 from handsrc.inputs.shapes import Shapes
 from handsrc.inputs.sites import Sites
 from handsrc.network.reaches import Reaches, areas_differ
-from handsrc.pipeline.raster_pass import RasterRegion
 
 _METRES_PER_DEGREE = 111_200.0
 
@@ -22,7 +22,7 @@ class Place:
     reason: str = ""
 
 
-def place_sites(sites: Sites, reaches: Reaches, rasters: RasterRegion | None, within_m: float) -> list[Place]:
+def place_sites(sites: Sites, reaches: Reaches, rasters: Layers | None, within_m: float) -> list[Place]:
     # NextGen's numbers are its own, and could equal a COMID by chance.
     comparable = not (sites.by_feature and reaches.ids.dtype == object and sites.reach_ids.dtype != object)
     known = reaches.feature_id if sites.by_feature and reaches.ids.dtype != object else reaches.ids
@@ -41,7 +41,7 @@ def place_sites(sites: Sites, reaches: Reaches, rasters: RasterRegion | None, wi
 
 
 def _by_coordinates(
-    sites: Sites, points: Shapes, which: list[int], reaches: Reaches, rasters: RasterRegion | None, within_m: float
+    sites: Sites, points: Shapes, which: list[int], reaches: Reaches, rasters: Layers | None, within_m: float
 ) -> dict[int, Place]:
     assumed = sites.assumed_crs
     if (lines := reaches.lines) is not None:

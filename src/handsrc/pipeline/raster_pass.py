@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,11 +10,9 @@ from handsrc.errors import InputError, Progress, Warn
 from handsrc.geometry.slope import slope_from_hand
 from handsrc.geometry.summation import Summation
 from handsrc.geometry.sums import Geometry
-from handsrc.inputs.catchments import Catchments, raster_catchments
 from handsrc.inputs.fingerprint import version_stamp
-from handsrc.inputs.raster import Raster, open_raster
-from handsrc.inputs.table import is_vector
-from handsrc.inputs.terrain import hand_surface, slope_surface
+from handsrc.inputs.layers import Layers
+from handsrc.inputs.terrain import slope_surface
 from handsrc.inputs.windows import Box, for_each_window, split, window_shape
 from handsrc.network.reaches import Reaches
 from handsrc.runs.cache import cache_key
@@ -24,52 +21,28 @@ from handsrc.settings import Region
 _MARGIN_CELLS = 1024  # catchments are followed this far beyond HAND, to notice those that it cuts off
 
 
-class RasterRegion:
-    """HAND, slope and catchments, opened and placed on the HAND grid."""
+class RasterRegion(Layers):
+    """HAND, catchments and slope, and the pass that sums them."""
 
     def __init__(self, region: Region, reaches: Reaches, warn: Warn) -> None:
+        super().__init__(region, reaches.ids, reaches.raster_code, warn)
         inputs = region.inputs
-        assert inputs.hand is not None and inputs.catchments is not None
-        self._region, self._reaches, self._catchments_path = region, reaches, inputs.catchments
         self.stages_m = np.array(region.stages.metres(), dtype=float)
-        self.hand = hand_surface(open_raster(inputs.hand, inputs.crs), region.units.hand, warn)
-        self.grid = self.hand.raster.grid
         if self.grid.distorted:
             warn(f"{inputs.hand}: its projection distorts area by over 2%, so cell sizes were corrected by row.")
-
-        self.slope = None
-        if inputs.slope:
-            placed = open_raster(inputs.slope, inputs.crs).on(self.grid, inputs.resample)
-            self.slope = slope_surface(placed, region.units.slope)
-        else:
+        self.slope = slope_surface(self.place(inputs.slope, warn), region.units.slope) if inputs.slope else None
+        if self.slope is None:
             warn("No slope raster was given, so ground slope was derived from HAND.")
-        self._id_raster: Raster | None = None
-        if not is_vector(inputs.catchments):
-            self._id_raster = open_raster(inputs.catchments, inputs.crs).on(self.grid, inputs.resample)
-        self.rasters = [r for r in (self.hand.raster, self.slope and self.slope.raster, self._id_raster) if r]
-        for raster in self.rasters:
-            if raster.resampled_to:
-                warn(f"{raster.path}: resampled onto the HAND grid by nearest neighbour.")
-            elif raster.extent != self.grid.box:
-                warn(f"{raster.path}: its extent differs from that of the HAND raster; their overlap was used.")
-
-    @cached_property
-    def catchments(self) -> Catchments:
-        if self._id_raster:
-            return raster_catchments(self._id_raster, self._reaches, by_code=bool(self._region.columns.raster_code))
-        from handsrc.inputs.polygons import PolygonCatchments, read_polygons
-
-        return PolygonCatchments(*read_polygons(self._region), self._reaches.ids, self.grid)
 
     def key(self) -> str:
         """Changes whenever the geometry could."""
-        region = self._region
-        files = [*(file for raster in self.rasters for file in raster.files), self._catchments_path]
+        region = self.region
+        files = [*(file for raster in self.rasters for file in raster.files), self.catchments_path]
         settings = [self.hand.factor, region.units.slope, region.inputs.crs, region.inputs.catchments_layer]
         settings += [region.columns.catchment_id, region.columns.reach_id, region.columns.raster_code]
         roles = [str(path) for path in (region.inputs.hand, region.inputs.slope, region.inputs.catchments)]
         stamps = [version_stamp(file) for file in dict.fromkeys(files)]
-        return cache_key([stamps, settings, roles], self.stages_m, self._reaches.ids, self._reaches.raster_code)
+        return cache_key([stamps, settings, roles], self.stages_m, self.reach_ids, self.raster_code)
 
     def sum(self, threads: int, progress: Progress, window: tuple[int, int] | None = None) -> Geometry:
         catchments = self.catchments
@@ -106,19 +79,12 @@ class RasterRegion:
                 yield add
 
         for_each_window(split(extent, shape), worker, threads, lambda *done: progress("Summing cells", *done))
-        geometry = summation.finish(area_m2.max(), (height_m.mean(), width_m.mean()))
+        geometry = summation.finish(area_m2.max())
         drawn_m2 = catchments.drawn_cells * area_m2.mean()
         cut_off = drawn_m2 > 1.1 * geometry.catchment_area_m2 + 4 * area_m2.max()  # more than rasterising explains
         return replace(
             geometry,
             catchment_area_m2=np.where(cut_off, drawn_m2, geometry.catchment_area_m2),
+            centre=np.column_stack(self.grid.to_map(*geometry.centre.T)),
             unmatched=catchments.unmatched(geometry.unmatched),
         )
-
-    def reach_at(self, x: float, y: float) -> int:
-        """The reach whose catchment holds a point given in the CRS of the grid, or -1."""
-        column, row = (int(np.floor(cell)) for cell in self.grid.to_cells(np.array(x), np.array(y)))
-        with self.catchments.reader() as read:
-            code = read(Box(row, row + 1, column, column + 1))[0, 0]
-        found = np.flatnonzero(self.catchments.codes == code)
-        return int(found[0]) if found.size and code != self.catchments.outside else -1

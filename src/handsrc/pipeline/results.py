@@ -39,7 +39,7 @@ class Results:
             "length_m": reaches.length_m,
             "slope": self.channels.slope,
             "input_slope": reaches.slope,
-            "manning_n": self.roughness.n,
+            "manning_n": self.roughness.typical_n(self.channels),
             "roughness_source": self.roughness.source,
             "site_no": self.roughness.site_no,
             "calibrated_max_stage_m": self.roughness.max_stage_m,
@@ -53,6 +53,10 @@ class Results:
             "drainage_area_m2": reaches.drainage_area_m2,
             "arbolate_sum_m": reaches.arbolate_sum_m,
             "path_length_m": reaches.path_length_m,
+            "centre_x": self.channels.geometry.centre[:, 0],
+            "centre_y": self.channels.geometry.centre[:, 1],
+            "raster_code": reaches.raster_code,
+            **reaches.labels,
         }
 
     def _diversions(self) -> np.ndarray:
@@ -105,6 +109,7 @@ class Results:
             "curves": self.channels.with_curve.size,
             "flagged": self.flags.count_flagged(),
             "flags": self.flags.counts(),
+            "prior": self.roughness.prior.description,
             "unmatched_catchments": len(unmatched),
             "unmatched_catchment_ids": unmatched[:_UNMATCHED_LISTED],
             "gauges": len(self.gauges),

@@ -34,13 +34,13 @@ def fit_single(
     observed: Observations,
     stages_m: np.ndarray,
     unit_flow: np.ndarray,
-    prior: float,
+    prior_flow: np.ndarray,
     bounds: tuple[float, float],
     zero_height_m: float | None = None,
 ) -> SingleFit:
-    """`unit_flow` is the reach's flow at each stage with n = 1, rising strictly."""
+    """`unit_flow` is the reach's flow at each stage with n = 1, rising strictly; `prior_flow` that before the fit."""
     if stages_m[0] > 0:
-        stages_m, unit_flow = np.r_[0.0, stages_m], np.r_[0.0, unit_flow]
+        stages_m, unit_flow, prior_flow = (np.r_[0.0, values] for values in (stages_m, unit_flow, prior_flow))
     flowing = observed.flow_cms > 0
     _check(observed.height_m[flowing], observed.flow_cms[flowing])
     zero = zero_flow_height(observed, stages_m, unit_flow) if zero_height_m is None else zero_height_m
@@ -58,7 +58,7 @@ def fit_single(
         depth, flow = sample_rating(depth[depth > 0], flow[depth > 0])
 
     n, n_se = least_squares_n(np.interp(depth, stages_m, unit_flow), flow, bounds)
-    before, after = (score(depth, flow, stages_m, unit_flow / value) for value in (prior, n))
+    before, after = (score(depth, flow, stages_m, curve) for curve in (prior_flow, unit_flow / n))
     return SingleFit(n, n_se, n in bounds, zero, depth, flow, before, after, notes)
 
 

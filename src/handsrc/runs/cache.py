@@ -9,7 +9,7 @@ import numpy as np
 from handsrc.geometry.sums import Geometry
 
 _VERSION = 1  # raise it when the same inputs would give other sums
-_ARRAYS = ("stages_m", "sums", "found", "catchment_area_m2", "known_area_m2", "negative_cells", "centre_m")
+_ARRAYS = ("stages_m", "sums", "found", "catchment_area_m2", "known_area_m2", "negative_cells", "centre")
 
 
 def cache_key(description: object, *arrays: np.ndarray) -> str:

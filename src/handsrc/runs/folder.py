@@ -14,7 +14,7 @@ from pathlib import Path
 import filelock
 
 from handsrc.errors import HandsrcError, InputError
-from handsrc.runs.layout import FILES, FORMAT_VERSION, MANIFEST
+from handsrc.runs.layout import FILES, FORMAT_VERSION, MANIFEST, REPORT
 
 _STAGING, _READY, _LOCK = ".staging", ".ready", ".lock"
 
@@ -31,6 +31,16 @@ def read_manifest(folder: Path) -> dict:
     if version > FORMAT_VERSION:
         raise InputError(f"{path}: format version {version} is newer than this handsrc reads. Upgrade handsrc.")
     return manifest
+
+
+def checked_file(folder: Path, manifest: dict, name: str) -> Path:
+    """A file of the run that `manifest` describes."""
+    path = folder / name
+    if read_manifest(folder)["run_id"] != manifest["run_id"]:
+        raise InputError(f"{folder}: a later run has replaced this one. Open the folder again.")
+    if not path.is_file() or path.stat().st_size != manifest["files"].get(name, path.stat().st_size):
+        raise InputError(f"{path}: missing, cut short or changed since the run. Run handsrc tables again.")
+    return path
 
 
 @contextlib.contextmanager
@@ -57,7 +67,7 @@ def _install(folder: Path) -> None:
     ready = folder / _READY
     names = [name for name in FILES if (ready / name).exists()]
     # Renaming aside, not over: freeing a large file is slow, and would stretch the moment without a run.json.
-    for name in reversed(names):
+    for name in [*reversed(names), *([REPORT] if names else [])]:
         if (folder / name).exists():
             (folder / name).replace(ready / f"{name}.old")
     for name in names:
@@ -72,7 +82,7 @@ def _check_target(folder: Path, inputs: Iterable[Path]) -> None:
             raise InputError(f"{path}: this input would be written over or into. Choose another output folder.")
     if (folder / MANIFEST).exists():
         read_manifest(folder)
-    elif present := [name for name in FILES if (folder / name).exists()]:
+    elif present := [name for name in (*FILES, REPORT) if (folder / name).exists()]:
         raise InputError(
             f"{folder}: it holds {present[0]} but is not a handsrc run. Move the file, or choose another folder."
         )

@@ -9,6 +9,7 @@ OBSERVATIONS = "observations.parquet"
 GEOMETRY_CACHE = "geometry.cache"
 MANIFEST = "run.json"
 FILES = (TABLES, REACHES, GAUGES, OBSERVATIONS, GEOMETRY_CACHE, MANIFEST)
+REPORT = "report.html"  # made from the others, so it goes when they are replaced
 
 TABLE_COLUMNS = {
     "cells": ("1", "number of wet cells"),
@@ -21,6 +22,7 @@ TABLE_COLUMNS = {
     "hydraulic_radius_m": ("m", "hydraulic radius"),
     "manning_n": ("s m-1/3", "Manning's n"),
     "discharge_cms": ("m3 s-1", "discharge"),
+    "prior_discharge_cms": ("m3 s-1", "discharge before calibration"),
 }
 """Unit and long name of each column of the tables, after reach_id and stage_m."""
 

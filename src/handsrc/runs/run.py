@@ -5,9 +5,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from handsrc.errors import InputError
 from handsrc.runs import layout
-from handsrc.runs.folder import read_manifest, recover
+from handsrc.runs.folder import checked_file, read_manifest, recover
 
 if TYPE_CHECKING:
     import geopandas
@@ -35,29 +34,31 @@ class Run:
         return list(self.info["warnings"])
 
     def _file(self, name: str) -> Path:
-        path = self.folder / name
-        if read_manifest(self.folder)["run_id"] != self.info["run_id"]:
-            raise InputError(f"{self.folder}: a later run has replaced this one. Open the folder again.")
-        if not path.is_file() or (name != layout.GAUGES and path.stat().st_size != self.info["files"][name]):
-            raise InputError(f"{path}: missing, cut short or changed since the run. Run handsrc tables again.")
-        return path
+        return checked_file(self.folder, self.info, name)
 
     @cached_property
     def tables(self) -> "xarray.Dataset":
         """The rating tables, on the dimensions `reach_id` and `stage_m`, with units as attributes."""
         import numpy as np
-        import pyarrow.parquet as pq
         import xarray
 
-        table = pq.read_table(self._file(layout.TABLES))
-        stages = np.array(self.info["stages_m"])
-        dimensions = ("reach_id", "stage_m")
+        from handsrc.runs.stored import StoredRun
+
+        stored, stages = StoredRun(self.folder, self.info), np.array(self.info["stages_m"])
+        reach_ids = stored.ids[stored.has_curve]
+        data = {name: np.empty((reach_ids.size, stages.size)) for name in layout.TABLE_COLUMNS}
+        done = 0
+        for block in stored.curves(list(data)):
+            for name, values in block.columns.items():
+                data[name][done : done + len(values)] = values[:, -stages.size :]
+            done += block.reaches.size
+        data["cells"] = np.nan_to_num(data["cells"]).astype(np.int64)
         variables = {
-            name: (dimensions, np.array(table[name]).reshape(-1, stages.size), {"units": unit, "long_name": meaning})
+            name: (("reach_id", "stage_m"), data[name], {"units": unit, "long_name": meaning})
             for name, (unit, meaning) in layout.TABLE_COLUMNS.items()
         }
         coordinates = {
-            "reach_id": table["reach_id"].to_numpy()[:: stages.size].copy(),
+            "reach_id": reach_ids,
             "stage_m": ("stage_m", stages, {"units": "m", "long_name": "stage above HAND zero"}),
         }
         return xarray.Dataset(variables, coordinates, {"source": f"handsrc {self.info['handsrc_version']}"})
@@ -107,3 +108,7 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     path = Path(folder).expanduser().absolute()
     recover(path)
     return Run(path, read_manifest(path))
+
+
+def as_run(run: Run | str | os.PathLike[str]) -> Run:
+    return run if isinstance(run, Run) else open_run(run)

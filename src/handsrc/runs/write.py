@@ -14,11 +14,11 @@ import pyarrow.parquet as pq
 
 from handsrc import arrow, ids
 from handsrc.runs.layout import GAUGE_COLUMNS, TABLE_COLUMNS
+from handsrc.writers.delimited import inert
 
 if TYPE_CHECKING:
     from handsrc.inputs.shapes import Shapes
 
-_QUOTED_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _REPETITIVE = ["reach_id", "stage_m", "manning_n"]  # the other columns hardly compress
 
 
@@ -51,7 +51,7 @@ def write_tables(
 
 
 def _column(name: str, values: np.ndarray) -> pa.Array:
-    if name.endswith(("_id", "_from")):
+    if values.dtype == np.int64 or name.endswith(("_id", "_from")):
         return arrow.from_numpy(values, ids.is_missing(values))
     return arrow.from_numpy(values, np.isnan(values) if values.dtype.kind == "f" else None)
 
@@ -67,19 +67,17 @@ def write_columns(path: Path, columns: Mapping[str, np.ndarray], lines: "Shapes 
     pq.write_table(table, path)
 
 
-def _cell(value: object) -> object:
-    if isinstance(value, float):
-        return f"{value:.10g}" if math.isfinite(value) else ""
-    if isinstance(value, str) and value.startswith(_QUOTED_STARTS):
-        return "'" + value  # or a spreadsheet would run it
-    return value
-
-
 def write_gauges(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.DictWriter(stream, list(GAUGE_COLUMNS))
         writer.writeheader()
         writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:.10g}" if math.isfinite(value) else ""
+    return inert(value) if isinstance(value, str) else value
 
 
 def write_json(path: Path, content: Mapping[str, object]) -> None:

@@ -1,0 +1,28 @@
+"""Read rating curves backwards: the stage of a flow."""
+
+import numpy as np
+
+
+def stage_at_flow(flow_cms: np.ndarray, stages_m: np.ndarray, curves_cms: np.ndarray) -> np.ndarray:
+    """Each reach's stage at its flow, by a straight line between rows; past the top, along the last two.
+
+    `curves_cms` is (reaches, stages), rising strictly from zero, with NaN below a reach's lowest row.
+    A flow equal to a row's gives exactly that row's stage.
+    """
+    each = np.arange(flow_cms.size)
+    low = np.clip(stages_m.size - 1 - (curves_cms > flow_cms[:, None]).sum(axis=1), 0, stages_m.size - 2)
+    below, above = curves_cms[each, low], curves_cms[each, low + 1]
+    share = (flow_cms - below) / (above - below)
+    return np.where(share == 1, stages_m[low + 1], stages_m[low] + share * (stages_m[low + 1] - stages_m[low]))
+
+
+def same_river(gauged: int, downstream: np.ndarray, drainage_area_m2: np.ndarray, factor: float) -> np.ndarray:
+    """The reaches linked to `gauged` whose drainage area is within `factor` of its own, itself included."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = drainage_area_m2 / drainage_area_m2[gauged]
+    alike = np.flatnonzero((ratio < factor) & (ratio > 1 / factor))
+    river, grown = np.empty(0, dtype=int), np.array([gauged])
+    while grown.size > river.size:
+        river = grown
+        grown = np.union1d(river, alike[np.isin(alike, downstream[river]) | np.isin(downstream[alike], river)])
+    return river

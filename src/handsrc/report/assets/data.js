@@ -1,0 +1,52 @@
+// Unpack the data. payload.py packs it.
+
+const DATA = JSON.parse(document.getElementById("data").textContent);
+const NO_ROW = 65535;
+
+function unpack(text, Kind) {
+  const characters = atob(text);
+  const bytes = new Uint8Array(characters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = characters.charCodeAt(i);
+  return new Kind(bytes.buffer);
+}
+
+function decoder({ kinds, index }) {
+  const kind = unpack(index, Uint32Array);
+  return (reach) => kinds[kind[reach]];
+}
+
+const flowCodes = unpack(DATA.flows, Uint16Array);
+const numbers = Object.fromEntries(Object.entries(DATA.numbers).map(([name, text]) => [name, unpack(text, Float32Array)]));
+const flagText = decoder(DATA.flags);
+const sourceOf = decoder(DATA.source);
+const flagsOf = (reach) => flagText(reach).split(";").filter(Boolean);
+const gaugeOf = new Map(DATA.gauges.map((gauge) => [gauge.reach, gauge]));
+
+// Curves and observations are lists of [flow, stage].
+function decodeCurve(codes) {
+  const [low, high] = DATA.logFlowRange;
+  const flow = (code) => (code ? Math.exp(low + ((high - low) * code) / (NO_ROW - 1)) : 0);
+  return DATA.stages.flatMap((stage, row) => (codes[row] === NO_ROW ? [] : [[flow(codes[row]), stage]]));
+}
+
+function curveOf(reach) {
+  const rows = DATA.stages.length;
+  return decodeCurve(flowCodes.subarray(reach * rows, (reach + 1) * rows));
+}
+
+function observationsOf(gauge) {
+  const values = unpack(gauge.points, Float32Array);
+  return Array.from({ length: values.length / 2 }, (_, i) => [values[2 * i + 1], values[2 * i]]);
+}
+
+// Text only ever enters the page as a text node.
+function element(tag, attributes = {}, ...children) {
+  const drawn = ["svg", "line", "polyline", "circle", "text", "title"].includes(tag);
+  const node = drawn ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
+const byId = (id) => document.getElementById(id);
+const rounded = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });

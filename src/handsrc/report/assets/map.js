@@ -1,0 +1,149 @@
+// The map of reaches, on a canvas: drag to pan, scroll to zoom, click to choose.
+
+class ReachMap {
+  constructor(canvas, onChoose) {
+    this.canvas = canvas;
+    this.points = unpack(DATA.map.points, Uint16Array);
+    this.strokesOf = new Map();
+    const reachOf = unpack(DATA.map.reach, Uint32Array);
+    let start = 0;
+    unpack(DATA.map.sizes, Uint32Array).forEach((size, stroke) => {
+      if (!this.strokesOf.has(reachOf[stroke])) this.strokesOf.set(reachOf[stroke], []);
+      this.strokesOf.get(reachOf[stroke]).push([start, (start += 2 * size)]);
+    });
+    this.classes = [];
+    this.showAll();
+    this.listen(onChoose);
+  }
+
+  showAll() {
+    const extent = [1, 1];
+    this.points.forEach((value, i) => (extent[i % 2] = Math.max(extent[i % 2], value)));
+    const { clientWidth: width, clientHeight: height } = this.canvas;
+    const margin = DATA.map.kind === "lines" ? 40 : 120;
+    this.scale = this.wholeScale = Math.min((width - margin) / extent[0], (height - margin) / extent[1]);
+    this.centre = extent.map((size) => (size > 1 ? size / 2 : 0));
+    this.redraw();
+  }
+
+  // classes: [{colour, reaches}], drawn in order.
+  paint(classes) {
+    this.classes = classes;
+    this.redraw();
+  }
+
+  choose(reach) {
+    this.chosen = reach;
+    this.redraw();
+  }
+
+  zoom(factor, x = this.canvas.clientWidth / 2, y = this.canvas.clientHeight / 2) {
+    const scale = Math.min(Math.max(this.scale * factor, this.wholeScale / 2), Math.max(4, this.wholeScale));
+    const shift = 1 / this.scale - 1 / scale;
+    this.centre[0] += (x - this.canvas.clientWidth / 2) * shift;
+    this.centre[1] -= (y - this.canvas.clientHeight / 2) * shift;
+    this.scale = scale;
+    this.redraw();
+  }
+
+  listen(onChoose) {
+    const canvas = this.canvas;
+    let dragged = null;
+    canvas.addEventListener("pointerdown", (event) => {
+      dragged = 0;
+      canvas.setPointerCapture(event.pointerId);
+    });
+    canvas.addEventListener("pointermove", ({ movementX, movementY }) => {
+      if (dragged === null) return;
+      dragged += Math.hypot(movementX, movementY);
+      this.centre = [this.centre[0] - movementX / this.scale, this.centre[1] + movementY / this.scale];
+      this.redraw();
+    });
+    canvas.addEventListener("pointercancel", () => (dragged = null));
+    canvas.addEventListener("pointerup", (event) => {
+      const reach = dragged < 4 ? this.nearest(event.offsetX, event.offsetY) : undefined;
+      dragged = null;
+      if (reach !== undefined) onChoose(reach);
+    });
+    const scroll = (event) => {
+      event.preventDefault();
+      this.zoom(event.deltaY < 0 ? 1.3 : 1 / 1.3, event.offsetX, event.offsetY);
+    };
+    canvas.addEventListener("wheel", scroll, { passive: false });
+    addEventListener("resize", () => this.showAll());
+  }
+
+  projection() {
+    const { points, scale, centre, canvas } = this;
+    const [left, top] = [canvas.clientWidth / 2 - centre[0] * scale, canvas.clientHeight / 2 + centre[1] * scale];
+    return [(i) => left + points[i] * scale, (i) => top - points[i + 1] * scale];
+  }
+
+  nearest(atX, atY) {
+    const [x, y] = this.projection();
+    let [best, least] = [undefined, 25];
+    for (const [reach, strokes] of this.strokesOf) {
+      for (const [start, end] of strokes) {
+        for (let i = start; i < end; i += 2) {
+          const next = Math.min(i + 2, end - 2);
+          const [dx, dy, toX, toY] = [x(next) - x(i), y(next) - y(i), atX - x(i), atY - y(i)];
+          const along = Math.min(Math.max((toX * dx + toY * dy) / (dx * dx + dy * dy || 1), 0), 1);
+          const distance = Math.hypot(toX - along * dx, toY - along * dy);
+          if (distance < least) [best, least] = [reach, distance];
+        }
+      }
+    }
+    return best;
+  }
+
+  redraw() {
+    this.frame ||= requestAnimationFrame(() => {
+      this.frame = 0;
+      this.draw();
+    });
+  }
+
+  draw() {
+    const { canvas } = this;
+    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+    const [x, y] = this.projection();
+    [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+    const pen = canvas.getContext("2d");
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    pen.lineCap = pen.lineJoin = "round";
+    const room = ((this.scale / this.wholeScale) * height) / Math.sqrt(this.strokesOf.size);
+    const thickness = DATA.map.kind === "lines" ? Math.min(Math.max(room / 18, 1), 4) : Math.min(Math.max(room / 2, 1.5), 22);
+
+    const trace = (reach, lineWidth) => {
+      pen.lineWidth = lineWidth;
+      for (const [start, end] of this.strokesOf.get(reach) ?? []) {
+        let [lastX, lastY] = [x(start), y(start)];
+        pen.beginPath();
+        pen.moveTo(lastX - 0.01, lastY);
+        for (let i = start; i < end; i += 2) {
+          const unseen = Math.abs(x(i) - lastX) + Math.abs(y(i) - lastY) < 1.5;
+          if (!unseen || i === end - 2) pen.lineTo((lastX = x(i)), (lastY = y(i)));
+        }
+        pen.stroke();
+      }
+    };
+    pen.strokeStyle = "#ffb3d9";
+    trace(this.chosen, thickness + 9);
+    for (const { colour, reaches } of this.classes) {
+      pen.strokeStyle = colour;
+      for (const reach of reaches) trace(reach, thickness);
+    }
+    [pen.strokeStyle, pen.fillStyle, pen.lineWidth] = ["#1c2733", "#fff", 1.5];
+    const size = gaugeOf.size > 200 ? 3 : 6;
+    for (const reach of gaugeOf.keys()) {
+      const [start, end] = this.strokesOf.get(reach)?.[0] ?? [];
+      if (start === undefined) continue;
+      const middle = start + 2 * Math.floor((end - start) / 4);
+      pen.beginPath();
+      for (const [dx, dy] of [[0, -1.1], [1, 0.7], [-1, 0.7]]) pen.lineTo(x(middle) + size * dx, y(middle) + size * dy);
+      pen.closePath();
+      pen.fill();
+      pen.stroke();
+    }
+  }
+}

@@ -1,0 +1,1 @@
+"""What every output shares: safe replacement of files, CSV and GeoTIFF."""

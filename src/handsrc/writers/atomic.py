@@ -1,0 +1,50 @@
+"""Write outputs beside their final place, and move them in only when all are complete."""
+
+import contextlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from handsrc.errors import HandsrcError, InputError
+
+PathLike = str | os.PathLike[str]
+_STALE_SIDECARS = (".aux.xml", ".ovr")  # a GIS would show the old file's statistics and overviews
+
+
+@contextlib.contextmanager
+def outputs(protected: Iterable[Path]) -> Iterator[Callable[[PathLike], Path]]:
+    """Yields a function that gives the path at which to write an output. `protected` files are refused."""
+    taken = {path.resolve() for path in protected}
+    staged: dict[Path, Path] = {}
+
+    def stage(name: PathLike) -> Path:
+        target = Path(name).expanduser().resolve()
+        if target in taken or target.is_dir():
+            raise InputError(f"{name}: this is an input, a folder or another output. Choose another file name.")
+        if target.exists() and not target.is_file():
+            raise InputError(f"{name}: this is not an ordinary file. Give a file name.")
+        taken.add(target)
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            staged[target] = Path(tempfile.mkdtemp(prefix=".partial-", dir=target.parent))
+        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+            raise InputError(f"{name}: cannot be written: {error.strerror}. Choose another place.") from None
+        return staged[target] / target.name
+
+    try:
+        yield stage
+        for target, folder in staged.items():
+            for path in folder.iterdir():  # a shapefile is several
+                path.replace(target.with_name(path.name))
+            for suffix in _STALE_SIDECARS:
+                target.with_name(target.name + suffix).unlink(missing_ok=True)
+    except OSError as error:
+        raise HandsrcError(
+            f"{', '.join(map(str, staged)) or error.filename}: not written: {error.strerror or error}. "
+            "Earlier files are kept. Check free space and permissions, and run again."
+        ) from None
+    finally:
+        for folder in staged.values():
+            shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,28 @@
+"""GIS layers."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from handsrc.errors import InputError
+
+if TYPE_CHECKING:
+    import geopandas
+
+DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile", ".fgb": "FlatGeobuf"}
+
+
+def driver_for(path: Path) -> str:
+    if path.suffix.lower() not in DRIVERS:
+        raise InputError(f"{path.name}: cannot tell its format. End the name in one of {', '.join(DRIVERS)}.")
+    return DRIVERS[path.suffix.lower()]
+
+
+def write_layer(path: Path, frame: "geopandas.GeoDataFrame", layer: str, driver: str) -> None:
+    import pyogrio
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of a table without CRS, or a name without .gpkg
+            frame.to_file(path, layer=None if driver == "ESRI Shapefile" else layer, driver=driver)
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        raise OSError(str(error)) from None
