@@ -1,4 +1,4 @@
-"""Time `handsrc tables` beside a read-only script and the usual algorithm. docs/performance.md has the method."""
+"""Time handsrc beside scripts that only read or write, and the usual algorithm. docs/performance.md has the method."""
 
 import argparse
 import json
@@ -15,6 +15,19 @@ from statistics import median
 
 HERE = Path(__file__).resolve().parent
 REAL_TERRAIN = HERE.parent.parent / "shared" / "tools" / "big_region.py"
+FLOWS_AT_2_M = """import sys, handsrc
+flow = handsrc.open_run(sys.argv[1]).tables.discharge_cms.interp(stage_m=2.0)
+flow.to_series().rename("discharge").rename_axis("feature_id").to_csv(sys.argv[2])
+"""
+FLOORS = {
+    "read only": "read only",
+    "handsrc tables": "read only",
+    "cell by stage": "read only",
+    "read and write": "read and write",
+    "handsrc map": "read and write",
+    "handsrc report": "handsrc report",
+}
+CONTINENT = 2_700_000
 
 
 @dataclass(frozen=True)
@@ -45,9 +58,13 @@ def make_region(folder: Path, side: int, generator: Path) -> Path:
     return region
 
 
+def handsrc(*arguments: object) -> Timing:
+    return timed("-m", "handsrc", *arguments)
+
+
 def tables(region: Path) -> Timing:
     shutil.rmtree(region / "run", ignore_errors=True)  # so there is no geometry cache
-    return timed("-m", "handsrc", "tables", region / "region.toml", "--out", region / "run", "--quiet")
+    return handsrc("tables", region / "region.toml", "--out", region / "run", "--quiet")
 
 
 def reach_count(region: Path) -> int:
@@ -56,9 +73,15 @@ def reach_count(region: Path) -> int:
 
 def side_by_side(region: Path, repeats: int) -> dict[str, list[Timing]]:
     """Rounds of every job in turn, so that a slow spell of the machine falls on all alike."""
+    run, flows = region / "run", region / "flows.csv"
+    tables(region)
+    timed("-c", FLOWS_AT_2_M, run, flows)
     jobs = {
         "read only": lambda: timed(HERE / "read_only.py", region),
         "handsrc tables": lambda: tables(region),
+        "handsrc map": lambda: handsrc("map", run, "--flows", flows, "--out", run / "depth.tif", "--quiet"),
+        "read and write": lambda: timed(HERE / "read_write.py", region),
+        "handsrc report": lambda: handsrc("report", run),
         "cell by stage": lambda: timed(HERE / "cell_by_stage.py", region),
         "84": lambda: timed(HERE / "raster_pass.py", region, 84),
         "840": lambda: timed(HERE / "raster_pass.py", region, 840),
@@ -76,15 +99,23 @@ def check_agreement(region: Path, baseline: Timing) -> None:
 
 
 def report(results: dict[str, list[Timing]]) -> None:
-    floor = median(timing.seconds for timing in results["read only"])
-    print(f"{'whole process':<16}{'median s':>10}{'range':>16}{'x read only':>14}{'peak MB':>10}")
-    for name in ("read only", "handsrc tables", "cell by stage"):
+    print(f"{'whole process':<16}{'median s':>10}{'range':>16}{'x its floor':>14}{'peak MB':>10}")
+    for name, baseline in FLOORS.items():
+        floor = median(timing.seconds for timing in results[baseline])
         seconds = [timing.seconds for timing in results[name]]
         spread, peak = (f"{min(seconds):.2f}-{max(seconds):.2f}", max(timing.megabytes for timing in results[name]))
         print(f"{name:<16}{median(seconds):>10.2f}{spread:>16}{median(seconds) / floor:>14.2f}{peak:>10.0f}")
     for which, name in enumerate(("raster pass", "  with its memory in hand")):
         few, many = (median(float(timing.output.split()[which]) for timing in results[job]) for job in ("84", "840"))
         print(f"{name}: {few:.2f} s with 84 stages, {many:.2f} s with 840 ({many / few - 1:+.0%})")
+
+
+def look_up_a_continent(run: Path) -> None:
+    if not (run / "flows.csv").exists():
+        timed(HERE / "many_reaches.py", run, CONTINENT)
+    arguments = ("map", run, "--flows", run / "flows.csv", "--stage-table", run / "stages.csv", "--quiet")
+    timing = sorted((handsrc(*arguments) for _ in range(3)), key=lambda timing: timing.seconds)[1]
+    print(f"stages of {CONTINENT:,} reaches, CSV to CSV: {timing.seconds:.1f} s, {timing.megabytes:.0f} MB")
 
 
 def main() -> None:
@@ -103,6 +134,8 @@ def main() -> None:
         check_agreement(region, results["cell by stage"][0])
         print(f"{options.side**2:,} cells, {reach_count(region):,} reaches, {options.repeats} rounds")
         report(results)
+        print(f"report: {(region / 'run' / 'report.html').stat().st_size / 1e6:.1f} MB")
+        look_up_a_continent(folder / "continent")
         if options.scale:
             large = make_region(folder, round(options.side * 10**0.5), generator)
             timed(HERE / "read_only.py", large)  # into the page cache, as the small one was

@@ -120,3 +120,9 @@ def python(*arguments, **options):
 
 def cli(*arguments, **options):
     return python("-m", "handsrc", *arguments, **options)
+
+
+def read_raster(path):
+    """Values with NaN for nodata."""
+    with rasterio.open(path) as raster:
+        return raster.read(1, masked=True).astype(float).filled(np.nan)

@@ -2,14 +2,18 @@
 
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
+import rasterio
+import xarray as xr
 from scipy.optimize import least_squares
 
 import handsrc
+from handsrc.inputs.flows import read_flows
 from handsrc.inputs.reaches import read_reaches
 from handsrc.inputs.region import load_region
 from handsrc.network import attributes
-from support import assert_rising, flags_of
+from support import assert_rising, flags_of, read_raster
 
 
 @pytest.fixture(scope="module")
@@ -101,3 +105,62 @@ def test_new_hope_topology_gives_the_published_attributes(shared):
     np.testing.assert_allclose(attributes.upstream_total(network, reaches.length_m), reaches.arbolate_sum_m, atol=1.001)
     outlet_only = np.where(network.downstream < 0, reaches.path_length_m, np.nan)
     np.testing.assert_allclose(attributes.path_length(network, reaches.length_m, outlet_only), reaches.path_length_m)
+
+
+def test_on_eno_a_rows_flow_floods_to_its_stage_and_volume(shared, eno, work):
+    rows = np.random.default_rng(0).integers(0, 84, 53)
+    picked = eno.tables.isel(stage_m=xr.DataArray(rows, dims="reach_id"))
+    flows = dict(zip(picked.reach_id.values.tolist(), picked.discharge_cms.values, strict=True))
+    flood = handsrc.map_flood(eno, work.folder / "depth.tif", flows=flows)
+    np.testing.assert_array_equal(flood.stages.stage_m, picked.stage_m)
+    assert flood.volume_m3 == pytest.approx(float(picked.volume_m3.sum()), rel=1e-9)
+    with rasterio.open(shared / "eno" / "hand.tif") as hand:
+        cell, north = hand.transform.a, hand.transform.f - hand.transform.a * np.arange(hand.height)
+    corners = [([0, 0, cell, cell], [y, y - cell, y - cell, y]) for y in north]
+    area = np.abs([pyproj.Geod(ellps="GRS80").polygon_area_perimeter(*corner)[0] for corner in corners])
+    volume, ids = read_raster(work.folder / "depth.tif") * area[:, None], read_raster(shared / "eno" / "catchments.tif")
+    np.testing.assert_allclose([np.nansum(volume[ids == reach]) for reach in flows], picked.volume_m3, rtol=1e-6)
+
+
+def test_national_water_model_files(shared):
+    for path in sorted((shared / "nwm").iterdir()):
+        flows = read_flows(path, None, None)
+        with xr.open_dataset(path) as theirs:
+            np.testing.assert_array_equal(flows.ids, theirs.feature_id)
+            np.testing.assert_allclose(flows.values, theirs.streamflow, rtol=1e-6)
+        assert (flows.ids.size, np.isnan(flows.values).sum()) == (11_248, 341)
+
+
+def test_noaas_branch_folder_comes_out_as_it_went_in(shared, work):
+    run = handsrc.build_tables(shared / "noaa", work.out)
+    handsrc.export_run(run, "noaa", work.folder / "again.csv")
+    text = dict.fromkeys(["HUC", "feature_id", "HydroID"], str)
+    theirs = pd.read_csv(shared / "noaa" / "hydroTable_6781000013.csv", dtype=text)
+    ours = pd.read_csv(work.folder / "again.csv", dtype=text)
+    assert set(ours) == {*theirs, "branch_id"}
+    mapper_reads = [*text, "stage", "discharge_cms", "LakeID"]
+    pd.testing.assert_frame_equal(ours[mapper_reads], theirs[mapper_reads], rtol=1e-9)
+    flows = shared / "noaa" / "ahps_shvm3_huc_01080203_flows_major.csv"
+    for reach in handsrc.map_flood(run, flows=flows).stages.dropna(subset="stage_m").itertuples():
+        rows = theirs[theirs.HydroID == str(reach.reach_id)]
+        assert reach.stage_m == pytest.approx(np.interp(588.99, rows.discharge_cms, rows.stage))
+    with pytest.raises(handsrc.InputError, match="a map needs rasters"):
+        handsrc.map_flood(run, work.folder / "depth.tif", flows=flows)
+
+
+def test_noaas_catchment_raster_and_benchmark_extents(shared, work):
+    """NOAA's HAND is not at hand, so a flat one stands in: the flood is then the catchments that have a flow."""
+    (catchments,) = (shared / "noaa").glob("gw_catchments*.tif")
+    with rasterio.open(catchments) as raster:
+        ids = raster.read(1)
+        work.raster("hand.tif", np.zeros(ids.shape, np.float32), transform=raster.transform, compress="lzw", tiled=True)
+    inputs = {"geometry": shared / "noaa" / "hydroTable_6781000013.csv", "catchments": catchments}
+    run = handsrc.build_tables({"inputs": inputs | {"hand": work.folder / "hand.tif"}}, work.out)
+    flood = handsrc.map_flood(run, work.folder / "depth.tif", flows=next((shared / "noaa").glob("*flows*")))
+    assert flood.area_m2 == 100 * np.isin(ids, flood.stages.dropna(subset="stage_m").reach_id).sum() > 0
+    major, moderate = sorted((shared / "noaa").glob("*extent*.tif"))
+    large, small = read_raster(major) == 1, read_raster(moderate) == 1
+    assert handsrc.score_map(moderate, major).csi == pytest.approx((large & small).sum() / (large | small).sum())
+    handsrc.map_flood(run, work.folder / "depth.tif", stage=1)  # the benchmark is on a grid of its own
+    skill = handsrc.score_map(work.folder / "depth.tif", major)
+    assert (skill.hit_m2, skill.false_alarm_m2) == (100 * large.sum(), 100 * (read_raster(major) == 0).sum())

@@ -21,7 +21,7 @@ FLAGS: Mapping[str, str] = {
     "flow_dip_repaired": "Plain Manning flow fell as the floodplain wetted; the channel's own flow is used there.",
     "dry_low_stages": "No cell is under water at the lowest stages; those rows carry a token flow.",
     "channel_mismatch": "The HAND raster shows far less channel than the reach is long: flows are too low.",
-    "partial_catchment": "Over a fifth of the catchment has no HAND or slope: flows may be too low.",
+    "partial_catchment": "Enough of the catchment lacks HAND or slope that flows may be too low.",
     "negative_hand": "Some cells had HAND below zero, and were taken as zero.",
     "bed_area_excessive": "Bed area is over 1.5 times surface area: the slopes are corrupt or in another unit.",
     "duplicate_merged": "Listed more than once, with the same values.",

@@ -62,7 +62,7 @@ ManningN = Annotated[float, Field(ge=0.001, le=1, strict=True)]
 LengthUnit = Annotated[str, AfterValidator(_unit_among(units.LENGTH, "m, km, cm, mm, ft, mi"))]
 AreaUnit = Annotated[str, AfterValidator(_unit_among(units.AREA, "m2, km2, ha, ft2, acre, mi2"))]
 FlowUnit = Annotated[str, AfterValidator(_unit_among(units.FLOW, "cms, cfs, l/s"))]
-GradientUnit = Annotated[str, AfterValidator(_unit_among(units.GRADIENT, "ratio, percent, permille"))]
+GradientUnit = Annotated[str, AfterValidator(_unit_among(units.GRADIENT, "ratio, percent, permille, degrees"))]
 
 
 class Section(BaseModel):

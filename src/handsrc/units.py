@@ -1,11 +1,14 @@
 """Units: the spellings people use, and the factor that takes each to SI."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Mapping
 
 FOOT_M = 0.3048
 MILE_M = 1609.344
+
+_SIGNS = {ord("%"): "percent", ord("‰"): "permille", ord("°"): "degrees"}
 
 Factors = Mapping[str, float]
 
@@ -37,7 +40,7 @@ AREA = _spellings(
 )
 FLOW = _spellings({"cms m3s m3s1 m3sec cumecs": 1.0, "cfs ft3s ft3s1 ft3sec": FOOT_M**3, "ls lps": 1e-3})
 # "mm" here is m/m, squeezed.
-GRADIENT = _spellings({"ratio mm ftft": 1.0, "percent pct": 1e-2, "permille mkm": 1e-3})
+GRADIENT = _spellings({"ratio mm ftft": 1.0, "percent pct": 1e-2, "permille mkm": 1e-3, "degrees deg": math.pi / 180})
 
 
 def words(text: str) -> tuple[str, ...]:
@@ -47,4 +50,4 @@ def words(text: str) -> tuple[str, ...]:
 
 def squeeze(name: str) -> str:
     """A column or unit name without case, spacing or punctuation: "Q (m³/s)" gives "qm3s"."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).lower().replace("%", "percent"))
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).lower().translate(_SIGNS))

@@ -87,3 +87,11 @@ def test_a_catchment_above_every_stage_gets_no_curve(valley):
     assert_valley(run, (2, 3))
     assert flags_of(run)[1] == {"no_hand"}
     assert run.reaches.roughness_source.tolist() == ["none", "prior", "prior"]
+
+
+@pytest.mark.parametrize("name", ["hand", "slope"])
+def test_a_small_gap_in_the_channel_is_flagged(valley, name):
+    valley.hand[:, np.r_[:9, 12:21]] = 9
+    getattr(valley, name)[:15, 9:12] = -9999
+    valley.write_valley()
+    assert "partial_catchment" in flags_of(valley.build())[1]

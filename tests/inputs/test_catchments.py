@@ -86,3 +86,28 @@ def test_polygons_with_a_missing_or_wrong_crs(valley, crs, message):
     valley.layer("basins.gpkg", {"id": [1, 2, 3]}, valley_polygons(), crs=crs)
     with pytest.raises(InputError, match=rf"basins\.gpkg: .*{message}"):
         valley.build(inputs=POLYGONS)
+
+
+@pytest.mark.parametrize(
+    "columns", [{"Id": [3, 1, 2], "gridcode": [1, 2, 3]}, {"id": [1, 2, 3], "gridcode": [7, 8, 1]}]
+)
+def test_traced_polygons_go_by_the_column_that_holds_reach_ids(valley, columns):
+    valley.hand[:ROWS] += 30
+    valley.write_valley()
+    valley.layer("basins.gpkg", columns, valley_polygons())
+    assert_valley(valley.build(inputs=POLYGONS), (2, 3))
+
+
+def test_ids_and_gridcodes_that_both_fit_are_asked_about(valley):
+    valley.hand[:ROWS] += 30
+    valley.write_valley()
+    valley.text("reaches.csv", "id,gridcode,length_m,slope\n1,3,300,.001\n2,1,300,.001\n3,2,300,.001")
+    with pytest.raises(InputError, match="ids or their GridCodes"):
+        valley.build()
+    assert_valley(valley.build(columns={"raster_code": "gridcode"}), (1, 3))
+    assert_valley(valley.build(columns={"raster_code": "id"}), (2, 3))
+
+
+def test_a_raster_in_a_geopackage(valley):
+    valley.raster("basins.gpkg", valley.ids.astype(np.int16), driver="GPKG")
+    assert_valley(valley.build(inputs=POLYGONS))

@@ -68,7 +68,7 @@ def test_misaligned_rasters_are_refused_or_resampled(valley):
     valley.raster("catchments.tif", valley.ids.repeat(2, 0).repeat(2, 1), transform=from_origin(WEST + 1, NORTH, 5, 5))
     valley.raster("slope.tif", valley.slope, crs="EPSG:4326", transform=from_origin(-86, 37, 0.1, 0.02))
     with pytest.raises(
-        InputError, match=r"hand\.tif: 21 x 90 cells of 10 x -10.*\n.*slope\.tif: .*0\.1 x -0\.02.*\n.*resample"
+        InputError, match=r"hand\.tif: 21 x 90 cells of 10 x -10.*\n.*catchments\.tif: .*5 x -5.*\n.*resample"
     ):
         valley.build()
     run = valley.build(inputs={"resample": True})
@@ -80,6 +80,7 @@ def test_misaligned_rasters_are_refused_or_resampled(valley):
     ("grid", "message"),
     [
         ({"crs": None}, "has no CRS"),
+        ({"crs": 'LOCAL_CS["site",UNIT["metre",1]]'}, "has no CRS"),
         ({"crs": "EPSG:4326"}, "in degrees, but"),
         ({"transform": from_origin(-79, 36, 1e-4, 1e-4)}, "look like degrees"),
         ({"transform": from_origin(WEST + 1e5, NORTH, 10, 10)}, "do not overlap"),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from rasterio.transform import from_origin
 
 from handsrc import InputError
 from support import REACHES, assert_valley, flags_of, valley_lines, valley_polygons
@@ -130,3 +131,33 @@ def test_unusable_tables(valley, table, message):
     valley.text("reaches.csv", table)
     with pytest.raises(InputError, match=message):
         valley.build()
+
+
+@pytest.mark.parametrize(("name", "value"), [("Slope (‰)", 1), ("PctSlope", 0.1), ("slope_deg", 0.0572957604)])
+def test_a_slope_unit_anywhere_in_the_name(valley, name, value):
+    valley.text("reaches.csv", f"id,length_m,{name}\n1,300,{value}")
+    assert_valley(valley.build(columns={"reach_slope": name}), [1])
+
+
+def test_taudem_lengths_are_in_the_unit_of_the_grid(valley):
+    valley.write_valley(crs="EPSG:2222", transform=from_origin(2e6, 7e5, 10 / 0.3048, 10 / 0.3048))
+    valley.text("reaches.csv", f"LINKNO,DSLINKNO,Length,Slope\n1,-1,{300 / 0.3048},.001")
+    assert_valley(valley.build(), [1])
+
+
+def test_a_joined_table_keeps_its_own_unit(valley):
+    valley.text("reaches.csv", f"id,length,slope\n1,{300 / 0.3048},.001\n2,,.001")
+    valley.text("more.csv", "id,LengthKM\n2,0.3")
+    assert_valley(valley.build(inputs={"reach_attributes": "more.csv"}, units={"length": "ft"}), [1, 2])
+
+
+def test_a_reach_in_pieces_is_not_measured_by_one(valley):
+    valley.layer("network.gpkg", {"id": [1, 1, 3], "slope": [0.001] * 3}, valley_lines())
+    with pytest.raises(InputError, match="reach 1 is listed twice, with different lines"):
+        valley.build(inputs=GPKG)
+
+
+@pytest.mark.parametrize("no", ["F", "NULL", "-9999.0", "-1", "0"])
+def test_ways_to_say_no_lake(valley, no):
+    valley.text("reaches.csv", f"id,length_m,slope,lake\n1,300,.001,{no}\n2,300,.001,T")
+    assert flags_of(valley.build()) == {1: set(), 2: {"lake"}}

@@ -154,3 +154,43 @@ def test_names_stay_text_in_a_spreadsheet(valley):
     stored = pd.read_csv(run.folder / "gauges.csv")
     assert (stored["name"][0], run.gauges["name"][0]) == ("'=1+1", "=1+1")
     assert stored.hand_zero_stage_m[0] < 0
+
+
+def test_stage_comes_before_depth_and_a_station_name_is_only_a_label(valley):
+    record = table(header="station,depth_m,stage,flow_cms", prefix="Walnut Creek,0.2,")
+    assert calibrate(valley, record=record, units={"stage": "m"}).gauges.manning_n[0] == pytest.approx(0.12, rel=0.01)
+
+
+def test_a_mistyped_column_is_not_replaced_by_another(valley):
+    assert "no column 'q_corected'" in calibrate(valley, columns={"flow": "q_corected"}).gauges.reason[0]
+
+
+def test_file_names_with_dates_or_two_sites(valley):
+    valley.text("records/site_2_2021-01-15.csv", table())
+    valley.text("records/3_4.csv", table())
+    reasons = calibrate(valley, "site,reach\n1,1\n2,2\n3,3\n4,3").gauges.reason
+    assert ("no observations" in reasons[0], reasons[1], "site 3 or 4" in reasons[2]) == (True, "", True)
+
+
+def test_of_two_ratings_neither_is_guessed(valley):
+    valley.text("records/02087337_1995.csv", table(flow=FLOWS / 2))
+    assert "differing ratings" in calibrate(valley).gauges.reason[0]
+
+
+def test_since_applies_to_any_column_of_dates(valley):
+    record = table(header="Sample Date,stage_m,q_cms", prefix="2020-01-01,")
+    assert "10 before 2021" in calibrate(valley, record=record, gauges={"since": "2021-01-01"}).gauges.notes[0]
+
+
+def test_one_sites_bad_cells_spare_the_others(valley):
+    valley.text("all.csv", table(header="site_no,stage_m,q_cms", prefix="02087337,") + "7,1,Ice\n")
+    sites = "site_no,reach_id,lat,lon\n02087337,2,-9999,-9999\n7,3,36,-79"
+    reasons = calibrate(valley, sites, gauges={"observations": "all.csv"}).gauges.reason
+    assert (reasons[0], "line 12" in reasons[1]) == ("", True)
+
+
+def test_multipoints_and_tables_with_both_kinds_of_coordinates(valley):
+    valley.layer("sites.gpkg", {"site_no": ["02087337"]}, [shapely.MultiPoint([(WEST + 9, NORTH - 9)])])
+    assert calibrate(valley, gauges={"sites": "sites.gpkg"}).gauges.reach_id[0] == 1
+    sites = f"site_no,lat,lon,x,y\n02087337,36,-85,{WEST + 9},{NORTH - 700}"
+    assert calibrate(valley, sites, gauges={"crs": "EPSG:5070"}).gauges.reach_id[0] == 3

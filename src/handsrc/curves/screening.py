@@ -10,7 +10,7 @@ from handsrc.network.reaches import Reaches
 
 _SHORT_CELLS, _SHORT_M = 3, 10.0
 _BED_RATIO = 1.5  # an average ground slope of 48 degrees
-_KNOWN_SHARE = 0.8
+_KNOWN_SHARE, _GAP_SHARE = 0.8, 0.25
 _CHANNEL_STAGE_M, _FLOOD_STAGE_M = 0.3, 3.0
 _WIDTHS_PER_LENGTH = 5
 _CHANNEL_SHARE = 0.4  # a one-cell channel on the diagonal of the grid gives 0.7
@@ -61,8 +61,10 @@ def _flag_doubtful_geometry(
     flags.set("negative_hand", geometry.negative_cells > 0)
     flags.set("bed_area_excessive", wet & (sums[..., BED] > _BED_RATIO * sums[..., SURFACE]).any(axis=1))
     whole = np.fmax(geometry.catchment_area_m2, reaches.catchment_area_m2)
-    flags.set("partial_catchment", wet & (geometry.known_area_m2 < _KNOWN_SHARE * whole))
     low, flood = np.minimum(np.searchsorted(geometry.stages_m, (_CHANNEL_STAGE_M, _FLOOD_STAGE_M)), sums.shape[1] - 1)
+    # A small gap matters if it may be the river itself, so it is weighed against the flood as well.
+    gap = geometry.catchment_area_m2 - geometry.known_area_m2 > _GAP_SHARE * sums[:, flood, SURFACE]
+    flags.set("partial_catchment", wet & (gap | (geometry.known_area_m2 < _KNOWN_SHARE * whole)))
     flags.set("channel_mismatch", wet & (sums[:, low, CELLS] * cell_m < _CHANNEL_SHARE * reaches.length_m))
     stubby = sums[:, flood, SURFACE] > _WIDTHS_PER_LENGTH * reaches.length_m**2
     flags.set("wider_than_long", wet & stubby & ~flags.has("short_reach"))

@@ -34,7 +34,7 @@ class Rating:
         kept[[0, -1]] = True
         for _ in range(rows - 2):
             error = np.abs(np.interp(self.flow_cms, self.flow_cms[kept], self.depth_m[kept]) - self.depth_m)
-            kept[np.where(kept, -1, error / np.maximum(self.depth_m, 1e-9)).argmax()] = True
+            kept[np.where(kept, -1, error).argmax()] = True
         columns = (self.depth_m, self.flow_cms, self.surface_area_m2, self.volume_m3)
         depth, flow, area, volume = (column[kept] for column in columns)
         return type(self)(self.name, depth, flow, area, volume, self.remark)

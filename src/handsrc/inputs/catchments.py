@@ -113,8 +113,14 @@ def raster_catchments(
     chosen = by_id = RasterCatchments(raster, np.where(ids.is_missing(numbers), numbers, numbers - _id_offset(raster)))
     if not ids.is_missing(raster_code).all():
         seen = _some_codes(by_id, np.r_[by_id.codes, raster_code])
-        if by_code or np.isin(seen, raster_code).sum() > np.isin(seen, by_id.codes).sum():
+        as_codes, as_ids = np.isin(seen, raster_code).sum(), np.isin(seen, by_id.codes).sum()
+        if by_code or as_codes > as_ids:
             chosen = RasterCatchments(raster, raster_code)
+        elif as_codes == as_ids > 0 and (raster_code != by_id.codes).any():
+            raise InputError(
+                f"{raster.path}: its values could be the reaches' ids or their GridCodes. "
+                'Name the column that it holds: [columns] raster_code = "...".'
+            )
     codes, counts = np.unique(chosen.codes[~ids.is_missing(chosen.codes)], return_counts=True)
     if (counts > 1).any():
         raise InputError(

@@ -30,7 +30,8 @@ class Quantity:
         names: dict[str, float | None] = {name: self.factors[unit] for name, unit in self.fixed.items()}
         for stem in self.stems:
             names |= {stem + unit: factor for unit, factor in self.factors.items()}
-        return names | {stem: None for stem in self.stems if stem not in names}
+            names.setdefault(stem, None)
+        return names
 
     def find(self, table: Table, chosen: str | None = None) -> Column | None:
         """The column that the user chose, or else the first with a usual name."""

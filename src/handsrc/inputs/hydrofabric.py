@@ -14,9 +14,8 @@ _ATTRIBUTES = ("NHDPlusFlowlineVAA", "PlusFlowlineVAA", "ElevSlope", "flowpath-a
 _CATCHMENTS = ("Catchment", "CatchmentSP", "NHDPlusCatchment", "divides", "catchments")
 _GAUGES = ("Gage", "gauges", "gages", "sites")
 _WATERBODY_ID = ("COMID", "Permanent_Identifier")
-CATCHMENT_ID = words(
-    "reachid hydroid nhdplusid featureid comid divideid catchmentid catchid linkno id wsno gridcode dn"
-)
+CATCHMENT_ID = words("reachid hydroid nhdplusid featureid comid divideid catchmentid catchid linkno")
+TRACED_ID = words("gridcode dn wsno value id")
 
 
 def _layer(path: Path, chosen: str | None, usual: tuple[str, ...], kind: str, setting: str) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 from handsrc.errors import Warn
 from handsrc.inputs.catchments import Catchments, raster_catchments
 from handsrc.inputs.raster import Raster, open_raster
-from handsrc.inputs.table import is_vector
+from handsrc.inputs.table import holds_shapes
 from handsrc.inputs.terrain import hand_surface
 from handsrc.inputs.windows import Box
 from handsrc.settings import Region
@@ -23,7 +23,7 @@ class Layers:
         self.hand = hand_surface(open_raster(inputs.hand, inputs.crs), region.units.hand, warn)
         self.grid = self.hand.raster.grid
         self.rasters = [self.hand.raster]
-        self._id_raster = None if is_vector(inputs.catchments) else self.place(inputs.catchments, warn)
+        self._id_raster = None if holds_shapes(inputs.catchments) else self.place(inputs.catchments, warn)
 
     def place(self, path: Path, warn: Warn) -> Raster:
         """Open one more raster, on the HAND grid."""
@@ -42,7 +42,8 @@ class Layers:
             return raster_catchments(self._id_raster, self.reach_ids, self.raster_code, by_code)
         from handsrc.inputs.polygons import PolygonCatchments, read_polygons
 
-        return PolygonCatchments(*read_polygons(self.region), self.reach_ids, self.grid)
+        known = self.raster_code if self.region.columns.raster_code else self.reach_ids
+        return PolygonCatchments(*read_polygons(self.region, known), known, self.grid)
 
     def reach_at(self, x: float, y: float) -> int:
         """The reach whose catchment holds a point given in the CRS of the grid, or -1."""

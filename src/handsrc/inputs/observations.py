@@ -3,7 +3,10 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from handsrc import ids
 from handsrc.errors import InputError, Progress
@@ -14,6 +17,7 @@ from handsrc.inputs.text import read_text
 from handsrc.settings import Region
 from handsrc.units import squeeze
 
+_DATE_IN_NAME = re.compile(r"(?<![0-9])(19|20)[0-9]{2}([-_.])[0-9]{2}\2[0-9]{2}(?![0-9])")
 _EXPECTED = {*stage_flow.EXPECTED, "indep", "dep", "shift", "stor", *map(squeeze, usgs_api.FIELDS)}
 
 
@@ -41,53 +45,59 @@ def read_observations(
     records: dict[str, list[Record]] = defaultdict(list)
     problems: dict[str, list[str]] = defaultdict(list)
     if source.is_dir():
-        files = _files_by_site(source, set(keys))
-        for done, (key, path) in enumerate(files, start=1):
-            try:
-                records[key] += _of_site(read_records(path, region), key, path)
-            except InputError as error:
-                problems[key].append(str(error))
+        listed = set(keys)
+        files = [path for path in sorted(source.iterdir()) if path.is_file() and not path.name.startswith((".", "~"))]
+        for done, path in enumerate(files, start=1):
+            named = _sites_named(path, listed)
+            for key in named:
+                try:
+                    records[key] += _of_site(read_records(path, region), key, named, listed, path)
+                except InputError as error:
+                    problems[key].append(str(error))
             progress("Reading gauges", done, len(files))
     else:
         for record in read_records(source, region):
             records[ids.site_key(record.site) if record.site else _only_site(source, keys)].append(record)
-    return [(_best(records[key], region.gauges.prefer), problems[key]) for key in keys]
+    return [_best(records[key], problems[key], region.gauges.prefer) for key in keys]
 
 
-def _site_named(path: Path, keys: set[str]) -> str | None:
-    """The site whose number is the longest run of whole words in the file's name."""
-    words = list(re.finditer(r"[^\W_]+", path.stem))
-    runs = {path.stem[first.start() : last.end()] for i, first in enumerate(words) for last in words[i:]}
-    runs |= set(re.findall(r"[0-9]{7,}", path.stem))
-    named = (ids.site_key(run) for run in sorted(runs, key=lambda run: (-len(run), path.stem.find(run))))
-    return next((key for key in named if key in keys), None)
+def _sites_named(path: Path, keys: set[str]) -> list[str]:
+    """The sites whose number is a run of whole words in the file's name. A date in it names none."""
+    stem = _DATE_IN_NAME.sub(" ", path.stem)
+    words = list(re.finditer(r"[^\W_]+", stem))
+    runs = {stem[first.start() : last.end()] for i, first in enumerate(words) for last in words[i:]}
+    runs = {run for run in runs | set(re.findall(r"[0-9]{7,}", stem)) if ids.site_key(run) in keys}
+    return sorted({ids.site_key(run) for run in runs if not any(run in other for other in runs - {run})})
 
 
-def _files_by_site(folder: Path, keys: set[str]) -> list[tuple[str, Path]]:
-    files = [path for path in sorted(folder.iterdir()) if path.is_file() and not path.name.startswith((".", "~"))]
-    return [(key, path) for path in files if (key := _site_named(path, keys))]
-
-
-def _of_site(records: list[Record], key: str, path: Path) -> list[Record]:
-    own = [record for record in records if not record.site or ids.site_key(record.site) == key]
-    if records and not own:
-        raise InputError(f"{path}: it holds site {records[0].site}, not the one in its name. Rename the file.")
-    return own
+def _of_site(records: list[Record], key: str, named: list[str], keys: set[str], path: Path) -> list[Record]:
+    if own := [record for record in records if record.site and ids.site_key(record.site) == key]:
+        return own
+    if len(named) > 1:
+        raise InputError(f"{path}: its name could mean site {' or '.join(named)}. Rename the file.")
+    for record in records:  # a lone station name that is not a listed site is only a label
+        if len(records) > 1 or record.site.isdecimal() or ids.site_key(record.site) in keys:
+            raise InputError(f"{path}: it holds site {record.site}, not the one in its name. Rename the file.")
+    return [replace(record, site="") for record in records]
 
 
 def _only_site(path: Path, keys: list[str]) -> str:
-    key = keys[0] if len(set(keys)) == 1 else _site_named(path, set(keys))
-    if key is None:
+    named = keys[:1] if len(set(keys)) == 1 else _sites_named(path, set(keys))
+    if len(named) != 1:
         raise InputError(
             f"{path}: some rows do not say which site they belong to. "
             "Fill in a site_no column, or give a folder with a file per site."
         )
-    return key
+    return named[0]
 
 
-def _best(records: list[Record], prefer: str) -> Record | None:
+def _best(records: list[Record], problems: list[str], prefer: str) -> tuple[Record | None, list[str]]:
+    problems = problems + [record.problem for record in records if record.problem]
     ratings = [record for record in records if record.kind == "rating"]
-    measured = [record for record in records if record.kind == "measurements"]
-    if ratings and (prefer == "rating" or not measured):
-        return max(ratings, key=lambda record: record.shifted)
-    return Record.joined(measured) if measured else None
+    ratings = [rating for rating in ratings if rating.shifted] or ratings
+    measured = [record for record in records if record.kind == "measurements" and not record.problem]
+    if any(not np.array_equal(rating.flow_cms, ratings[0].flow_cms) for rating in ratings[1:]):
+        problems.append(f"it has differing ratings in {ids.preview(r.source for r in ratings)}; keep the current one.")
+    elif ratings and (prefer == "rating" or not measured):
+        return ratings[0], problems
+    return (Record.joined(measured) if measured else None), problems

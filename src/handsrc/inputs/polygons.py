@@ -24,16 +24,21 @@ _STEPS_PER_CELL = 2**20  # vertices on this lattice shift exactly, so no window 
 _RASTERIZING = threading.Lock()  # rasterize changes the process's warning filters
 
 
-def read_polygons(region: Region) -> tuple[np.ndarray, Shapes]:
-    """The id and the shape of each catchment."""
+def read_polygons(region: Region, known: np.ndarray) -> tuple[np.ndarray, Shapes]:
+    """The id and the shape of each catchment. `known` holds the ids that the reaches go by."""
     path = region.inputs.catchments
     assert path is not None
     table = read_table(path, (), hydrofabric.catchments_layer(path, region.inputs.catchments_layer))
     if table.shapes is None or table.shapes.dimension() != 2:
         raise InputError(f"{table.source}: it holds no polygons. Give catchment polygons, or a raster of ids.")
-    chosen = region.columns.catchment_id
-    usual = [name for name in (region.columns.reach_id, *hydrofabric.CATCHMENT_ID) if name]
-    column = table.require(usual, "the catchment's reach id", "catchment_id", chosen)
+    columns = region.columns
+    column = table.find(filter(None, [columns.raster_code, *hydrofabric.CATCHMENT_ID]))
+    if column is None:
+        # Polygons traced from a raster have a row counter named Id beside their gridcode: the better match wins.
+        present = filter(None, (table.find([name]) for name in (*hydrofabric.TRACED_ID, columns.reach_id) if name))
+        column = max(present, key=lambda name: (ids.locate(table.ids(name), known) >= 0).sum(), default=None)
+    if column is None or columns.catchment_id:
+        column = table.require((), "the catchment's reach id", "catchment_id", columns.catchment_id)
     return table.ids(column), table.shapes.checked(region.inputs.crs)
 
 

@@ -149,10 +149,12 @@ def read_preview(path: Path, longest_side: int = 2000) -> tuple[np.ma.MaskedArra
 
 
 def _crs(own: CRS | None, assumed: str | None, path: Path) -> CRS:
-    if own:
+    if own and (own.is_geographic or own.is_projected):
         return own
     if not assumed:
-        raise InputError(f'{path}: the raster has no CRS. Give it one, or set [inputs] crs = "EPSG:...".')
+        raise InputError(
+            f'{path}: the raster has no CRS that places it on the Earth. Give it one, or set [inputs] crs = "EPSG:...".'
+        )
     try:
         return CRS.from_user_input(assumed)
     except (CRSError, ValueError):

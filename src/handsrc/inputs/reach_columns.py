@@ -1,5 +1,6 @@
 """The columns of a reach table, as NHDPlus, NextGen, NOAA FIM, TauDEM and people name them."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from handsrc import ids, units
 from handsrc.errors import InputError, Warn
+from handsrc.inputs import cells
 from handsrc.inputs.columns import Quantity
+from handsrc.inputs.raster import open_raster
 from handsrc.inputs.table import Table
 from handsrc.settings import Region
 from handsrc.units import squeeze, words
@@ -52,14 +55,17 @@ NUMBER_COLUMNS = {
     "order": ("order", "streamorder", "streamorde", "strmorder", "strahler", "strahlerorder"),
     "divergence": ("divergence",),
 }
-_NO = {"", "0", "0.0", "-999", "-999.0", "-9998", "-9999", "false", "no", "n", "na", "nan", "none"}
+
+
+def _says_lake(text: str) -> bool:
+    """Yes, a name, or a positive id."""
+    number = cells.plain_number(text, ".")
+    return float(number) > 0 if number else text not in cells.EMPTY | {"false", "f", "no", "n"}
+
+
 _KINDS: dict[str, dict[str, Callable[[str], bool]]] = {
     "lake": {
-        "lake": lambda text: text not in _NO,
-        "islake": lambda text: text not in _NO,
-        "lakeid": lambda text: text not in _NO,
-        "waterbodyid": lambda text: text not in _NO,
-        "nhdwaterbodycomid": lambda text: text not in _NO,
+        **dict.fromkeys(words("lake islake lakeid waterbodyid nhdwaterbodycomid"), _says_lake),
         "wbareatype": lambda text: squeeze(text) in ("lakepond", "reservoir"),
     },
     "coastline": {
@@ -84,14 +90,14 @@ def expected_names(region: Region) -> set[str]:
     return chosen.union(REACH_ID, *ID_COLUMNS.values(), *(q.spellings for q in QUANTITIES.values()))
 
 
-def read_attributes(table: Table, id_column: str, region: Region, warn: Warn) -> Attributes:
+def read_attributes(table: Table, id_column: str, region: Region, warn: Warn, joined: bool = False) -> Attributes:
     """The recognised columns in SI, one entry per reach."""
     reach_ids = table.ids(id_column)
     if (empty := np.flatnonzero(ids.is_missing(reach_ids))).size:
         raise InputError(f"{table.place(empty[0])}: column {id_column} is empty. Give the reach an id.")
     values = {}
     for field, quantity in QUANTITIES.items():
-        if (numbers := _quantity(table, quantity, region, warn)) is not None:
+        if (numbers := _quantity(table, quantity, region, warn, joined)) is not None:
             values[field] = numbers if field == "slope" else np.where(numbers >= 0, numbers, np.nan)
     for field, spellings in (ID_COLUMNS | NUMBER_COLUMNS).items():
         chosen = getattr(region.columns, field, None)
@@ -108,18 +114,22 @@ def read_attributes(table: Table, id_column: str, region: Region, warn: Warn) ->
     return _merge_repeats(table, reach_ids, values)
 
 
-def _quantity(table: Table, quantity: Quantity, region: Region, warn: Warn) -> np.ndarray | None:
+def _quantity(table: Table, quantity: Quantity, region: Region, warn: Warn, joined: bool) -> np.ndarray | None:
     column = quantity.find(table, getattr(region.columns, quantity.setting))
     if column is None:
         return None
     numbers = table.numbers(column.name)
     numbers[np.isinf(numbers)] = np.nan
     unit = getattr(region.units, quantity.setting)
-    factor = quantity.factors[unit] if unit else column.to_si
-    if factor is None and quantity.setting == "reach_slope":
-        factor = 1.0
+    # The setting speaks of the reach table; a joined table that names its own unit keeps it.
+    factor = quantity.factors[unit] if unit and not (joined and column.to_si) else column.to_si
+    if quantity.factors is units.GRADIENT:
+        named = re.search("percent|pct|permille|deg", squeeze(column.name))
+        factor = factor or units.GRADIENT[named[0] if named else "ratio"]
+        if factor == units.GRADIENT["degrees"]:
+            return np.where(np.abs(numbers) < 90, np.tan(numbers * factor), numbers)
     if factor is None and table.find(["linkno"]) and table.find(["dslinkno"]):  # TauDEM writes map units
-        factor = (table.shapes.unit_m() if table.shapes else 1.0) ** (2 if quantity.factors is units.AREA else 1)
+        factor = _map_unit_m(table, region) ** (2 if quantity.factors is units.AREA else 1)
     if factor is None and quantity.setting == "length":
         factor = _unit_shown_by_lines(table, numbers)
     if factor is not None:
@@ -130,6 +140,12 @@ def _quantity(table: Table, quantity: Quantity, region: Region, warn: Warn) -> n
         raise error
     warn(f"{error} The column was not used.")
     return None
+
+
+def _map_unit_m(table: Table, region: Region) -> float:
+    if table.shapes and table.shapes.crs:
+        return table.shapes.unit_m()
+    return open_raster(region.inputs.hand, region.inputs.crs).grid.unit_m if region.inputs.hand else 1.0
 
 
 def _unit_shown_by_lines(table: Table, stated: np.ndarray) -> float | None:

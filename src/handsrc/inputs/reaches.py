@@ -52,10 +52,12 @@ def read_reaches(region: Region, warn: Warn, geometry_table: Table | None = None
     values = {field: column[order] for field, column in listed.values.items()}
     for table in others:
         key = table.require([id_column, *REACH_ID], "the reach id", "reach_id")
-        _fill_in(values, reach_ids, read_attributes(table, key, region, warn))
+        _fill_in(values, reach_ids, read_attributes(table, key, region, warn, joined=True))
 
     lines = _lines(base, region, warn, needed="length_m" not in values)
     if lines is not None:
+        if "length_m" not in values and listed.repeated.any():
+            _check_one_line_each(lines, base, id_column)
         lines = lines.take(listed.rows[order])
         values["length_m"] = _lengths(values.get("length_m"), lines, base, region)
     _check_columns(values, base, region)
@@ -122,6 +124,17 @@ def _lines(table: Table, region: Region, warn: Warn, needed: bool) -> "Shapes | 
         warn(f"{table.source}: the file has no CRS, so its lines were not used. Set [inputs] crs to use them.")
         return None
     return table.shapes.checked(region.inputs.crs)
+
+
+def _check_one_line_each(lines: "Shapes", table: Table, id_column: str) -> None:
+    row_ids = table.ids(id_column)
+    first, shapes = ids.locate(row_ids, row_ids), lines.wkb()
+    for row in np.flatnonzero(first != np.arange(first.size)).tolist():
+        if shapes[row] != shapes[first[row]]:
+            raise InputError(
+                f"{table.place(row)}: reach {row_ids[row]} is listed twice, with different lines. "
+                "Dissolve them into one, or add a column with the length of the whole reach."
+            )
 
 
 def _lengths(stated: np.ndarray | None, lines: "Shapes", table: Table, region: Region) -> np.ndarray:

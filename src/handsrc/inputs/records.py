@@ -25,6 +25,7 @@ class Record:
     flow_cms: np.ndarray
     dates: np.ndarray | None = None
     shifted: bool = False  # a rating that includes the current shift
+    problem: str = ""  # why its rows could not be read
 
     @classmethod
     def joined(cls, records: list[Self]) -> Self:

@@ -1,6 +1,6 @@
 """The table of gauges: their numbers, and their reach ids or coordinates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -9,6 +9,7 @@ from handsrc import ids, units
 from handsrc.errors import InputError
 from handsrc.inputs import hydrofabric
 from handsrc.inputs.columns import Quantity
+from handsrc.inputs.records import without_sentinels
 from handsrc.inputs.shapes import Shapes, parse_crs
 from handsrc.inputs.stage_flow import SITE_NO
 from handsrc.inputs.table import Table, read_table
@@ -77,21 +78,23 @@ def _optional(table: Table, quantity: Quantity, unit: str | None, ask: str = "")
 def _points(table: Table, crs: str | None) -> Shapes | None:
     """The sites' positions. Their CRS is checked only when a site is placed by them."""
     if table.shapes is not None and table.shapes.dimension() == 0:
-        return table.shapes
-    for across, along in ((_LONGITUDE, _LATITUDE), (_X, _Y)):
-        if (x_column := table.find(across)) and (y_column := table.find(along)):
-            x, y = table.numbers(x_column), table.numbers(y_column)
-            placed = np.isfinite(x) & np.isfinite(y)
+        return replace(table.shapes, items=shapely.centroid(table.shapes.items))  # of multi-points
+    pairs = [
+        (table.find(across), table.find(along), across is _X) for across, along in ((_LONGITUDE, _LATITUDE), (_X, _Y))
+    ]
+    for x_column, y_column, projected in reversed(pairs) if crs else pairs:
+        if x_column and y_column:
+            x, y = (without_sentinels(table.numbers(column)) for column in (x_column, y_column))
+            given, in_degrees = np.isfinite(x) & np.isfinite(y), not (projected or crs)
+            placed = given & (np.abs(y) <= 90) & (np.abs(x) <= 360) if in_degrees else given
+            if given.any() and not placed.any():
+                raise InputError(
+                    f"{table.source}: {x_column} and {y_column} are not a longitude and latitude. "
+                    'Give decimal degrees, or set [gauges] crs = "EPSG:...".'
+                )
             items = np.full(len(table), None, dtype=object)
             items[placed] = shapely.points(x[placed], y[placed])
-            if across is _X or crs:
-                return Shapes(items, None, table.source)
-            if (beyond := np.flatnonzero(placed & ((np.abs(y) > 90) | (np.abs(x) > 360)))).size:
-                raise InputError(
-                    f"{table.place(beyond[0])}: ({x[beyond[0]]:g}, {y[beyond[0]]:g}) is not a longitude and "
-                    'latitude. Give decimal degrees, or set [gauges] crs = "EPSG:...".'
-                )
-            return _on_one_datum(table, items)
+            return _on_one_datum(table, items) if in_degrees else Shapes(items, None, table.source)
     return None
 
 

@@ -1,16 +1,19 @@
 """Tables with a row for each stage and flow: USGS field measurements in RDB, and anyone's own."""
 
+import re
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
 from handsrc import ids, units
+from handsrc.errors import InputError
 from handsrc.inputs.columns import Quantity
 from handsrc.inputs.records import Record, without_sentinels
 from handsrc.inputs.table import Table
+from handsrc.roughness.observations import Kind
 from handsrc.settings import Region
-from handsrc.units import words
+from handsrc.units import squeeze, words
 
 SITE_NO = words(
     "siteno sitenumber siteid monitoringlocationnumber monitoringlocationid locationid sourcefea staid "
@@ -29,44 +32,52 @@ EXPECTED = {*SITE_NO, *STAGE.spellings, *FLOW.spellings, *_DATE}
 
 def read_stage_flow(table: Table, path: Path, region: Region) -> list[Record]:
     """A record for each site in the table. Undated rows in which flow rises with stage are a rating."""
-    height = _in_si(table, STAGE, region, '"m" or "ft"')
-    flow = _in_si(table, FLOW, region, '"cms" or "cfs"')
-    if used := table.find(["qmeasusedfg"]):
-        flow[np.array([text.lower() == "no" for text in table.text(used)], dtype=bool)] = np.nan
-    date = table.find(filter(None, [region.columns.date, *_DATE]))
-    dates = table.dates(date) if date and region.gauges and region.gauges.since else None
-
-    site = table.find(filter(None, [region.columns.site_no, *SITE_NO]))
+    measures = _column(table, STAGE, region, '"m" or "ft"'), _column(table, FLOW, region, '"cms" or "cfs"')
+    dated = [name for name in table.names if re.search(r"(?i)(^|[\W_])date|date($|[\W_])", name)]
+    date = table.find(filter(None, [region.columns.date, *_DATE, *dated]))
+    taken = {squeeze(name) for name, _ in measures}
+    site = table.find(name for name in (region.columns.site_no, *SITE_NO) if name and squeeze(name) not in taken)
     sites = table.text(site) if site else [""] * len(table)
+
     # The expanded RDB format repeats a measurement for each of its channels.
     number = table.find(["measurementnu"]) if table.find(["channu"]) else None
     visits = zip(sites, table.text(number), table.text(date), strict=True) if number and date else range(len(table))
     rows_of: dict[str, list[int]] = defaultdict(list)
     for row in {visit: row for row, visit in enumerate(visits)}.values():
-        rows_of[sites[row]].append(row)
-    return [
-        Record(
-            site=ids.site_number(name),
-            kind="rating" if date is None and _is_rating(height[rows], flow[rows]) else "measurements",
-            source=path.name,
-            height_m=height[rows],
-            flow_cms=flow[rows],
-            dates=None if dates is None else dates[rows],
-        )
-        for name, rows in rows_of.items()
-    ]
+        rows_of[ids.site_number(sites[row])].append(row)
+
+    def parsed(part: Table) -> list[np.ndarray]:
+        height, flow = (without_sentinels(part.numbers(name)) * factor for name, factor in measures)
+        if used := part.find(["qmeasusedfg"]):
+            flow[np.array([text.lower() == "no" for text in part.text(used)], dtype=bool)] = np.nan
+        return [height, flow, *([part.dates(date)] if date and region.gauges and region.gauges.since else [])]
+
+    try:
+        whole = parsed(table)
+    except InputError:  # find the sites that it concerns, so that the others are still used
+        whole = None
+    records = []
+    for name, rows in rows_of.items():
+        try:
+            height, flow, *dates = [column[rows] for column in whole] if whole else parsed(table.take(np.array(rows)))
+        except InputError as error:
+            records.append(Record(name, "measurements", path.name, np.empty(0), np.empty(0), problem=str(error)))
+            continue
+        kind: Kind = "rating" if date is None and _is_rating(height, flow) else "measurements"
+        records.append(Record(name, kind, path.name, height, flow, dates[0] if dates else None))
+    return records
 
 
-def _in_si(table: Table, quantity: Quantity, region: Region, choices: str) -> np.ndarray:
-    """One folder may mix formats, so the settings apply only to files that do not speak for themselves."""
+def _column(table: Table, quantity: Quantity, region: Region, choices: str) -> tuple[str, float]:
+    """A column and its factor to SI. A folder may mix formats, so USGS's own names need no setting."""
     chosen, unit = getattr(region.columns, quantity.setting), getattr(region.units, quantity.setting)
-    column = (quantity.find(table, chosen) if chosen else None) or quantity.find(table)
+    column = quantity.find(table, chosen) or quantity.find(table, next(iter(quantity.fixed)))
     if column is None:
         raise table.missing(f"the {quantity.setting}", quantity.setting, chosen)
     factor = column.to_si or (quantity.factors[unit] if unit else None)
     if factor is None:
         raise quantity.unit_unknown(table, column, choices)
-    return without_sentinels(table.numbers(column.name)) * factor
+    return column.name, factor
 
 
 def _is_rating(height: np.ndarray, flow: np.ndarray) -> bool:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 VECTOR_SUFFIXES = frozenset(
     {".gpkg", ".shp", ".dbf", ".gdb", ".geojson", ".json", ".fgb", ".sqlite", ".gml", ".kml", ".zip"}
-    | {".parquet", ".geoparquet"}
+    | {".parquet", ".geoparquet", ".mif", ".tab"}
 )
 FLOAT32_EXACT = 2**24
 _ROWS_SAMPLED = 2000
@@ -149,7 +149,21 @@ def _id_cell(text: str, mark: str | None) -> str:
 
 
 def is_vector(path: Path) -> bool:
+    if path.suffix.lower() == ".tab" and not path.with_suffix(".map").exists():  # not MapInfo's, so tab-separated
+        return False
     return path.suffix.lower() in VECTOR_SUFFIXES
+
+
+def holds_shapes(path: Path) -> bool:
+    """Of a file that is either a raster or a layer. A GeoPackage can be both."""
+    if path.suffix.lower() == ".gpkg":
+        from handsrc.inputs.vector import list_layers
+
+        try:
+            return any(list_layers(path).values())
+        except InputError:
+            return False
+    return is_vector(path)
 
 
 def text_table(text: str, path: Path, expected: Collection[str]) -> Table:

@@ -63,10 +63,10 @@ def build_tables(
     warnings: list[str] = []
     warn = warnings.append
     with replacing(folder, settings.files().values()) as staging, ThreadPoolExecutor(1) as background:
-        info = provenance(settings, region_file, folder)
         table = read_geometry_table(settings.inputs.geometry) if settings.inputs.geometry else None
         reaches, flags = read_reaches(settings, warn, table.attributes if table else None)
         prior = choose_prior(settings, reaches, table)
+        info = provenance(settings, prior, region_file, folder)
         rasters = None if table else RasterRegion(settings, reaches, warn)
         gauges = load_gauges(settings, reaches, rasters, report)  # before the long step, to fail early
         saving = None

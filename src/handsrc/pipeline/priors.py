@@ -15,6 +15,7 @@ from handsrc.settings import DEFAULT_N, Region
 
 @dataclass(frozen=True)
 class Prior:
+    setting: float | str  # what [roughness] prior came to
     name: str  # for roughness_source
     description: str
     n: np.ndarray  # (reaches, stages), or (reaches, 1) if it is the same at every stage
@@ -23,11 +24,11 @@ class Prior:
 def choose_prior(region: Region, reaches: Reaches, table: GeometryTable | None) -> Prior:
     wanted = region.roughness.prior
     if wanted in (None, "table") and table and (n := _roughness_of(table)) is not None:
-        return Prior("table", "the roughness of the imported table", n[ids.locate(table.ids, reaches.ids)])
+        return Prior("table", "table", "the roughness of the imported table", n[ids.locate(table.ids, reaches.ids)])
     if isinstance(wanted, str):
         raise InputError('[roughness] prior = "table" needs a geometry table with flow, length and slope. Give an n.')
     value = wanted or DEFAULT_N
-    return Prior("prior", f"n = {value:g}", np.full((len(reaches), 1), float(value)))
+    return Prior(value, "prior", f"n = {value:g}", np.full((len(reaches), 1), float(value)))
 
 
 def _roughness_of(table: GeometryTable) -> np.ndarray | None:
@@ -42,4 +43,4 @@ def _roughness_of(table: GeometryTable) -> np.ndarray | None:
     stated = np.full(n.shape, DEFAULT_N) if table.stated_n is None else table.stated_n
     stated = np.where(stated > 0, stated, DEFAULT_N)
     # Where the table has no flow, or differs from its stated n only by rounding, the stated n stands.
-    return np.where(np.isfinite(n) & (n > 0) & ~np.isclose(n, stated, rtol=1e-4, atol=0), n, stated)
+    return np.where(np.isfinite(n) & (n > 0) & ~np.isclose(n, stated, rtol=1e-9, atol=0), n, stated)

@@ -11,7 +11,7 @@ from handsrc.errors import InputError, Progress, no_progress
 from handsrc.inputs.fingerprint import files_of
 from handsrc.inputs.grid import Grid
 from handsrc.inputs.raster import Raster, Reader, open_raster
-from handsrc.inputs.table import is_vector, read_table
+from handsrc.inputs.table import holds_shapes, read_table
 from handsrc.inputs.vector import choose_layer
 from handsrc.inputs.windows import Box, for_each_window, thread_count
 from handsrc.maps.skill import NO_BENCHMARK, UNMAPPED, Skill, agreement
@@ -47,7 +47,7 @@ def score_map(
     mapped, threads = open_raster(paths[0], None), thread_count(threads)
     grid = mapped.grid
     sources = [_raster(mapped, np.nan)]
-    if is_vector(paths[1]):
+    if holds_shapes(paths[1]):
         sources.append(_polygons(paths[1], grid))
     else:
         sources.append(_raster(open_raster(paths[1], None).on(grid, resample=True), 0 if nodata_is_dry else np.nan))

@@ -68,7 +68,7 @@ def _gauges(run: Run, stored: StoredRun, before: dict[int, np.ndarray]) -> list[
                 "name": gauge["name"],
                 "kind": gauge.kind,
                 "reach": reach,
-                "errors": [round(gauge.stage_rmse_before_m, 3), round(gauge.stage_rmse_after_m, 3)],
+                "errors": [gauge.stage_rmse_before_m, gauge.stage_rmse_after_m],
                 "points": _packed(pairs, "<f4"),
                 "before": _packed(before[reach], "<u2"),
             }

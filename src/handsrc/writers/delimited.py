@@ -19,8 +19,10 @@ def inert(text: str) -> str:
 
 def _array(values: np.ndarray) -> pa.Array:
     if values.dtype == object:
-        safe = {text: inert(text) for text in set(values.tolist())}
-        return arrow.from_text([safe[text] for text in values], values == "")
+        texts = values.tolist()
+        code = {text: number for number, text in enumerate(set(texts))}
+        index = np.fromiter(map(code.__getitem__, texts), dtype=np.int32, count=len(texts))
+        return arrow.from_text([inert(text) for text in code]).take(arrow.from_numpy(index, index == code.get("", -1)))
     return arrow.from_numpy(values, np.isnan(values) if values.dtype.kind == "f" else ids.is_missing(values))
 
 

@@ -1,9 +1,11 @@
 """Compressed, tiled GeoTIFF, written a window at a time from any thread."""
 
+import io
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rasterio
@@ -40,7 +42,25 @@ def geotiff(
     lock = threading.Lock()
     profile = {"height": grid.height, "width": grid.width, "crs": grid.crs, "transform": grid.transform}
     profile |= {"count": 1, "dtype": dtype, "nodata": nodata, "bigtiff": "if_safer", "num_threads": threads}
-    with _as_os_error(), rasterio.open(path, "w", driver="GTiff", **profile, **OPTIONS) as target:
+    failures: list[OSError] = []
+
+    class Watched(io.FileIO):
+        """GDAL carries on after a failed write, and can close a damaged file without an error."""
+
+        def write(self, data: Any) -> int:
+            view = memoryview(data).cast("B")
+            try:
+                done = 0
+                while done < len(view):
+                    done += super().write(view[done:])
+            except OSError as error:
+                failures.append(error)
+            return len(view)
+
+    def opener(name: str, mode: str = "rb") -> io.FileIO:
+        return Watched(name, mode.replace("b", "").replace("t", ""))
+
+    with _as_os_error(), rasterio.open(path, "w", driver="GTiff", opener=opener, **profile, **OPTIONS) as target:
         target.update_tags(**tags)
         target.descriptions, target.units = [description], [tags.get("units", "")]
 
@@ -49,18 +69,8 @@ def geotiff(
                 target.write(values[None], window=box.within(grid.box))
 
         yield write
-    _check_whole(path)
-
-
-def _check_whole(path: Path) -> None:
-    """GDAL can fail to write, on a full disk, without raising."""
-    size = path.stat().st_size
-    with _as_os_error(), rasterio.open(path) as written:
-        for (row, column), _ in written.block_windows():
-            place = (written.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", 1) for item in ("OFFSET", "SIZE"))
-            offset, length = (int(text or 0) for text in place)
-            if length == 0 or offset + length > size:
-                raise OSError("the raster was cut short")
+    if failures:
+        raise failures[0]
 
 
 def to_cog(path: Path, threads: int) -> None:
@@ -72,4 +82,5 @@ def to_cog(path: Path, threads: int) -> None:
         options = {"compress": "deflate", "blocksize": TILE, "resampling": "average", "bigtiff": "if_safer"}
         rasterio.shutil.copy(plain, path, driver="COG", num_threads=threads, **options)
     plain.unlink()
-    _check_whole(path)
+    with _as_os_error(), rasterio.Env(GDAL_CACHEMAX=2**24), rasterio.open(path) as written:
+        written.checksum(1)  # reads every tile; they come last in the file, so a copy cut short fails here

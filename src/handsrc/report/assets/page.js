@@ -9,7 +9,7 @@ function roughnessClasses() {
   const { limits, colours } = DATA.style.roughness;
   return colours.map((colour, i) => {
     const [low, high] = [limits[i - 1] ?? 0, limits[i] ?? Infinity];
-    const label = i === 0 ? `n under ${high}` : high === Infinity ? `${low} and over` : `${low}–${high}`;
+    const label = i === 0 ? `n under ${high}` : high === Infinity ? `n ${low} and over` : `n ${low}–${high}`;
     const within = (n) => n >= Math.fround(low) && n < Math.fround(high);
     return { colour, label, reaches: allReaches.filter((reach) => within(numbers.manning_n[reach])) };
   });
