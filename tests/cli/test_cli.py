@@ -1,3 +1,4 @@
+import contextlib
 import os
 import subprocess
 import sys
@@ -55,8 +56,11 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
     master, slave = os.openpty()
     command = [sys.executable, "-m", "handsrc", "tables", "sample"]
     environment = os.environ | {"TERM": "xterm"}
-    subprocess.run(command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=slave, env=environment, check=True)
-    shown = os.read(master, 2**16).decode(errors="replace")
+    shown = b""
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=slave, env=environment) as process:
+        os.close(slave)
+        with contextlib.suppress(OSError):  # how Linux reports the end
+            while more := os.read(master, 2**16):
+                shown += more
     os.close(master)
-    os.close(slave)
-    assert "Summing cells" in shown
+    assert (process.returncode, b"Summing cells" in shown) == (0, True)
