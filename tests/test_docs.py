@@ -3,7 +3,8 @@
 import pytest
 
 import handsrc
-from handsrc.inputs.region import _SECTIONS
+from handsrc.inputs.validation import sections_of
+from handsrc.settings import Region
 from support import ROOT
 
 
@@ -12,7 +13,7 @@ def page(name):
 
 
 def test_every_setting_is_documented():
-    keys = [key for model in _SECTIONS.values() for key in model.model_fields]
+    keys = [key for model in sections_of(Region).values() for key in model.model_fields]
     assert [key for key in keys if f"`{key}`" not in page("settings.md")] == []
 
 

@@ -4,7 +4,8 @@
     >>> run = handsrc.build_tables("sample", "runs/sample")
     >>> run.tables.discharge_cms.sel(stage_m=3.048)
 
-The names in `__all__` are the public API. Every submodule is internal.
+The names in `__all__` are the public API, with those in the `__all__` of the three subpackages among them.
+Every other submodule is internal.
 """
 
 import importlib
@@ -14,6 +15,7 @@ from handsrc._version import __version__
 from handsrc.errors import HandsrcError, InputError
 
 if TYPE_CHECKING:
+    from handsrc import doublemanning, gisrating, resistance
     from handsrc.flags import FLAGS
     from handsrc.maps.skill import Skill
     from handsrc.pipeline.build import build_tables
@@ -35,13 +37,16 @@ __all__ = [
     "__version__",
     "build_tables",
     "copy_sample",
+    "doublemanning",
     "export_run",
+    "gisrating",
     "map_flood",
     "open_run",
     "plot_curve",
     "plot_depth",
     "plot_gauge",
     "plot_reaches",
+    "resistance",
     "score_map",
     "write_report",
 ]
@@ -63,6 +68,8 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 
 
 def __getattr__(name: str) -> object:
+    if name in ("doublemanning", "gisrating", "resistance"):
+        return importlib.import_module(f"handsrc.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'handsrc' has no attribute {name!r}")
     return getattr(importlib.import_module(f"handsrc.{_HOMES[name]}"), name)

@@ -17,3 +17,9 @@ class HandsrcError(Exception):
 
 class InputError(HandsrcError):
     """An input or a setting is wrong. The message names the file, the place and the remedy."""
+
+
+def require_positive(**values: float) -> None:
+    for name, value in values.items():
+        if not 0 < value < float("inf"):
+            raise InputError(f"{name} is {value:g}. Give a number above zero.")

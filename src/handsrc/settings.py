@@ -181,11 +181,21 @@ class Roughness(Section):
     prior: Annotated[float | str | None, PlainValidator(_a_prior)] = None
     calibration: Literal["none", "single"] = "single"
     bounds: tuple[ManningN, ManningN] = (0.01, 0.40)
+    law: Literal["manning", "logarithmic", "variable-power"] = "manning"
+    k_m: Annotated[Positive, Field(le=50)] | None = None
+    d84_m: Annotated[Positive, Field(le=5)] | None = None
+    k_bounds_m: tuple[Positive, Positive] = (0.001, 20.0)
 
     @validator(mode="after")
     def _ordered(self) -> Self:
-        if self.bounds[0] >= self.bounds[1]:
-            raise ValueError("bounds must be [lowest n, highest n]")
+        if self.bounds[0] >= self.bounds[1] or self.k_bounds_m[0] >= self.k_bounds_m[1]:
+            raise ValueError("bounds must be [lowest, highest]")
+        if [self.prior, self.k_m, self.d84_m].count(None) < 2:
+            raise ValueError("give only one of prior, k_m and d84_m")
+        if self.law == "manning" and self.k_m:
+            raise ValueError('k_m needs law = "logarithmic" or "variable-power"')
+        if self.law != "manning" and isinstance(self.prior, str):
+            raise ValueError(f'prior = "{self.prior}" needs law = "manning"')
         return self
 
 

@@ -14,7 +14,7 @@ DEPTHS = np.linspace(0.2, 3, 15)
 
 def fit(height, flow, kind="measurements", exponent=5 / 3):
     observed = Observations(kind, np.asarray(height, dtype=float), np.asarray(flow, dtype=float))
-    return fit_single(observed, STAGES, STAGES**exponent, STAGES**exponent / 0.05, (0.01, 0.4))
+    return fit_single(observed, STAGES, lambda n: STAGES**exponent / n, STAGES**exponent / 0.05, (0.01, 0.4))
 
 
 @given(
@@ -25,7 +25,7 @@ def fit(height, flow, kind="measurements", exponent=5 / 3):
 )
 def test_n_and_datum_are_recovered_on_any_datum(n, zero, exponent, kind):
     result = fit(DEPTHS + zero, DEPTHS**exponent / n, kind, exponent)
-    assert result.n == pytest.approx(n, rel=1e-3)
+    assert result.value == pytest.approx(n, rel=1e-3)
     assert result.zero_height_m == pytest.approx(zero, abs=1e-3)
     assert result.after.stage_rmse_m < 1e-3
     assert not result.at_bound
@@ -41,7 +41,7 @@ def test_estimate_and_standard_error_are_those_of_nonlinear_least_squares():
 @pytest.mark.parametrize(("true", "bound"), [(0.004, 0.01), (0.9, 0.4)])
 def test_bounds_hold_and_are_reported(true, bound):
     result = fit(DEPTHS, DEPTHS ** (5 / 3) / true)
-    assert (result.n, result.at_bound) == (bound, True)
+    assert (result.value, result.at_bound) == (bound, True)
 
 
 def test_a_rating_is_sampled_at_25_even_flows():
@@ -59,14 +59,14 @@ def test_a_ratings_own_zero_row_is_believed_unless_it_is_stray():
 def test_one_mistyped_low_stage_does_not_move_the_datum():
     result = fit(np.r_[-1.2, DEPTHS + 1.2], np.r_[0.5, DEPTHS ** (5 / 3) / 0.1])
     assert result.zero_height_m == pytest.approx(1.2, abs=1e-3)
-    assert "typo" in result.notes[0]
+    assert "typo" in result.valueotes[0]
 
 
 def test_observations_above_the_table_are_left_out():
     depths = np.r_[DEPTHS, 14]
     result = fit(depths, depths ** (5 / 3) / 0.1)
-    assert result.n == pytest.approx(0.1, rel=1e-3)
-    assert result.notes == ["1 above the top stage left out"]
+    assert result.value == pytest.approx(0.1, rel=1e-3)
+    assert result.valueotes == ["1 above the top stage left out"]
 
 
 @pytest.mark.parametrize(

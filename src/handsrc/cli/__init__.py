@@ -9,16 +9,10 @@ from typing import Annotated, NoReturn
 import typer
 
 import handsrc
-from handsrc.cli import maps, tables
-from handsrc.cli.common import printable
+from handsrc.cli import doublemanning, gisrating, maps, resistance, tables
+from handsrc.cli.common import group, printable
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+app = group()
 
 
 def _show_version(wanted: bool) -> None:
@@ -41,6 +35,8 @@ def _options(
 
 for _command in (tables.tables, maps.map_, maps.score, tables.export, tables.report, tables.sample):
     app.command(_command.__name__.rstrip("_"))(_command)
+for _module in (doublemanning, resistance, gisrating):
+    app.add_typer(_module.app, name=_module.__name__.rpartition(".")[2])
 
 
 def _fail(message: object, status: int) -> NoReturn:

@@ -4,13 +4,46 @@ import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+
+def group(help_: str | None = None) -> typer.Typer:
+    """Plain help, since importing rich would double the time that it takes."""
+    return typer.Typer(
+        help=help_,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+
+def option(metavar: str, help_: str, *names: str) -> typer.models.OptionInfo:
+    return typer.Option(*names, metavar=metavar, help=help_)
+
+
+def switch(help_: str, *names: str) -> typer.models.OptionInfo:
+    return typer.Option(*names, help=help_)
+
+
+Plot = Annotated[Path | None, option("FILE", "Also save a plot: .png, .pdf or .svg.")]
+Units = Annotated[str | None, option("si|us", "The units of input columns whose names give none.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder made by handsrc tables.")]
 Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="Threads to use.  [default: all cores]")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
+
+
+def us_units(units: str | None) -> bool | None:
+    if units not in (None, "si", "us"):
+        raise typer.BadParameter("--units is si or us.")
+    return None if units is None else units == "us"
+
+
+def frame_columns(frame: Any) -> dict[str, Any]:
+    return {name: column.to_numpy() for name, column in frame.items()}
 
 
 def printable(text: str) -> str:

@@ -6,13 +6,9 @@ from typing import Annotated
 import typer
 
 import handsrc
-from handsrc.cli.common import Quiet, RunFolder, Threads, finish
+from handsrc.cli.common import Quiet, RunFolder, Threads, finish, option
 from handsrc.cli.progress import progress_display
 from handsrc.maps.statuses import STATUSES
-
-
-def _option(metavar: str, help_: str, *names: str) -> typer.models.OptionInfo:
-    return typer.Option(*names, metavar=metavar, help=help_)
 
 
 def map_(
@@ -20,23 +16,23 @@ def map_(
     more_flows: Annotated[
         list[Path] | None, typer.Argument(metavar="[FILE]...", help="More flow files, as after --flows *.nc.")
     ] = None,
-    out: Annotated[Path | None, _option("FILE", "The depth GeoTIFF to write.", "--out", "-o")] = None,
+    out: Annotated[Path | None, option("FILE", "The depth GeoTIFF to write.", "--out", "-o")] = None,
     flows: Annotated[
-        list[Path] | None, _option("FILE", "A flow table or NWM channel file. Several, or a folder, give their peak.")
+        list[Path] | None, option("FILE", "A flow table or NWM channel file. Several, or a folder, give their peak.")
     ] = None,
     flow_column: Annotated[
-        str | None, _option("NAME", "The column of flows: in FILE, or else in the region's reach table.")
+        str | None, option("NAME", "The column of flows: in FILE, or else in the region's reach table.")
     ] = None,
-    stage: Annotated[str | None, _option("HEIGHT|FILE", "One stage for all reaches, or a table of them.")] = None,
-    gauge: Annotated[str | None, _option("SITE", "Map this gauge's river at --gauge-height.")] = None,
-    gauge_height: Annotated[float | None, _option("HEIGHT", "The reading of the gauge.")] = None,
-    unit: Annotated[str | None, _option("cms|cfs|m|ft", "For flows or heights that state none. Heights: m.")] = None,
-    min_depth: Annotated[float, _option("M", "Shallower water is dry, in metres.")] = 0.0,
-    above_table: Annotated[str, _option("hold|extrapolate|nodata", "For flows above the table.")] = "hold",
+    stage: Annotated[str | None, option("HEIGHT|FILE", "One stage for all reaches, or a table of them.")] = None,
+    gauge: Annotated[str | None, option("SITE", "Map this gauge's river at --gauge-height.")] = None,
+    gauge_height: Annotated[float | None, option("HEIGHT", "The reading of the gauge.")] = None,
+    unit: Annotated[str | None, option("cms|cfs|m|ft", "For flows or heights that state none. Heights: m.")] = None,
+    min_depth: Annotated[float, option("M", "Shallower water is dry, in metres.")] = 0.0,
+    above_table: Annotated[str, option("hold|extrapolate|nodata", "For flows above the table.")] = "hold",
     map_lakes: Annotated[bool, typer.Option("--map-lakes", help="Map lake reaches too, from their curves.")] = False,
     cog: Annotated[bool, typer.Option("--cog", help="Write a Cloud-Optimised GeoTIFF.")] = False,
-    extent: Annotated[Path | None, _option("FILE", "Also write polygons: .gpkg, .geojson, .shp or .fgb.")] = None,
-    stage_table: Annotated[Path | None, _option("FILE", "Also write each reach's stage, as CSV.")] = None,
+    extent: Annotated[Path | None, option("FILE", "Also write polygons: .gpkg, .geojson, .shp or .fgb.")] = None,
+    stage_table: Annotated[Path | None, option("FILE", "Also write each reach's stage, as CSV.")] = None,
     threads: Threads = None,
     quiet: Quiet = False,
 ) -> None:
@@ -81,8 +77,8 @@ def _number_or_path(text: str | None) -> float | str | None:
 def score(
     depth: Annotated[Path, typer.Argument(metavar="MAP", help="A raster in which values above 0 are flooded.")],
     benchmark: Annotated[Path, typer.Argument(metavar="BENCHMARK", help="Such a raster, or polygons of the flood.")],
-    out: Annotated[Path | None, _option("FILE", "The agreement raster to write.", "--out", "-o")] = None,
-    domain: Annotated[Path | None, _option("FILE", "Polygons of the area that the benchmark covers.")] = None,
+    out: Annotated[Path | None, option("FILE", "The agreement raster to write.", "--out", "-o")] = None,
+    domain: Annotated[Path | None, option("FILE", "Polygons of the area that the benchmark covers.")] = None,
     nodata_is_dry: Annotated[bool, typer.Option("--nodata-is-dry", help="Take the benchmark's nodata as dry.")] = False,
     threads: Threads = None,
 ) -> None:

@@ -33,10 +33,11 @@ def _gauges(run: "handsrc.Run") -> list[str]:
     used, unused = [row for row in rows if not row["reason"]], [row for row in rows if row["reason"]]
     lines = [f"Gauges calibrated: {len(used):,} of {len(rows):,} (errors before -> after, on the points fitted)"]
     if used:
-        lines.append(f"  {'site':<12} {'reach':<15} {'n':<20} {'nRMSE, %':<14} stage RMSE, m")
+        value, error, label = ("k_m", "k_se_m", "k, m") if used[0]["k_m"] else ("manning_n", "manning_n_se", "n")
+        lines.append(f"  {'site':<12} {'reach':<15} {label:<20} {'nRMSE, %':<14} stage RMSE, m")
         for row in used[:_GAUGES_SHOWN]:
-            spread = "at its bound" if row["at_bound"] == "True" else f"+/- {float(row['manning_n_se']):.5f}"
-            roughness = f"{float(row['manning_n']):.4f} {spread}"
+            spread = "at its bound" if row["at_bound"] == "True" else f"+/- {float(row[error] or 'nan'):.5f}"
+            roughness = f"{float(row[value]):.4f} {spread}"
             lines.append(f"  {row['site_no']:<12} {row['reach_id']:<15} {roughness:<20} {_errors(row)}")
         lines.append(f"  {f'median of {len(used):,}':<49} {_errors(summary['gauge_medians'])}")
     lines += [f"  {row['site_no']:<12} not used: {row['reason']}" for row in unused[:_GAUGES_SHOWN]]

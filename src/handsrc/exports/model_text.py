@@ -9,8 +9,9 @@ from typing import Self
 import numpy as np
 
 from handsrc import units
+from handsrc.errors import InputError
 
-MOST_FTABLES = 999
+_MOST_FTABLES = 999
 CLASSIC_HSPF_ROWS = 25  # 100 values, in four columns
 _FIELD = 10
 
@@ -70,8 +71,10 @@ def _ftable(number: int, rating: Rating, us_units: bool) -> Iterator[str]:
     yield f"  END FTABLE{number:3d}"
 
 
-def write_ftables(path: Path, ratings: Iterable[Rating], us_units: bool) -> None:
+def write_ftables(path: Path, ratings: Iterable[Rating], count: int, us_units: bool) -> None:
     """An FTABLES block, numbered from 1 since an id would not fit. A comment above each table names its reach."""
+    if count > _MOST_FTABLES:
+        raise InputError(f"HSPF holds {_MOST_FTABLES} tables, and this is {count:,}. Choose some with --reach.")
     with path.open("w", encoding="ascii") as stream:
         stream.write("FTABLES\n")
         for number, rating in enumerate(ratings, start=1):

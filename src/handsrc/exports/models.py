@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from handsrc.errors import InputError
-from handsrc.exports.model_text import CLASSIC_HSPF_ROWS, MOST_FTABLES, Rating, write_ftables, write_swmm_curves
+from handsrc.exports.model_text import CLASSIC_HSPF_ROWS, Rating, write_ftables, write_swmm_curves
 from handsrc.exports.options import Export
 from handsrc.flags import SEPARATOR
 
@@ -26,11 +25,9 @@ def _ratings(export: Export) -> Iterator[Rating]:
 
 
 def write_hspf(path: Path, export: Export) -> None:
-    if export.count > MOST_FTABLES:
-        raise InputError(f"HSPF holds {MOST_FTABLES} tables, and this is {export.count:,}. Choose some with --reach.")
     if min(export.max_rows or np.inf, export.run.stages_m[export.stages].size) > CLASSIC_HSPF_ROWS:
         export.warn(f"Some builds of HSPF take only {CLASSIC_HSPF_ROWS} rows a table; --max-rows thins them.")
-    write_ftables(path, _ratings(export), export.us_units)
+    write_ftables(path, _ratings(export), export.count, export.us_units)
 
 
 def write_swmm(path: Path, export: Export) -> None:

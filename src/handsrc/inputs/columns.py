@@ -4,7 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from handsrc.errors import InputError
+from handsrc.ids import preview
+from handsrc.inputs.records import without_sentinels
 from handsrc.inputs.table import Table
 from handsrc.units import Factors, squeeze
 
@@ -48,3 +52,27 @@ class Quantity:
             f"{table.source}: the unit of column {column.name!r} is not known. Put it in the column's name, "
             f"or in the region file: [units] {self.setting} = {choices}."
         )
+
+
+def measured(table: Table, quantity: Quantity, us_units: bool | None, needed: bool = False) -> np.ndarray:
+    """A quantity in SI, all NaN if absent. `us_units` settles a name without a unit; None makes that an error."""
+    column = quantity.find(table)
+    if column is None:
+        if needed:
+            raise InputError(
+                f"{table.source}: no column for {quantity.setting} among {preview(table.names, 30)}. Add it."
+            )
+        return np.full(len(table), np.nan)
+    feet = next(quantity.factors[unit] for unit in ("ft", "ft2", "cfs", "fts", "ratio") if unit in quantity.factors)
+    # Nobody gives a drainage area in m2 or ft2 without saying so, except TauDEM.
+    settled = us_units is not None and (quantity.setting != "drainage_area" or squeeze(column.name) == "dscontarea")
+    if not (column.to_si or settled):
+        example = next(
+            unit
+            for unit in ("km2" if quantity.setting == "drainage_area" else "m", "m2", "cms", "ms")
+            if unit in quantity.factors
+        )
+        raise InputError(
+            f"{table.source}: the unit of column {column.name!r} is not known. Name it like {column.name}_{example}."
+        )
+    return without_sentinels(table.numbers(column.name)) * (column.to_si or (feet if us_units else 1.0))

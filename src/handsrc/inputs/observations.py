@@ -46,9 +46,8 @@ def read_observations(
     problems: dict[str, list[str]] = defaultdict(list)
     if source.is_dir():
         listed = set(keys)
-        files = [path for path in sorted(source.iterdir()) if path.is_file() and not path.name.startswith((".", "~"))]
-        for done, path in enumerate(files, start=1):
-            named = _sites_named(path, listed)
+        files = site_files(source, listed)
+        for done, (path, named) in enumerate(files, start=1):
             for key in named:
                 try:
                     records[key] += _of_site(read_records(path, region), key, named, listed, path)
@@ -59,6 +58,12 @@ def read_observations(
         for record in read_records(source, region):
             records[ids.site_key(record.site) if record.site else _only_site(source, keys)].append(record)
     return [_best(records[key], problems[key], region.gauges.prefer) for key in keys]
+
+
+def site_files(folder: Path, keys: set[str]) -> list[tuple[Path, list[str]]]:
+    """The files whose names hold the key of a site, with the keys that each holds."""
+    files = [path for path in sorted(folder.iterdir()) if path.is_file() and not path.name.startswith((".", "~"))]
+    return [(path, named) for path in files if (named := _sites_named(path, keys))]
 
 
 def _sites_named(path: Path, keys: set[str]) -> list[str]:

@@ -111,7 +111,7 @@ def read_attributes(table: Table, id_column: str, region: Region, warn: Warn, jo
     if "huc" not in values and (name := table.find(["reachcode"])):  # a HUC8 and six more digits
         codes = ids.as_integers(table.ids(name))
         values["huc"] = np.where(codes >= 10**12, codes // 10**6, ids.NO_ID)
-    return _merge_repeats(table, reach_ids, values)
+    return merge_repeats(table, reach_ids, values)
 
 
 def _quantity(table: Table, quantity: Quantity, region: Region, warn: Warn, joined: bool) -> np.ndarray | None:
@@ -158,7 +158,7 @@ def _unit_shown_by_lines(table: Table, stated: np.ndarray) -> float | None:
     return fits[0] if fits else None
 
 
-def _merge_repeats(table: Table, reach_ids: np.ndarray, values: dict[str, np.ndarray]) -> Attributes:
+def merge_repeats(table: Table, reach_ids: np.ndarray, values: dict[str, np.ndarray]) -> Attributes:
     first = ids.locate(reach_ids, reach_ids)
     for field, column in values.items():
         same = column == column[first]

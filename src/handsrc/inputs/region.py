@@ -1,27 +1,21 @@
 """Find a region file, read it, and say plainly what is wrong with it."""
 
-import difflib
 import os
-import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_args
-
-from pydantic import ValidationError
+from typing import Any
 
 from handsrc.errors import InputError
 from handsrc.inputs.published import published_region
 from handsrc.inputs.text import read_text
+from handsrc.inputs.validation import validated
 from handsrc.settings import Region
 
 RegionSource = str | os.PathLike[str] | Mapping[str, Any]
 FORMAT_VERSION = 1
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_SECTIONS: dict[str, Any] = {
-    name: (get_args(field.annotation) or [field.annotation])[0] for name, field in Region.model_fields.items()
-}
 
 
 def bundled_root() -> Path:
@@ -66,31 +60,4 @@ def _validate(content: dict[str, Any], folder: Path, where: str) -> Region:
     version = content.pop("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(f"{where}: format_version {version!r} is not known to this handsrc. Upgrade it.")
-    try:
-        return Region.model_validate(content, context={"folder": folder})
-    except ValidationError as error:
-        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise InputError("\n".join(f"{where}: {_explain(problem)}" for problem in problems)) from None
-
-
-def _explain(problem: Mapping[str, Any]) -> str:
-    section, *keys = (str(part) for part in problem["loc"])
-    place = " ".join([f"[{section}]", *keys[:1]])
-    if problem["type"] == "extra_forbidden":
-        return _unknown(section, keys[0]) if keys else _unknown(None, section)
-    if problem["type"] == "missing":
-        return f"{place} is missing or incomplete. Add it."
-    if problem["type"] == "value_error":
-        return f"{place}: {problem['msg'].removeprefix('Value error, ')}."
-    wanted = re.sub(r"valid dictionary.*", f"section headed [{section}]", problem["msg"])
-    return f"{place}: {wanted.replace('Input should', 'it should')}, not {problem['input']!r}."
-
-
-def _unknown(section: str | None, key: str) -> str:
-    known = list(_SECTIONS[section].model_fields if section else _SECTIONS)
-    start = f"unknown key {key!r} in [{section}]." if section else f"unknown section or key {key!r}."
-    if homes := [name for name, model in _SECTIONS.items() if key in model.model_fields]:
-        return f"{start} It belongs under [{homes[0]}]."
-    if nearest := difflib.get_close_matches(key.lower(), known, n=1, cutoff=0.5):
-        return f"{start} Did you mean {nearest[0]!r}?"
-    return f"{start} Known here: {', '.join(known)}."
+    return validated(Region, content, where, folder=folder)

@@ -22,7 +22,7 @@ _NAME = ("stationnm", "monitoringlocationname", "stationname", "sitename", "name
 _LONGITUDE = ("declongva", "longitude", "lon", "long", "lng", "lonsite")
 _LATITUDE = ("declatva", "latitude", "lat", "latsite")
 _X, _Y = ("x", "easting"), ("y", "northing")
-_AREA = Quantity("drainage_area", units.AREA, ("drainagearea", "da"), {"drainareava": "mi2"})
+DRAINAGE_AREA = Quantity("drainage_area", units.AREA, ("drainagearea", "da"), {"drainareava": "mi2"})
 _ZERO = Quantity("stage", units.LENGTH, ("handzerostage", "zeroflowstage"))
 
 
@@ -61,7 +61,7 @@ def read_sites(region: Region) -> Sites:
         by_feature=reach is not None and squeeze(reach) in _FEATURE_ID,
         points=points,
         assumed_crs=gauges.crs,
-        drainage_area_m2=_optional(table, _AREA, "mi2" if table.find(["monitoringlocationnumber"]) else None),
+        drainage_area_m2=_optional(table, DRAINAGE_AREA, "mi2" if table.find(["monitoringlocationnumber"]) else None),
         zero_height_m=_optional(table, _ZERO, region.units.stage, '"m" or "ft"'),
     )
 

@@ -26,6 +26,8 @@ STAGE = Quantity(
     {"gageheightva": "ft"},
 )
 FLOW = Quantity("flow", units.FLOW, ("discharge", "flow", "streamflow", "q"), {"dischargeva": "cfs"})
+WIDTH = Quantity("width", units.LENGTH, ("width", "topwidth", "channelwidth"), {"chanwidth": "ft", "topwdth": "m"})
+AREA = Quantity("area", units.AREA, ("area", "flowarea"), {"chanarea": "ft2"})
 _DATE = ("measurementdt", "date", "datetime", "measurementdate", "timestamp", "time")
 EXPECTED = {*SITE_NO, *STAGE.spellings, *FLOW.spellings, *_DATE}
 

@@ -77,3 +77,8 @@ def path_length(topology: Topology, lengths: np.ndarray, known: np.ndarray) -> n
             below = main[reach]
             path[reach] = 0.0 if below < 0 else path[below] + length[below]
     return np.array(path)
+
+
+def bankfull_width_m(drainage_area_m2: np.ndarray) -> np.ndarray:
+    """A regional curve for the United States: a rough guess where no width is known."""
+    return 2.70 * (drainage_area_m2 / 1e6) ** 0.352

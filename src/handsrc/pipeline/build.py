@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -109,6 +110,7 @@ def _calibrate(
     reaches = reaches.completed(np.where(geometry.found, geometry.catchment_area_m2, np.nan))
     limits = region.curves
     channels = screen(reaches, geometry, flags, limits.min_length_m, (limits.min_slope, limits.max_slope))
+    channels = replace(channels, law=region.roughness.law)
     fit_gauges(gauges, channels, flags, prior, region.roughness, progress)
     if region.gauges and region.roughness.calibration != "none" and not any(gauge.fit for gauge in gauges):
         warn(f"No gauge could be used, so every reach keeps the prior. {layout.GAUGES} gives the reasons.")

@@ -18,14 +18,14 @@ from handsrc.settings import Roughness
 @dataclass(frozen=True)
 class ReachRoughness:
     prior: Prior
-    fitted_n: np.ndarray  # NaN where the prior stands
+    fitted: np.ndarray  # n or k; NaN where the prior stands
     source: np.ndarray
     site_no: np.ndarray
     max_stage_m: np.ndarray  # of the observations; above it the curve is extrapolated
 
     def block(self, channels: Channels, reaches: np.ndarray) -> Block:
         """The table of these reaches, with the flows that the prior alone would give beside their own."""
-        prior, fitted = self.prior.n[channels.section_from[reaches]], self.fitted_n[reaches, None]
+        prior, fitted = self.prior.roughness[channels.section_from[reaches]], self.fitted[reaches, None]
         block = channels.block(reaches, np.where(np.isnan(fitted), prior, fitted))
         before = block.columns["discharge_cms"]
         if (changed := np.flatnonzero(~np.isnan(fitted))).size:
@@ -34,10 +34,10 @@ class ReachRoughness:
         block.columns["prior_discharge_cms"] = before
         return block
 
-    def typical_n(self, channels: Channels) -> np.ndarray:
-        """One n for each reach: the median over its stages."""
-        prior = np.median(self.prior.n, axis=1)[channels.section_from]
-        return np.where(channels.section_from < 0, np.nan, np.where(np.isnan(self.fitted_n), prior, self.fitted_n))
+    def values(self, channels: Channels) -> np.ndarray:
+        """One n or k for each reach: the median over its stages."""
+        prior = np.median(self.prior.roughness, axis=1)[channels.section_from]
+        return np.where(channels.section_from < 0, np.nan, np.where(np.isnan(self.fitted), prior, self.fitted))
 
 
 def fit_gauges(
@@ -66,12 +66,15 @@ def fit_gauges(
 
 def _fit(gauge: Gauge, channels: Channels, prior: Prior, settings: Roughness) -> None:
     assert gauge.observed is not None
-    reach, stages = np.array([gauge.reach]), channels.geometry.stages_m
-    (unit_flow,), (before,) = (
-        channels.flow(reach, n) for n in (np.ones((1, 1)), prior.n[channels.section_from[reach]])
-    )
+    reach, stages, manning = np.array([gauge.reach]), channels.geometry.stages_m, channels.law == "manning"
+    (before,) = channels.flow(reach, prior.roughness[channels.section_from[reach]])
+    bounds = settings.bounds if manning else settings.k_bounds_m
+
+    def curve(roughness: float) -> np.ndarray:
+        return channels.flow(reach, np.array([[roughness]]))[0]
+
     try:
-        gauge.fit = fit_single(gauge.observed, stages, unit_flow, before, settings.bounds, gauge.zero_height_m)
+        gauge.fit = fit_single(gauge.observed, stages, curve, before, bounds, gauge.zero_height_m, manning)
     except CannotFit as error:
         gauge.reason = str(error)
 
@@ -85,7 +88,7 @@ def reach_roughness(
     for gauge in gauges:
         if fit := gauge.fit:
             reach = gauge.reach
-            n[reach], top[reach], source[reach], site[reach] = (fit.n, fit.depth_m.max(), "gauge", gauge.site_no)
+            n[reach], top[reach], source[reach], site[reach] = (fit.value, fit.depth_m.max(), "gauge", gauge.site_no)
             doubts = {
                 "n_at_bound": fit.at_bound,
                 "poor_fit": fit.after.nrmse_pct > REASONABLE_NRMSE_PCT,

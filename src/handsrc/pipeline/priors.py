@@ -6,6 +6,7 @@ import numpy as np
 
 from handsrc import ids
 from handsrc.curves.manning import average_section, manning_flow
+from handsrc.curves.resistance import height_for_n, roughness_from_d84
 from handsrc.errors import InputError
 from handsrc.inputs.geometry_table import GeometryTable
 from handsrc.inputs.reach_columns import QUANTITIES
@@ -15,14 +16,20 @@ from handsrc.settings import DEFAULT_N, Region
 
 @dataclass(frozen=True)
 class Prior:
-    setting: float | str  # what [roughness] prior came to
+    setting: float | str | None  # what [roughness] prior came to
     name: str  # for roughness_source
     description: str
-    n: np.ndarray  # (reaches, stages), or (reaches, 1) if it is the same at every stage
+    roughness: np.ndarray  # the law's n or k: (reaches, stages), or (reaches, 1) if it is the same at every stage
 
 
 def choose_prior(region: Region, reaches: Reaches, table: GeometryTable | None) -> Prior:
-    wanted = region.roughness.prior
+    settings = region.roughness
+    wanted, law = settings.prior, settings.law
+    if settings.d84_m or law != "manning":
+        value = settings.k_m or (roughness_from_d84(law, settings.d84_m) if settings.d84_m else None)
+        value = value or height_for_n(law, float(wanted or DEFAULT_N))
+        described = f"n = {value:.3g}" if law == "manning" else f"k = {value:.3g} m in the {law} law"
+        return Prior(wanted, "prior", described, np.full((len(reaches), 1), value))
     if wanted in (None, "table") and table and (n := _roughness_of(table)) is not None:
         return Prior("table", "table", "the roughness of the imported table", n[ids.locate(table.ids, reaches.ids)])
     if isinstance(wanted, str):

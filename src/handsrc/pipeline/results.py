@@ -11,6 +11,7 @@ import numpy as np
 
 from handsrc import ids
 from handsrc._version import __version__
+from handsrc.curves.resistance import equivalent_n
 from handsrc.curves.table import Channels
 from handsrc.flags import SEPARATOR, ReachFlags
 from handsrc.inputs.fingerprint import fingerprint
@@ -34,13 +35,14 @@ class Results:
     gauges: list[Gauge]
 
     def reach_columns(self) -> dict[str, np.ndarray]:
-        reaches, lender = self.reaches, self.channels.section_from
+        reaches, lender, roughness = self.reaches, self.channels.section_from, self.roughness.values(self.channels)
         return {
             "reach_id": reaches.ids,
             "length_m": reaches.length_m,
             "slope": self.channels.slope,
             "input_slope": reaches.slope,
-            "manning_n": self.roughness.typical_n(self.channels),
+            "manning_n": self._n(roughness),
+            "k_m": np.where(self.channels.law == "manning", np.nan, roughness),
             "roughness_source": self.roughness.source,
             "site_no": self.roughness.site_no,
             "calibrated_max_stage_m": self.roughness.max_stage_m,
@@ -59,6 +61,12 @@ class Results:
             "raster_code": reaches.raster_code,
             **reaches.labels,
         }
+
+    def _n(self, roughness: np.ndarray) -> np.ndarray:
+        """Under a law with a roughness height, the equivalent n at a hydraulic radius of one metre."""
+        if self.channels.law == "manning":
+            return roughness
+        return np.where(np.isnan(roughness), np.nan, equivalent_n(self.channels.law, np.ones(()), roughness))
 
     def _diversions(self) -> np.ndarray:
         text = np.full(len(self.reaches), "", dtype=object)
@@ -85,8 +93,12 @@ class Results:
                 row |= dict(zip(_ERRORS, errors, strict=True)) | {
                     "points": fit.depth_m.size,
                     "hand_zero_stage_m": fit.zero_height_m,
-                    "manning_n": fit.n,
-                    "manning_n_se": fit.n_se,
+                    "manning_n": float(self._n(np.array(fit.value))),
+                    **(
+                        {"manning_n_se": fit.standard_error}
+                        if self.channels.law == "manning"
+                        else {"k_m": fit.value, "k_se_m": fit.standard_error}
+                    ),
                     "at_bound": fit.at_bound,
                     "max_stage_m": fit.depth_m.max(),
                     "max_discharge_cms": fit.flow_cms.max(),

@@ -30,6 +30,8 @@ _GAUGE_NUMBERS = {
     "points": ("Points", ".0f"),
     "manning_n": ("n", ".3f"),
     "manning_n_se": ("± error", ".4f"),
+    "k_m": ("k, m", ".3f"),
+    "k_se_m": ("± error", ".4f"),
     "nrmse_before_pct": ("Flow error before, %", ".0f"),
     "nrmse_after_pct": ("after, %", ".0f"),
     "stage_rmse_before_m": ("Stage error before, m", ".2f"),
@@ -120,14 +122,15 @@ def _gauge_table(run: Run) -> str:
     gauges = run.gauges
     if gauges.empty:
         return "<p>This region has no gauges, so nothing here tests the curves against a real river.</p>"
+    shown = {name: column for name, column in _GAUGE_NUMBERS.items() if gauges[name].notna().any()}
     headings = "".join(f"<th><button>{name}</button></th>" for name in ("Site", "Name", "Reach"))
-    headings += "".join(f"<th class=number><button>{name}</button></th>" for name, _ in _GAUGE_NUMBERS.values())
-    numbers = gauges[list(_GAUGE_NUMBERS)].to_numpy(dtype=float, na_value=math.nan)
+    headings += "".join(f"<th class=number><button>{name}</button></th>" for name, _ in shown.values())
+    numbers = gauges[list(shown)].to_numpy(dtype=float, na_value=math.nan)
     reach_ids, at_bound = gauges.reach_id.astype("string").fillna(""), gauges.at_bound.fillna(False).tolist()
     rows = []
     for row, gauge in enumerate(gauges.itertuples()):
         cells = "".join(f"<td>{escape(text)}</td>" for text in (gauge.site_no, gauge.name, reach_ids[row]))
-        cells += "".join(map(_number_cell, numbers[row], (form for _, form in _GAUGE_NUMBERS.values())))
+        cells += "".join(map(_number_cell, numbers[row], (form for _, form in shown.values())))
         remarks = [f"Not used: {gauge.reason}" * bool(gauge.reason), "n is at its bound" * at_bound[row], gauge.notes]
         kind = "unused" if gauge.reason else "poor" if gauge.nrmse_after_pct > REASONABLE_NRMSE_PCT else "fine"
         remark = escape("; ".join(filter(None, remarks)))

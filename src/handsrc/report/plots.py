@@ -11,20 +11,13 @@ from matplotlib.colors import LinearSegmentedColormap
 
 from handsrc import ids
 from handsrc.errors import InputError
+from handsrc.figures import new_axes
 from handsrc.inputs.raster import read_preview
 from handsrc.report import style
 from handsrc.report.positions import reach_positions
 from handsrc.runs.run import Run, as_run
 from handsrc.runs.stored import StoredRun
 from handsrc.writers.atomic import PathLike
-
-
-def new_axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot
-
-        _, ax = pyplot.subplots(layout="constrained")
-    return ax
 
 
 def _curves(run: Run, reach_id: int | str) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:

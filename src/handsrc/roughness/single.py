@@ -1,16 +1,20 @@
-"""One Manning's n for a gauged reach, by bounded least squares on flow (Johnson et al., 3.2.1)."""
+"""One roughness for a gauged reach, by bounded least squares on flow (Johnson et al., 3.2.1)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from handsrc.roughness.datum import zero_flow_height
 from handsrc.roughness.observations import Observations
 from handsrc.roughness.scores import Scores, score
+from handsrc.roughness.search import fit_one
 
 RATING_SAMPLES = 25
 FEWEST_POINTS = 3
 _STRAY_BELOW_ZERO_M = 0.3
+_TYPICAL_N = 0.05  # brings a curve to about the scale of n = 1
 
 
 class CannotFit(Exception):
@@ -19,8 +23,8 @@ class CannotFit(Exception):
 
 @dataclass(frozen=True)
 class SingleFit:
-    n: float
-    n_se: float
+    value: float  # n, or a roughness height
+    standard_error: float
     at_bound: bool
     zero_height_m: float
     depth_m: np.ndarray  # the points fitted
@@ -33,33 +37,51 @@ class SingleFit:
 def fit_single(
     observed: Observations,
     stages_m: np.ndarray,
-    unit_flow: np.ndarray,
+    curve: Callable[[float], np.ndarray],
     prior_flow: np.ndarray,
     bounds: tuple[float, float],
     zero_height_m: float | None = None,
+    manning: bool = True,
 ) -> SingleFit:
-    """`unit_flow` is the reach's flow at each stage with n = 1, rising strictly; `prior_flow` that before the fit."""
-    if stages_m[0] > 0:
-        stages_m, unit_flow, prior_flow = (np.r_[0.0, values] for values in (stages_m, unit_flow, prior_flow))
+    """`curve(roughness)` is the reach's flow at each stage, rising strictly; `prior_flow` that before the fit."""
+    origin = [0.0] * bool(stages_m[0] > 0)
+    stages_m, prior_flow = np.r_[origin, stages_m], np.r_[origin, prior_flow]
     flowing = observed.flow_cms > 0
     _check(observed.height_m[flowing], observed.flow_cms[flowing])
-    zero = zero_flow_height(observed, stages_m, unit_flow) if zero_height_m is None else zero_height_m
-    depth, flow = observed.height_m[flowing] - zero, observed.flow_cms[flowing]
+    shape = np.r_[origin, curve(1.0)] if manning else prior_flow * _TYPICAL_N
 
+    def flow_at(depth_m: np.ndarray, roughness: float) -> np.ndarray:
+        return np.interp(depth_m, stages_m, np.r_[origin, curve(roughness)])
+
+    # Under Manning's law roughness only scales the curve. Under the others it reshapes it, and so moves the datum.
+    for _ in range(1 if manning else 4):
+        zero = zero_flow_height(observed, stages_m, shape) if zero_height_m is None else zero_height_m
+        depth, flow, notes = _points(observed, zero, stages_m[-1])
+        if manning:
+            value, error = least_squares_n(np.interp(depth, stages_m, shape), flow, bounds)
+        else:
+            value, error = fit_one(partial(flow_at, depth), flow, bounds)
+        fitted = shape / value if manning else np.r_[origin, curve(value)]
+        shape = fitted * _TYPICAL_N
+    before, after = (score(depth, flow, stages_m, flows) for flows in (prior_flow, fitted))
+    return SingleFit(value, error, value in bounds, zero, depth, flow, before, after, notes)
+
+
+def _points(observed: Observations, zero_m: float, top_m: float) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """The depths and flows to fit, and notes on them."""
+    flowing = observed.flow_cms > 0
+    depth, flow = observed.height_m[flowing] - zero_m, observed.flow_cms[flowing]
     notes = []
-    if above := int((depth > stages_m[-1]).sum()):
+    if above := int((depth > top_m).sum()):
         notes.append(f"{above} above the top stage left out")
-        depth, flow = depth[depth <= stages_m[-1]], flow[depth <= stages_m[-1]]
+        depth, flow = depth[depth <= top_m], flow[depth <= top_m]
     if stray := int((depth < -_STRAY_BELOW_ZERO_M).sum()):
         notes.append(f"{stray} with flow far below the zero-flow height: check for a typo or a change of datum")
     if (depth > 0).sum() < FEWEST_POINTS:
         raise CannotFit(f"fewer than {FEWEST_POINTS} observations lie between zero flow and the top stage")
     if observed.kind == "rating":
         depth, flow = sample_rating(depth[depth > 0], flow[depth > 0])
-
-    n, n_se = least_squares_n(np.interp(depth, stages_m, unit_flow), flow, bounds)
-    before, after = (score(depth, flow, stages_m, curve) for curve in (prior_flow, unit_flow / n))
-    return SingleFit(n, n_se, n in bounds, zero, depth, flow, before, after, notes)
+    return depth, flow, notes
 
 
 def _check(height: np.ndarray, flow: np.ndarray) -> None:

@@ -29,7 +29,7 @@ TABLE_COLUMNS = {
 GAUGE_COLUMNS = {
     **dict.fromkeys(("site_no", "name", "reach_id", "method", "reason", "kind"), str),
     "points": int,
-    **dict.fromkeys(("hand_zero_stage_m", "manning_n", "manning_n_se"), float),
+    **dict.fromkeys(("hand_zero_stage_m", "manning_n", "manning_n_se", "k_m", "k_se_m"), float),
     "at_bound": bool,
     **dict.fromkeys(("nrmse_before_pct", "nrmse_after_pct", "stage_rmse_before_m", "stage_rmse_after_m"), float),
     **dict.fromkeys(("max_stage_m", "max_discharge_cms", "snap_distance_m"), float),

@@ -1,0 +1,94 @@
+"""handsrc gisrating."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from handsrc.cli.common import Plot, Units, finish, frame_columns, group, option, switch, us_units
+from handsrc.errors import InputError
+
+app = group("Depth-flow ratings from drainage area, slope and width.")
+
+
+@app.command(no_args_is_help=True)
+def build(
+    reaches: Annotated[Path, typer.Argument(metavar="REACHES", help="A reach table with drainage area and slope.")],
+    out: Annotated[Path, option("FILE", "The file to write.", "--out", "-o")],
+    format_: Annotated[str, option("NAME", "parameters, csv, hspf or swmm.", "--format", "-f")] = "parameters",
+    units: Annotated[str | None, option("si|us", "For hspf and swmm.  [default: us]")] = None,
+    coefficients: Annotated[Path | None, option("FILE", "From a refit.  [default: south-west Florida's]")] = None,
+    width: Annotated[float | None, option("M", "The width of reaches that have none.")] = None,
+    regional_width: Annotated[bool, switch("Or estimate it from drainage area.", "--regional-width")] = False,
+    one_exponent: Annotated[bool, switch("The Mueses rating.", "--one-exponent")] = False,
+    reach: Annotated[list[str] | None, option("ID", "Only these reaches; repeat it, or use commas.")] = None,
+    plot: Plot = None,
+) -> None:
+    """Rate every reach of a table. The plot is of the first."""
+    from handsrc import figures, gisrating
+    from handsrc.gisrating.rating import DOUBTS
+    from handsrc.gisrating.reaches import write_ratings
+    from handsrc.inputs.fingerprint import files_of
+    from handsrc.writers.atomic import outputs
+
+    regressions = gisrating.Coefficients.load(coefficients) if coefficients else gisrating.FLORIDA
+    ratings = gisrating.rate_reaches(
+        reaches, coefficients=regressions, width_m=width, regional_width=regional_width, one_exponent=one_exponent
+    )
+    if wanted := {name.strip() for listed in reach or () for name in listed.split(",")}:
+        ratings = ratings[ratings.reach_id.astype(str).isin(wanted)]
+        if absent := wanted - set(ratings.reach_id.astype(str)):
+            raise InputError(f"{reaches}: it has no reach {min(absent)}. Check the id.")
+    rated = ratings[ratings.m1.notna()]
+    with outputs([*files_of(reaches), *filter(None, [coefficients])]) as place:
+        write_ratings(place(out), ratings, format_, units)
+        if plot and len(rated):
+            first = gisrating.Rating(*rated[["q10_cms", "d10_m", "m1", "m2"]].iloc[0])
+            ax = gisrating.plot_rating(first, ax=figures.new_axes(None, False))
+            ax.set_title(f"Reach {rated.reach_id.iloc[0]}", parse_math=False)
+            figures.save_figure(ax, place(plot))
+    counts = {flag: int(ratings["flags"].str.contains(flag).sum()) for flag in DOUBTS}
+    warnings = [f"{count:,} reaches are flagged {flag}. {DOUBTS[flag]}" for flag, count in counts.items() if count]
+    source = coefficients or "south-west Florida, which may not suit other regions"
+    finish(
+        warnings, [f"Rated {len(rated):,} of {len(ratings):,} reaches with coefficients from {source}.", f"Wrote {out}"]
+    )
+
+
+@app.command(no_args_is_help=True)
+def refit(
+    sites: Annotated[Path, option("FILE", "site_no, drainage area and slope of each gauge.")],
+    daily: Annotated[Path, option("PATH", "Daily flow and stage: a file per site, or one table.")],
+    measurements: Annotated[Path, option("PATH", "Field measurements, with area and width: likewise.")],
+    out: Annotated[Path, option("FILE", "The JSON file of coefficients to write.", "--out", "-o")],
+    gauge_table: Annotated[Path | None, option("FILE", "Also write each gauge's values, as CSV.")] = None,
+    test_share: Annotated[float, option("SHARE", "The share of gauges left out, for the test.")] = 0.2,
+    seed: Annotated[int, option("N", "Picks the gauges left out.")] = 0,
+    units: Units = None,
+    plot: Plot = None,
+) -> None:
+    """Refit the regressions to your own gauges."""
+    from handsrc import figures, gisrating
+    from handsrc.inputs.fingerprint import files_of
+    from handsrc.writers.atomic import outputs
+    from handsrc.writers.delimited import write_csv
+
+    gauges = gisrating.read_gauges(sites, daily, measurements, us_units=us_units(units))
+    result = gisrating.refit(gauges, test_share=test_share, seed=seed)
+    with outputs(file for path in (sites, daily, measurements) for file in files_of(path)) as place:
+        place(out).write_text(result.coefficients.to_json(), encoding="utf-8")
+        if gauge_table:
+            write_csv(place(gauge_table), [frame_columns(result.gauges.drop(columns="reason").astype({"test": int}))])
+        if plot:
+            figures.save_figure(gisrating.plot_refit(result, ax=figures.new_axes(None, False)), place(plot))
+    tested = int(result.gauges.test.sum())
+    lines = [
+        f"Fitted on {len(result.gauges) - tested} gauges, tested on {tested}.",
+        "     R2 fitted  R2 tested  factors, intercept",
+    ]
+    for name, r2 in result.r2.iterrows():
+        numbers = ", ".join(f"{value:.3f}" for value in getattr(result.coefficients, name))
+        lines.append(f"{name:<4} {r2.train:>9.2f} {r2.test:>10.2f}  {numbers}")
+    errors = ", ".join(f"{name} {rmse:.2f} m" for name, rmse in result.depth_rmse_m.items())
+    warnings = [f"gauge {row.site_no} was not used: {row.reason}" for row in gauges.itertuples() if row.reason]
+    finish(warnings, [*lines, f"Depth RMSE on the tested gauges: {errors}", f"Wrote {out}"])
