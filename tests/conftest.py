@@ -10,6 +10,8 @@ from support import Workspace
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
 
+os.environ["MPLBACKEND"] = "agg"
+
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 

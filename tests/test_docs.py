@@ -5,7 +5,9 @@ import pytest
 import handsrc
 from handsrc.inputs.validation import sections_of
 from handsrc.settings import Region
-from support import ROOT
+from support import ROOT, cli
+
+PACKAGES = {"doublemanning": "double-manning.md", "resistance": "resistance.md", "gisrating": "gis-ratings.md"}
 
 
 def page(name):
@@ -28,9 +30,24 @@ def test_every_public_name_exists_and_is_documented(name):
     assert f"`{name}" in page("python.md")
 
 
-def test_the_python_examples_run(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("package", "name"), PACKAGES.items())
+def test_the_subpackages_are_documented(package, name):
+    assert [public for public in getattr(handsrc, package).__all__ if public not in page(name)] == []
+
+
+@pytest.mark.parametrize("name", ["python.md", *PACKAGES.values()])
+def test_the_python_examples_run(tmp_path, monkeypatch, capsys, name):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for block in page("python.md").split("```python\n")[1:]:
+    for block in page(name).split("```python\n")[1:]:
         exec(block.split("```")[0], names)
-    assert names["run"].tables.discharge_cms.attrs["units"] == "m3 s-1"
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["tutorial.md", *PACKAGES.values()])
+def test_the_commands_run(tmp_path, name):
+    blocks = [block.split("```")[0] for block in page(name).split("```sh\n")[1:]]
+    for command in "".join(blocks).splitlines():
+        words = [ROOT / word if word.startswith("data-samples") else word for word in command.split()[1:]]
+        result = cli(*words, cwd=tmp_path)
+        assert result.returncode == 0, result.stderr

@@ -138,6 +138,7 @@ def test_noaas_branch_folder_comes_out_as_it_went_in(shared, work):
     theirs = pd.read_csv(shared / "noaa" / "hydroTable_6781000013.csv", dtype=text)
     ours = pd.read_csv(work.folder / "again.csv", dtype=text)
     assert set(ours) == {*theirs, "branch_id"}
+    assert set(ours.branch_id) == {6781000013}
     mapper_reads = [*text, "stage", "discharge_cms", "LakeID"]
     pd.testing.assert_frame_equal(ours[mapper_reads], theirs[mapper_reads], rtol=1e-9)
     flows = shared / "noaa" / "ahps_shvm3_huc_01080203_flows_major.csv"

@@ -24,6 +24,7 @@ FLAGS: Mapping[str, str] = {
     "partial_catchment": "Enough of the catchment lacks HAND or slope that flows may be too low.",
     "negative_hand": "Some cells had HAND below zero, and were taken as zero.",
     "bed_area_excessive": "Bed area is over 1.5 times surface area: the slopes are corrupt or in another unit.",
+    "imported_flow_changed": "Some flows of the imported table were missing or unusable, and were replaced.",
     "duplicate_merged": "Listed more than once, with the same values.",
     "network_loop": "Lay on a loop in the network; its link downstream was cut.",
     "n_at_bound": "Its gauge asks for a roughness beyond the bounds; the bound is used.",

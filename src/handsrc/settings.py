@@ -77,6 +77,7 @@ class Inputs(Section):
     reach_attributes: Annotated[tuple[InputPath, ...], BeforeValidator(_listed)] = ()
     land_cover: InputPath | None = None
     geometry: InputPath | None = None
+    rating_table: InputPath | None = None
     dem: InputPath | None = None
     reaches_layer: str | None = None
     catchments_layer: str | None = None

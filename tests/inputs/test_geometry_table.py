@@ -50,3 +50,12 @@ def test_two_branches_in_one_table_are_refused(work):
     work.text("table.csv", "\n".join([CFIM, *rows(0.3), "3,2,9,9,9,9,0.001,0.3"]))
     with pytest.raises(InputError, match="reach 3 has two different rows at stage 2"):
         work.build(inputs=ONLY_TABLE)
+
+
+def test_a_tables_flows_are_kept_unless_unusable_or_a_prior_is_set(work):
+    flows = [0, 1, 5, 30, *[-999] * 4, 20, 21, 25, 50]
+    work.text("table.csv", "\n".join([CFIM + ",discharge_cms", *map("{},{}".format, rows(0.3), flows)]))
+    run = work.build(inputs=ONLY_TABLE)
+    np.testing.assert_allclose(run.tables.discharge_cms[0], flows[:4])
+    assert flags_of(run) == {1: set(), 2: {"imported_flow_changed"}, 3: {"imported_flow_changed"}}
+    assert_valley(work.build(inputs=ONLY_TABLE, roughness={"prior": 0.05}))

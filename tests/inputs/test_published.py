@@ -33,7 +33,8 @@ def test_a_noaa_branch(valley, source, int16, full_table):
     table = valley.folder / "0" / "hydroTable_0.csv"
     handsrc.export_run(source, "noaa", table, huc="01080203")
     if not full_table:
-        pd.read_csv(table)[["HydroID", "feature_id", "stage", "discharge_cms"]].to_csv(table)
+        slim = pd.read_csv(table)[["HydroID", "feature_id", "stage", "discharge_cms"]]
+        slim.assign(discharge_cms=slim.discharge_cms / 3).to_csv(table)  # as if calibrated
         columns = {"HydroID": HYDRO_IDS, "feature_id": [7] * 3, "LengthKm": [0.3] * 3, "S0": [0.001] * 3}
         valley.layer("0/demDerived_reaches_split_filtered_addedAttributes_crosswalked_0.gpkg", columns, valley_lines())
     if int16:
@@ -45,7 +46,7 @@ def test_a_noaa_branch(valley, source, int16, full_table):
         valley.raster(f"0/{CATCHMENTS}", valley.ids + 10420000, 0)
     run = handsrc.build_tables(valley.folder / "0", valley.folder / "branch")
     assert run.info["geometry"] == ("table" if full_table else "summed")
-    assert_valley(run, HYDRO_IDS, rtol=3e-4)
+    np.testing.assert_allclose(run.tables.discharge_cms * (1 if full_table else 3), source.tables.discharge_cms)
     assert_maps(valley, run, [7])
 
 

@@ -228,3 +228,27 @@ def test_many_windows_of_striped_input_make_one_map(work):
     expected = np.maximum(ids - hand.astype(float), 0)
     expected[:100] = expected[:, :50] = np.nan
     np.testing.assert_allclose(read_raster(work.folder / "depth.tif"), expected, atol=1e-6)
+
+
+def test_units_that_a_source_states_are_kept(valley, flood):
+    channel_file(valley.folder / "a.nc", [100, 100, 100])
+    table = valley.text("b.csv", "feature_id,streamflow,units\n1,1000,ft3/s\n2,9.969209968386869e36,m3/s")
+    other = valley.text("c.csv", "feature_id,flow\n77,5")
+    result, _ = flood(flows=[valley.folder / "a.nc", table, other], unit="cfs")
+    np.testing.assert_allclose(result.stages.discharge_cms, [1000 * 0.3048**3, 1, 1])
+
+
+def test_flows_from_pandas(valley, flood):
+    series = pd.Series([4.0, 5.0, 6.0], pd.RangeIndex(1, 4, name="feature_id"), name="discharge")
+    series.to_frame().to_parquet(valley.folder / "flows.parquet")
+    for flows in (series, valley.folder / "flows.parquet"):
+        assert flood(flows=flows)[0].stages.discharge_cms.tolist() == [4, 5, 6]
+
+
+def test_other_layers_and_old_indexes(valley, flood):
+    valley.layer("project.gpkg", {"n": [1, 2, 3]}, valley_polygons(), layer="survey")
+    with pytest.raises(InputError, match=r"other layers \(survey\)"):
+        flood(stage=1, extent=valley.folder / "project.gpkg")
+    index = valley.text("wet.qix", "old")
+    flood(stage=1, extent=valley.folder / "wet.shp")
+    assert not index.exists()

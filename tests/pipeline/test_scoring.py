@@ -46,3 +46,11 @@ def test_a_benchmark_of_another_place(folder, work):
     with pytest.raises(InputError, match="no known cell in common"):
         score_map(folder / "depth.tif", folder / "far.tif", folder / "agree.tif")
     assert not (folder / "agree.tif").exists()
+
+
+def test_nodata_that_a_benchmark_does_not_declare(folder, work):
+    work.raster("same.tif", np.vstack([np.full((5, 10), -9999, np.float32), DEPTH[5:]]))
+    assert score_map(folder / "depth.tif", folder / "same.tif").csi == 1
+    work.raster("mask.tif", np.where(DEPTH < 0, 255, DEPTH).astype(np.uint8))
+    with pytest.raises(InputError, match="both 1 and 255"):
+        score_map(folder / "depth.tif", folder / "mask.tif")

@@ -59,14 +59,14 @@ def test_a_ratings_own_zero_row_is_believed_unless_it_is_stray():
 def test_one_mistyped_low_stage_does_not_move_the_datum():
     result = fit(np.r_[-1.2, DEPTHS + 1.2], np.r_[0.5, DEPTHS ** (5 / 3) / 0.1])
     assert result.zero_height_m == pytest.approx(1.2, abs=1e-3)
-    assert "typo" in result.valueotes[0]
+    assert "typo" in result.notes[0]
 
 
 def test_observations_above_the_table_are_left_out():
     depths = np.r_[DEPTHS, 14]
     result = fit(depths, depths ** (5 / 3) / 0.1)
     assert result.value == pytest.approx(0.1, rel=1e-3)
-    assert result.valueotes == ["1 above the top stage left out"]
+    assert result.notes == ["1 above the top stage left out"]
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,8 @@ def tables(
 
 def _default_folder(region: str) -> Path:
     path = Path(region).resolve()
+    if path.parent.name == "branches":  # every HUC has a branch 0
+        return Path("runs", f"{path.parent.parent.name}-{path.name}")
     return Path("runs", path.parent.name if path.name == "region.toml" else path.name.removesuffix(".toml"))
 
 
@@ -63,7 +65,7 @@ def export(
     huc: Annotated[str | None, typer.Option(metavar="CODE", help="The HUC column of a noaa table.")] = None,
 ) -> None:
     """Write a run's tables in another tool's format."""
-    reaches = [name for listed in reach or () for name in listed.split(",")]
+    reaches = [name for listed in reach or () for name in listed.split(",")] or None
     warnings = handsrc.export_run(
         run,
         format_.lower(),

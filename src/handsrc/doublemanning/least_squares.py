@@ -130,7 +130,7 @@ def _assess(rating: Rating, data: Measurements, weight: np.ndarray, ranges: Rang
     return Fit(
         rating=rating,
         standard_errors=dict(zip(names, errors.tolist(), strict=True)),
-        undetermined=tuple(names[errors > typical]),
+        undetermined=tuple(names[errors > np.minimum(typical, high - low)]),
         at_bound=tuple(names[np.minimum(value - low, high - value) < 1e-6 * np.minimum(high - low, typical + 1e-3)]),
         rmse_cms=float(np.sqrt(np.mean(error**2))),
         stage_rmse_m=float(np.sqrt(np.mean(stage_error**2))),

@@ -83,8 +83,15 @@ def unit_factor(unit: str, factors: units.Factors) -> float:
     return factors[squeeze(unit)]
 
 
-def _factor(table: Table, quantity: Quantity, column: Column, key: str, unit: str | None) -> float:
+def _factor(table: Table, quantity: Quantity, column: Column, key: str, unit: str | None) -> float | np.ndarray:
     name = squeeze(column.name)
+    if not column.to_si and (stated := table.find(["unit", "units", "measurementunit", "unitofmeasure"])):
+        texts = table.text(stated)
+        if unknown := [text for text in set(texts) if squeeze(text) not in quantity.factors]:
+            raise InputError(
+                f"{table.place(texts.index(unknown[0]))}: unknown unit {unknown[0]!r}. Write it as m3/s or m."
+            )
+        return np.array([quantity.factors[squeeze(text)] for text in texts])
     implied = column.to_si or (units.FLOW["cfs"] if _IN_CFS.fullmatch(name) else None)
     given = unit_factor(unit, quantity.factors) if unit else None
     if given and implied and given != implied:
@@ -115,10 +122,10 @@ def _read_channel_file(path: Path, variable: str, unit: str | None) -> Keyed:
                     "Give a channel_rt or CHRTOUT file."
                 )
             flow, keys = file[variable], np.ma.getdata(file[key][:]).astype(np.int64)
-            factor = unit_factor(unit or getattr(flow, "units", "cms"), units.FLOW)
+            factor = unit_factor(getattr(flow, "units", unit or "cms"), units.FLOW)
             values = np.ma.filled(flow[:].astype(np.float64), np.nan)
             values = np.moveaxis(values, flow.dimensions.index(file[key].dimensions[0]), -1).reshape(-1, keys.size)
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"{path}: cannot be read as NetCDF ({error}). Download it again.") from None
-    values[~(values >= 0) | np.isinf(values)] = np.nan
+    values[~(without_sentinels(values) >= 0)] = np.nan
     return Keyed(keys, np.fmax.reduce(values, axis=0, initial=np.nan) * factor, True, str(path))

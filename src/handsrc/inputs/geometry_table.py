@@ -27,13 +27,20 @@ _ROUNDING = 1e-5  # the tables are written to six decimals
 
 
 @dataclass(frozen=True)
+class TableFlows:
+    ids: np.ndarray
+    stages_m: np.ndarray
+    flow_cms: np.ndarray  # (reaches, stages)
+    stated_n: np.ndarray  # likewise; NaN if the table has none
+
+
+@dataclass(frozen=True)
 class GeometryTable:
     ids: np.ndarray
     stages_m: np.ndarray
     sums: np.ndarray  # all NaN for a reach whose rows are unusable
     attributes: Table  # each reach's first row
-    flow_cms: np.ndarray | None  # (reaches, stages), as the table gives them
-    stated_n: np.ndarray | None
+    flows: TableFlows | None
 
     def for_reaches(self, reach_ids: np.ndarray) -> Geometry:
         row = ids.locate(self.ids, reach_ids)
@@ -59,40 +66,54 @@ def has_geometry(path: Path) -> bool:
     return all(names.intersection(spellings) for spellings in _SUMS.values())
 
 
-def read_geometry_table(path: Path) -> GeometryTable:
-    table = read_table(path, {*REACH_ID, *_STAGE}.union(*_SUMS.values()), shapes=False)
-    row_ids = table.ids(_needed(table, "CatchId", REACH_ID))
-    row_stages = table.numbers(_needed(table, "Stage", _STAGE))
-    values = np.column_stack([table.numbers(_needed(table, *column)) for column in _SUMS.items()])
-    if (bad := np.flatnonzero(ids.is_missing(row_ids) | ~(np.isfinite(row_stages) & (row_stages >= 0)))).size:
-        raise InputError(f"{table.place(bad[0])}: the row needs an id, and a stage of 0 or more. Mend or drop it.")
+class _Rows:
+    """A table with a row per reach and stage."""
 
-    first_rows, reach = np.unique(ids.locate(row_ids, row_ids), return_inverse=True)
-    stages, stage, counts = np.unique(np.round(row_stages, 6), return_inverse=True, return_counts=True)
-    if not 2 <= stages.size <= MOST_STAGES or (counts * 2 < first_rows.size).any():
-        raise InputError(
-            f"{table.source}: its {first_rows.size:,} reaches have {stages.size:,} different stages. "
-            "Every reach needs the same stages, at least two."
-        )
-    sums = np.full((first_rows.size, stages.size, 4), np.nan)
-    sums[reach, stage] = values
-    clash = ~np.isclose(sums[reach, stage], values, rtol=1e-9, equal_nan=True).all(axis=1)
-    if clash.any():
-        row = int(clash.argmax())
-        raise InputError(
-            f"{table.place(row)}: reach {row_ids[row]} has two different rows at stage {row_stages[row]:g}. "
-            "Keep one; of a NOAA HUC table, keep one branch."
-        )
-    sums[~_sound(sums)] = np.nan
+    def __init__(self, path: Path) -> None:
+        self.table = table = read_table(path, {*REACH_ID, *_STAGE}.union(*_SUMS.values()), shapes=False)
+        row_ids = table.ids(_needed(table, "CatchId", REACH_ID))
+        row_stages = table.numbers(_needed(table, "Stage", _STAGE))
+        if (bad := np.flatnonzero(ids.is_missing(row_ids) | ~(np.isfinite(row_stages) & (row_stages >= 0)))).size:
+            raise InputError(f"{table.place(bad[0])}: the row needs an id, and a stage of 0 or more. Mend or drop it.")
+        self.first, self._reach = np.unique(ids.locate(row_ids, row_ids), return_inverse=True)
+        self.stages_m, self._stage, counts = np.unique(np.round(row_stages, 6), return_inverse=True, return_counts=True)
+        self.ids = row_ids[self.first]
+        if not 2 <= self.stages_m.size <= MOST_STAGES or (counts * 2 < self.ids.size).any():
+            raise InputError(
+                f"{table.source}: its {self.ids.size:,} reaches have {self.stages_m.size:,} different stages. "
+                "Every reach needs the same stages, at least two."
+            )
 
-    def gridded(spellings: tuple[str, ...]) -> np.ndarray | None:
-        if (name := table.find(spellings)) is None:
-            return None
-        grid = np.full(sums.shape[:2], np.nan)
-        grid[reach, stage] = table.numbers(name)
+    def gridded(self, name: str | None) -> np.ndarray:
+        """A column as (reaches, stages)."""
+        grid = np.full((self.ids.size, self.stages_m.size), np.nan)
+        if name is None:
+            return grid
+        grid[self._reach, self._stage] = values = self.table.numbers(name)
+        clash = ~np.isclose(grid[self._reach, self._stage], values, rtol=1e-9, equal_nan=True)
+        if clash[row := int(clash.argmax())]:
+            raise InputError(
+                f"{self.table.place(row)}: reach {self.ids[self._reach[row]]} has two different rows at stage "
+                f"{self.stages_m[self._stage[row]]:g}. Keep one; of a NOAA HUC table, keep one branch."
+            )
         return grid
 
-    return GeometryTable(row_ids[first_rows], stages, sums, table.take(first_rows), gridded(_FLOW), gridded(_N))
+    def flows(self, name: str) -> TableFlows:
+        return TableFlows(self.ids, self.stages_m, self.gridded(name), self.gridded(self.table.find(_N)))
+
+
+def read_geometry_table(path: Path) -> GeometryTable:
+    rows = _Rows(path)
+    sums = np.stack([rows.gridded(_needed(rows.table, *column)) for column in _SUMS.items()], axis=-1)
+    sums[~_sound(sums)] = np.nan
+    flow = rows.table.find(_FLOW)
+    return GeometryTable(rows.ids, rows.stages_m, sums, rows.table.take(rows.first), rows.flows(flow) if flow else None)
+
+
+def read_rating_table(path: Path) -> TableFlows:
+    """The flows of a table that need not have geometry."""
+    rows = _Rows(path)
+    return rows.flows(_needed(rows.table, "discharge_cms", _FLOW))
 
 
 def _needed(table: Table, usual: str, spellings: tuple[str, ...]) -> str:

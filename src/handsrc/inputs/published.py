@@ -18,6 +18,8 @@ def published_region(folder: Path) -> dict[str, Any] | None:
         return None
     if "reaches" not in inputs and "reach_attributes" in inputs:
         inputs["reaches"] = inputs.pop("reach_attributes")
+    if "rating_table" in inputs:  # it also says which reaches are lakes
+        inputs["reach_attributes"] = [inputs["rating_table"], *filter(None, [inputs.get("reach_attributes")])]
     return {"inputs": inputs}
 
 
@@ -35,7 +37,7 @@ def _named(**paths: Path | None) -> dict[str, str]:
     return {setting: path.name for setting, path in paths.items() if path}
 
 
-def _noaa(folder: Path) -> dict[str, str] | None:
+def _noaa(folder: Path) -> dict[str, Any] | None:
     """The table comes first: NOAA alters HAND after summing it, so the raster cannot give the table back."""
     hydro_table = _first(folder, "hydro[Tt]able_*.csv")
     hand = _first(folder, "rem_zeroed_masked_*.tif")
@@ -45,6 +47,7 @@ def _noaa(folder: Path) -> dict[str, str] | None:
     geometry = next((table for table in tables if table and has_geometry(table)), None)
     return _named(
         geometry=geometry,
+        rating_table=None if geometry == hydro_table else hydro_table,
         hand=hand,
         slope=None if geometry else _first(folder, "slopes_d8_dem_meters_masked_*.tif"),
         catchments=_first(folder, "gw_catchments_reaches_filtered_addedAttributes_[0-9]*.tif"),
@@ -53,7 +56,7 @@ def _noaa(folder: Path) -> dict[str, str] | None:
     )
 
 
-def _cfim(folder: Path) -> dict[str, str] | None:
+def _cfim(folder: Path) -> dict[str, Any] | None:
     """CFIM has two grids: it sums the buffered one (dd, catchmask, slp) and maps the clipped one."""
     geometry = _first(folder, "hydrogeo-fulltable-*.csv", "hydroprop-fulltable-*.csv")
     clipped = _first(folder, "*[0-9]hand.tif"), _first(folder, "*[0-9]catchhuc.tif", "*[0-9]catchmask.tif")

@@ -71,6 +71,9 @@ def read_reaches(region: Region, warn: Warn, geometry_table: Table | None = None
     numbers["order"] = np.where(numbers["order"] >= 1, numbers["order"], np.nan)
     codes = values.get("raster_code", hydrofabric.raster_codes(path, reach_ids) if lines else None)
     labels = {name: ids.as_integers(values.get(name, no_ids)) for name in ("huc", "branch_id", "lake_id")}
+    for file in region.files().values():  # NOAA gives the branch only in the names of its files
+        if branch := re.fullmatch(r"(?:hydro[Tt]able|src_full_crosswalked|rem_zeroed_masked)_([0-9]{1,18})", file.stem):
+            labels["branch_id"] = np.where(ids.is_missing(labels["branch_id"]), int(branch[1]), labels["branch_id"])
     labels["lake_id"] = np.where(flags.has("lake") & (labels["lake_id"] > 0), labels["lake_id"], ids.NO_ID)
     if "feature_id" not in values and (comids := hydrofabric.source_comids(path, reach_ids)) is not None:
         values["feature_id"] = comids

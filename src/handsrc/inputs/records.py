@@ -8,12 +8,12 @@ import numpy as np
 
 from handsrc.roughness.observations import Kind, Observations
 
-_SENTINELS = (-999, -9999, -99999, -999999, 999999)
+_SENTINELS = (-999, -9999, -32768, -99999, -999999, 999999)
 
 
 def without_sentinels(values: np.ndarray) -> np.ndarray:
     """Raw gauge heights or flows, with NaN for the numbers that loggers write in place of none."""
-    return np.where(np.isin(values, _SENTINELS) | np.isinf(values), np.nan, values)
+    return np.where(np.isin(values, _SENTINELS) | (np.abs(values) >= 1e19), np.nan, values)
 
 
 @dataclass(frozen=True)

@@ -79,6 +79,9 @@ def _read_parquet(path: Path) -> tuple[pa.Table, "Shapes | None"]:
         data = pyarrow.parquet.ParquetFile(path).read()
     except (pa.ArrowException, OSError) as error:
         raise _unreadable(path, error) from None
+    for index in json.loads((data.schema.metadata or {}).get(b"pandas", "{}")).get("index_columns", []):
+        if isinstance(index, dict) and index["name"]:  # pandas stores an index of evenly spaced ids as a range
+            data = data.append_column(index["name"], pa.array(range(index["start"], index["stop"], index["step"])))
     geo = json.loads((data.schema.metadata or {}).get(b"geo", "{}"))
     if not geo:
         return data, None

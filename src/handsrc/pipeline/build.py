@@ -12,7 +12,7 @@ from handsrc.curves.screening import screen
 from handsrc.errors import Progress, Warn, no_progress
 from handsrc.flags import ReachFlags
 from handsrc.geometry.sums import Geometry
-from handsrc.inputs.geometry_table import read_geometry_table
+from handsrc.inputs.geometry_table import TableFlows, read_geometry_table, read_rating_table
 from handsrc.inputs.reaches import read_reaches
 from handsrc.inputs.region import RegionSource, load_region
 from handsrc.inputs.windows import thread_count
@@ -20,7 +20,7 @@ from handsrc.network.reaches import Reaches
 from handsrc.pipeline.calibration import fit_gauges, reach_roughness
 from handsrc.pipeline.checks import check_geometry
 from handsrc.pipeline.gauges import Gauge, load_gauges
-from handsrc.pipeline.priors import Prior, choose_prior
+from handsrc.pipeline.priors import choose_prior
 from handsrc.pipeline.raster_pass import RasterRegion
 from handsrc.pipeline.results import Results, provenance
 from handsrc.runs import layout, write
@@ -64,10 +64,11 @@ def build_tables(
     warnings: list[str] = []
     warn = warnings.append
     with replacing(folder, settings.files().values()) as staging, ThreadPoolExecutor(1) as background:
+        info = provenance(settings, region_file, folder)
         table = read_geometry_table(settings.inputs.geometry) if settings.inputs.geometry else None
         reaches, flags = read_reaches(settings, warn, table.attributes if table else None)
-        prior = choose_prior(settings, reaches, table)
-        info = provenance(settings, prior, region_file, folder)
+        flows = table.flows if table else None
+        flows = read_rating_table(settings.inputs.rating_table) if settings.inputs.rating_table else flows
         rasters = None if table else RasterRegion(settings, reaches, warn)
         gauges = load_gauges(settings, reaches, rasters, report)  # before the long step, to fail early
         saving = None
@@ -79,10 +80,11 @@ def build_tables(
             geometry, origin = (cached, "reused") if cached else (rasters.sum(threads, report), "summed")
             if not cached:
                 saving = background.submit(save_geometry, staging / layout.GEOMETRY_CACHE, key, geometry)
-        results = _calibrate(settings, reaches, flags, geometry, prior, gauges, warn, report)
+        results = _calibrate(settings, reaches, flags, geometry, flows, gauges, warn, report)
         _write_results(staging, results, report)
         if saving:
             saving.result()
+        info["settings"]["roughness"]["prior"] = results.roughness.prior.setting
         info |= {
             "stages_m": geometry.stages_m.tolist(),
             "text_ids": reaches.ids.dtype == object,
@@ -101,7 +103,7 @@ def _calibrate(
     reaches: Reaches,
     flags: ReachFlags,
     geometry: Geometry,
-    prior: Prior,
+    flows: TableFlows | None,
     gauges: list[Gauge],
     warn: Warn,
     progress: Progress,
@@ -111,6 +113,7 @@ def _calibrate(
     limits = region.curves
     channels = screen(reaches, geometry, flags, limits.min_length_m, (limits.min_slope, limits.max_slope))
     channels = replace(channels, law=region.roughness.law)
+    prior = choose_prior(region.roughness, reaches, channels, flows)
     fit_gauges(gauges, channels, flags, prior, region.roughness, progress)
     if region.gauges and region.roughness.calibration != "none" and not any(gauge.fit for gauge in gauges):
         warn(f"No gauge could be used, so every reach keeps the prior. {layout.GAUGES} gives the reasons.")
@@ -128,6 +131,9 @@ def _write_results(staging: Path, results: Results, progress: Progress) -> None:
             block = results.roughness.block(channels, reaches)
             results.flags.set("flow_dip_repaired", reaches[block.dipped])
             results.flags.set("dry_low_stages", reaches[block.dry])
+            if (imported := results.roughness.prior.imported_cms) is not None:
+                same = np.isclose(block.columns["prior_discharge_cms"], imported[reaches], rtol=1e-3, atol=1e-5)
+                results.flags.set("imported_flow_changed", reaches[~same.all(axis=1)])
             yield reaches, block.columns
             progress("Writing tables", start + reaches.size, rows.size)
 

@@ -19,6 +19,8 @@ from handsrc.settings import Columns, Inputs, Region, Units
 from handsrc.writers.geotiff import geotiff, tile_windows
 from handsrc.writers.layer import driver_for, write_layer
 
+EXTENT_LAYER = "flood_extent"
+
 
 def open_layers(run: StoredRun, warn: Warn) -> Layers:
     """The run's HAND and catchments, read as they were for its tables."""
@@ -94,4 +96,4 @@ def write_extent(path: Path, depth_path: Path, threads: int, progress: Progress)
     mask_path.unlink()
     frame = geopandas.GeoDataFrame(geometry=polygons, crs=depth.grid.crs.to_wkt())
     frame["area_m2"] = frame.to_crs("EPSG:6933").area  # an equal-area projection of the world
-    write_layer(path, frame, "flood_extent", driver_for(path))
+    write_layer(path, frame, EXTENT_LAYER, driver_for(path))

@@ -11,7 +11,7 @@ from handsrc.exports.options import Export
 from handsrc.runs.run import Run, as_run
 from handsrc.runs.stored import StoredRun
 from handsrc.writers.atomic import PathLike, outputs
-from handsrc.writers.layer import write_layer
+from handsrc.writers.layer import check_replaceable, write_layer
 
 
 def _write_geopackage(path: Path, export: Export) -> None:
@@ -63,11 +63,13 @@ def export_run(
         raise InputError(f"the highest stage is {max_stage_m}. Give a height above 0.")
     run = as_run(run)
     stored, warnings = StoredRun(run.folder, run.info), list[str]()
-    wanted = np.full(stored.ids.size, not reaches)
-    wanted[stored.find(reaches or [])] = True
+    wanted = np.full(stored.ids.size, reaches is None)
+    wanted[stored.find([] if reaches is None else reaches)] = True
     export = Export(stored, wanted, (units or systems[0]) == "us", max_stage_m, max_rows, huc, warnings.append)
     if export.count == 0 and format != "gpkg":
-        raise InputError(f"{run.folder}: no reach has a curve. See the flags in reaches.parquet.")
+        raise InputError(f"{run.folder}: none of the reaches asked for has a curve. See the flags in reaches.parquet.")
+    if format == "gpkg":
+        check_replaceable(Path(out).expanduser(), "reaches")
     with outputs(stored.protected()) as place:
         write(place(out), export)
     flagged = int((wanted & stored.has_curve & (stored.reach("flags") != "")).sum())

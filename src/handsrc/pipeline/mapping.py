@@ -10,14 +10,14 @@ from handsrc.errors import InputError, Progress, no_progress
 from handsrc.ids import NO_ID
 from handsrc.inputs.windows import thread_count
 from handsrc.pipeline import stages as staging
-from handsrc.pipeline.depth_pass import open_layers, write_depths, write_extent
+from handsrc.pipeline.depth_pass import EXTENT_LAYER, open_layers, write_depths, write_extent
 from handsrc.pipeline.stages import ABOVE_TABLE, Flows, ReachStages
 from handsrc.runs.run import Run, as_run
 from handsrc.runs.stored import StoredRun
 from handsrc.writers.atomic import PathLike, outputs
 from handsrc.writers.delimited import write_csv
 from handsrc.writers.geotiff import to_cog
-from handsrc.writers.layer import driver_for
+from handsrc.writers.layer import check_replaceable, driver_for
 
 if TYPE_CHECKING:
     import pandas
@@ -92,6 +92,8 @@ def map_flood(
         raise InputError("A COG or an extent comes with a depth raster. Give --out as well.")
     if extent:
         driver_for(Path(extent))
+        check_replaceable(Path(extent).expanduser(), EXTENT_LAYER)
+    flows = flows.to_dict() if flows is not None and hasattr(flows, "to_dict") else flows  # a pandas Series
     run, threads, report = as_run(run), thread_count(threads), progress or no_progress
     stored, warnings = StoredRun(run.folder, run.info), list[str]()
     given = [*staging.flow_files(flows), *([Path(stage)] if isinstance(stage, str | os.PathLike) else [])]

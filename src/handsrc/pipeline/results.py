@@ -6,6 +6,7 @@ import uuid
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,6 @@ from handsrc.inputs.fingerprint import fingerprint
 from handsrc.network.reaches import Reaches
 from handsrc.pipeline.calibration import ReachRoughness
 from handsrc.pipeline.gauges import Gauge
-from handsrc.pipeline.priors import Prior
 from handsrc.runs.layout import FORMAT_VERSION
 from handsrc.settings import Region
 
@@ -131,17 +131,15 @@ class Results:
         }
 
 
-def provenance(region: Region, prior: Prior, region_file: Path | None, folder: Path) -> dict[str, object]:
+def provenance(region: Region, region_file: Path | None, folder: Path) -> dict[str, Any]:
     """What was run, on what, and by which program."""
-    settings = region.model_dump(mode="json")
-    settings["roughness"]["prior"] = prior.setting
     files = region.files() | ({"region": region_file} if region_file else {})
     return {
         "format_version": FORMAT_VERSION,
         "handsrc_version": __version__,
         "run_id": uuid.uuid4().hex,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        "settings": settings,
+        "settings": region.model_dump(mode="json"),
         "inputs": {
             name: {"path": str(path), "relative_path": _relative(path, folder), **fingerprint(path)}
             for name, path in files.items()

@@ -11,6 +11,7 @@ from handsrc.errors import InputError, Progress, no_progress
 from handsrc.inputs.fingerprint import files_of
 from handsrc.inputs.grid import Grid
 from handsrc.inputs.raster import Raster, Reader, open_raster
+from handsrc.inputs.records import without_sentinels
 from handsrc.inputs.table import holds_shapes, read_table
 from handsrc.inputs.vector import choose_layer
 from handsrc.inputs.windows import Box, for_each_window, thread_count
@@ -73,7 +74,9 @@ def _raster(raster: Raster, unknown: float) -> Source:
 
             def read(box: Box) -> np.ndarray:
                 values = stored(box)
-                values[np.isnan(values) | (values == raster.nodata)] = unknown
+                values[np.isnan(without_sentinels(values)) | (values == raster.nodata) | (values == 32767)] = unknown
+                if raster.dtype == np.uint8 and raster.nodata != 255 and (values == 255).any() and (values == 1).any():
+                    raise InputError(f"{raster.path}: it holds both 1 and 255. If 255 is nodata, declare it so.")
                 return values
 
             yield read

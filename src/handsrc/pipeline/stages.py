@@ -84,7 +84,7 @@ def _sources(run: StoredRun, flows: Flows | None, column: str | None, unit: str 
         yield reader.from_table(table, reader.FLOW, column, unit, id_names)
 
 
-def _per_reach(run: StoredRun, keyed: Keyed) -> np.ndarray:
+def _per_reach(run: StoredRun, keyed: Keyed) -> np.ndarray | None:
     """Feature ids are matched to the reaches' feature ids, unless they clearly are the reaches' own."""
     features = run.reach("feature_id")
     by_feature = keyed.by_feature and keyed.ids.dtype != object
@@ -92,22 +92,30 @@ def _per_reach(run: StoredRun, keyed: Keyed) -> np.ndarray:
     if (row < 0).any() and not np.array_equal(features, run.ids):
         other = ids.locate(keyed.ids, run.ids if by_feature else features)
         row = other if (other >= 0).sum() > 2 * (row >= 0).sum() else row
-    if (row < 0).all():
-        raise InputError(
-            f"{keyed.source}: none of its ids ({ids.preview(keyed.ids)}) is in the run, whose feature ids are "
-            f"{ids.preview(features[~ids.is_missing(features)])}. Check that both are of one region and network."
-        )
-    return np.append(keyed.values, np.nan)[row]
+    return np.append(keyed.values, np.nan)[row] if (row >= 0).any() else None
+
+
+def _unrelated(run: StoredRun, keyed: Keyed) -> InputError:
+    features = run.reach("feature_id")
+    return InputError(
+        f"{keyed.source}: none of its ids ({ids.preview(keyed.ids)}) is in the run, whose feature ids are "
+        f"{ids.preview(features[~ids.is_missing(features)])}. Check that both are of one region and network."
+    )
 
 
 def peak_flows(
     run: StoredRun, flows: Flows | None, column: str | None, unit: str | None, progress: Progress
 ) -> np.ndarray:
     """Each reach's largest flow in any of the files; with none, its flow in a column of the reach table."""
-    peak, total = np.full(run.ids.size, np.nan), len(flow_files(flows))
+    peak, total = None, len(flow_files(flows))
     for done, keyed in enumerate(_sources(run, flows, column, unit), start=1):
-        peak = np.fmax(peak, _per_reach(run, keyed))
+        if (values := _per_reach(run, keyed)) is not None:
+            peak = values if peak is None else np.fmax(peak, values)
+        elif peak is None and done >= total:
+            raise _unrelated(run, keyed)
         progress("Reading flows", done, max(total, 1))
+    if peak is None:
+        raise InputError("The list of flow files is empty. Give at least one.")
     return peak
 
 
@@ -134,7 +142,9 @@ def stages_of_flows(run: StoredRun, flow_cms: np.ndarray, above_table: str, map_
 def given_stages(run: StoredRun, stage: float | PathLike, unit: str | None) -> ReachStages:
     """One stage for all reaches, or a table of them. No curve is used, so lakes are mapped too."""
     if isinstance(stage, str | os.PathLike):
-        stages = _per_reach(run, reader.read_stages(Path(stage), unit))
+        keyed = reader.read_stages(Path(stage), unit)
+        if (stages := _per_reach(run, keyed)) is None:
+            raise _unrelated(run, keyed)
     else:
         stages = np.full(run.ids.size, _height_m(stage, unit))
     status = np.select([np.isnan(stages), stages <= 0], [_CODE["not_given"], _CODE["dry"]])

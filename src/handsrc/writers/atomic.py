@@ -10,7 +10,12 @@ from pathlib import Path
 from handsrc.errors import HandsrcError, InputError
 
 PathLike = str | os.PathLike[str]
-_STALE_SIDECARS = (".aux.xml", ".ovr")  # a GIS would show the old file's statistics and overviews
+
+
+def _derived_from(path: Path) -> list[Path]:
+    """The statistics, overviews and indexes that a GIS would go on using for a file that has changed."""
+    indexes = [path.with_suffix(suffix) for suffix in (".qix", ".sbn", ".sbx") if path.suffix.lower() == ".shp"]
+    return [*indexes, *(path.with_name(path.name + suffix) for suffix in (".aux.xml", ".ovr"))]
 
 
 @contextlib.contextmanager
@@ -38,8 +43,8 @@ def outputs(protected: Iterable[Path]) -> Iterator[Callable[[PathLike], Path]]:
         for target, folder in staged.items():
             for path in folder.iterdir():  # a shapefile is several
                 path.replace(target.with_name(path.name))
-            for suffix in _STALE_SIDECARS:
-                target.with_name(target.name + suffix).unlink(missing_ok=True)
+            for stale in _derived_from(target):
+                stale.unlink(missing_ok=True)
     except OSError as error:
         raise HandsrcError(
             f"{', '.join(map(str, staged)) or error.filename}: not written: {error.strerror or error}. "

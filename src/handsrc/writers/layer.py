@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from handsrc.errors import InputError
+from handsrc.inputs.vector import list_layers
 
 if TYPE_CHECKING:
     import geopandas
@@ -16,6 +17,12 @@ def driver_for(path: Path) -> str:
     if path.suffix.lower() not in DRIVERS:
         raise InputError(f"{path.name}: cannot tell its format. End the name in one of {', '.join(DRIVERS)}.")
     return DRIVERS[path.suffix.lower()]
+
+
+def check_replaceable(path: Path, layer: str) -> None:
+    """A GeoPackage is replaced whole, so one with other layers in it is not ours to replace."""
+    if path.suffix.lower() == ".gpkg" and path.is_file() and (others := set(list_layers(path)) - {layer}):
+        raise InputError(f"{path}: it holds other layers ({', '.join(sorted(others))}). Write to a new file.")
 
 
 def write_layer(path: Path, frame: "geopandas.GeoDataFrame", layer: str, driver: str) -> None:
