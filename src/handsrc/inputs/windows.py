@@ -1,5 +1,6 @@
 """The one raster-window iterator: block-aligned windows, worked on by a pool of threads."""
 
+import contextvars
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -104,7 +105,8 @@ def for_each_window(
     threads = max(min(threads, len(windows)), 1)
     with rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES * threads), ThreadPoolExecutor(threads) as pool:
         try:
-            running = {pool.submit(work) for _ in range(threads)}
+            # rasterio finds the opener of a file being written in the caller's context.
+            running = {pool.submit(contextvars.copy_context().run, work) for _ in range(threads)}
             while running:
                 ended, running = wait(running, timeout=0.1, return_when="FIRST_EXCEPTION")
                 for future in ended:
