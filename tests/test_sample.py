@@ -57,6 +57,6 @@ def test_the_sample_runs_from_a_wheel_outside_the_checkout(work):
     with zipfile.ZipFile(next(work.folder.glob("*.whl"))) as wheel:
         wheel.extractall(work.folder / "site")
     environment = os.environ | {"PYTHONPATH": str(work.folder / "site")}
-    result = python("-m", "handsrc", "tables", "sample", "--out", "run", cwd=work.folder, env=environment)
+    result = python("-m", "handsrc", "tables", "sample", "--out", "run", "--report", cwd=work.folder, env=environment)
     assert result.returncode == 0, result.stderr
     assert handsrc.open_run(work.out).info["inputs"]["hand"]["relative_path"].startswith("../site/handsrc/")

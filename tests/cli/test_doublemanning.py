@@ -60,6 +60,8 @@ def test_the_originals_yaml_file_with_no_display(work):
     row = pd.read_csv(work.folder / "parameters.csv").iloc[0]
     assert row.iloc[:7].tolist() == pytest.approx([0.04, 30, 1.8, 0.3, 2.2, 25, 1e-3])
     assert list(row.index[[7, 14, 15]]) == ["SD: Manning's n", "Fit RMSE [m^3/s]", "Use flow depth instead of Rh"]
+    assert run(work, "fit -y config.yaml --set width=30").returncode == 0
+    assert dm.load(work.folder / "parameters.csv").width_m == 30
 
 
 @pytest.mark.parametrize("form", ["published", "equation6"])

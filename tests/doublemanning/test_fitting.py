@@ -86,6 +86,8 @@ def test_standard_errors_are_those_of_curve_fit(weighted):
         lambda stage, *p: dm.DoubleManning(*p, 25, 1e-3).discharge(stage), STAGE, flow, astuple(TRUE)[:5], sigma
     )
     assert astuple(result.rating)[:5] == pytest.approx(best, rel=1e-4)
+    chi_squared = np.sum(((result.rating.discharge(STAGE) - flow) / sigma) ** 2) / 55
+    covariance /= min(chi_squared, 1) if weighted else 1
     assert list(result.standard_errors.values()) == pytest.approx(np.sqrt(np.diag(covariance)), rel=0.01)
     assert result.undetermined == result.at_bound == ()
 
@@ -128,3 +130,22 @@ def test_a_power_law():
 def test_mistakes(wrong):
     with pytest.raises(InputError):
         dm.fit(STAGE, FLOW, **KNOWN | wrong)
+
+
+def test_stated_uncertainty_is_a_floor_on_the_errors():
+    fixed = {name: value for name, value in vars(TRUE).items() if name != "n"}
+    result = dm.fit(STAGE[:4], FLOW[:4], sigma_cms=0.5 * FLOW[:4], **fixed)
+    assert result.standard_errors["n"] == pytest.approx(0.04 * 0.5 / 4**0.5, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4, 7))
+def test_the_band_is_wide_where_a_few_points_over_the_bank_decide(seed):
+    low = FLOW[:26] * np.random.default_rng(seed).normal(1, 0.03, 26)
+    result = dm.fit(STAGE[:26], low, **KNOWN)
+    (below,), (above,) = result.band(STAGE[-1])
+    assert not np.isinf(result.standard_errors["k"]) or below < FLOW[-1] < above
+
+
+def test_grain_size_in_millimetres_is_refused():
+    with pytest.raises(InputError, match="metres"):
+        dm.n_from_d84(180)

@@ -127,3 +127,13 @@ def test_too_few_gauges_and_damaged_coefficients(work):
 
 def test_effective_depth():
     assert gisrating.effective_depth([10.2, 11], 10.2, 0.15) == pytest.approx([0.15, 0.95])
+
+
+def test_usgs_measurements_that_are_rejected_braided_or_numbered_alike(work):
+    sites, daily, visits = write_gauges(work, 1)
+    clean, rows = gisrating.read_gauges(sites, daily, visits), pd.read_csv(visits)
+    halves = rows.assign(area_m2=rows.area_m2 / 2, width_m=rows.width_m / 2, measurement_nu=1, q_meas_used_fg="Yes")
+    halves = halves.assign(measurement_dt=[f"2020-01-0{day}" for day in range(1, 5)], chan_nu=1)
+    wrong = halves[:1].assign(stage_m=-9, discharge_cms=1e-9, measurement_nu=2, q_meas_used_fg="No")
+    pd.concat([halves, halves.assign(chan_nu=2), wrong]).to_csv(visits, index=False)
+    pd.testing.assert_frame_equal(gisrating.read_gauges(sites, daily, visits), clean)

@@ -102,3 +102,19 @@ def test_water_below_the_roughness_height_is_flagged_and_k_defaults_from_n(valle
     assert flags_of(run)[1] == {"dry_low_stages"}
     assert_rising(run)
     assert valley.build(roughness={"law": "variable-power", "prior": 0.07}).reaches.manning_n[0] == pytest.approx(0.07)
+
+
+def test_a_survey_in_map_coordinates_and_a_gauging_with_extra_columns(work):
+    section = resistance.read_section(work.text("s.csv", "x_m,y_m,z_m\n0,0,101\n3,4,100\n6,8,101"))
+    assert section.station_m.tolist() == [0, 5, 10]
+    gauging = work.text("m.csv", "stage_m,discharge_cms,mean_depth_m,area_m2\n100.6,4,0.3,5")
+    measured = resistance.read_measurements(gauging, section=section, slope=0.01)
+    law = Law.fit("variable-power", measured.radius_m, measured.slope, measured.velocity_ms)
+    assert section.discharge(law, 0.01, 0.6) == pytest.approx(4)
+
+
+def test_usgs_measurements(shared):
+    measured = resistance.read_measurements(shared / "usgs" / "01541200.measurements_expanded.rdb", slope=0.001)
+    assert measured[["radius_m", "velocity_ms"]].values.tolist() == [
+        pytest.approx([1610 / 218 * 0.3048, 4.19 * 0.3048])
+    ]

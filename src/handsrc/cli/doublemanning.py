@@ -79,8 +79,8 @@ def fit(
     for name, heading in HEADINGS.items():
         error = f"+/- {result.standard_errors[name]:.2g}" if name in result.standard_errors else "fixed"
         lines.append(f"{heading:<33} {getattr(result.rating, name):<10.5g} {error}")
-    if config.channel.valley_width and result.rating.k:
-        lines.append(f"{'Floodplain n':<33} {result.rating.floodplain_n(config.channel.valley_width):.3g}")
+    if outcome.floodplain_n is not None:
+        lines.append(f"{'Floodplain n':<33} {outcome.floodplain_n:.3g}".replace("nan", "undetermined"))
     lines.append(f"{'Channel form':<33} {result.rating.form}")
     for label, each in (("RMSE", result), ("RMSE of a power law", outcome.power_law)):
         if each:

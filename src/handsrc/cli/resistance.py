@@ -84,6 +84,9 @@ def table(
         "Flow falls with depth where a wide bench wets: one channel is a poor model here.": (
             rows.sort_values("depth_m").discharge_cms.diff() < 0
         ).any(),
+        "The measurements have slopes of their own, which calibrated the law; --slope made the table.": (
+            measured is not None and not np.allclose(measured.slope.median(), slope, rtol=0.1)
+        ),
         "Some measurements were incomplete, and were left out.": measured is not None and measured.attrs["left_out"],
     }
     print(f"{chosen.name}: {'n' if law == 'manning' else 'k (m)'} = {chosen.roughness:.5g}", file=sys.stderr)

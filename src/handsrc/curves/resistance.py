@@ -3,7 +3,7 @@
 import numpy as np
 
 from handsrc.curves.manning import manning_flow
-from handsrc.errors import require_positive
+from handsrc.errors import InputError
 from handsrc.inverse import invert
 
 GRAVITY = 9.81
@@ -37,7 +37,8 @@ def equivalent_n(law: str, radius_m: np.ndarray, roughness: np.ndarray) -> np.nd
 
 def n_from_d84(d84_m: float) -> float:
     """Manning's n of a gravel bed, from the size that 84% of its grains are finer than (Wickert et al., 13)."""
-    require_positive(d84_m=d84_m)
+    if not 0 < d84_m <= 5:
+        raise InputError(f"D84 is {d84_m:g}. Give it in metres, above 0 and at most 5.")
     return 0.049 * d84_m ** (1 / 6)
 
 

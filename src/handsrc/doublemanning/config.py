@@ -52,6 +52,17 @@ class Limits(Section):
     slope_bounds: Bounds = None
 
 
+FIXED_BY = {
+    "mannings_n_bounds": "d84",
+    "floodplain_coeff_bounds": "floodplain_n",
+    "floodplain_exponent_bounds": "floodplain_n",
+    "channel_depth_bounds": "depth",
+    "channel_width_bounds": "width",
+    "slope_bounds": "slope",
+}
+"""The key under channel that makes each pair of bounds idle."""
+
+
 class Plotting(Section):
     savepath: Path | None = None
     show: bool = False
@@ -112,6 +123,8 @@ def load_config(path: Path | None, flags: dict[str, dict[str, Any]]) -> tuple[Co
         ):
             if key in sections.get(section, {}):
                 sections[section][key] = path.parent / str(sections[section][key])
+    for bounds in flags.get("bounds", ()):  # a flag that bounds a parameter frees it from the file's value
+        sections.get("channel", {}).pop(FIXED_BY.get(bounds, ""), None)
     for name, keys in flags.items():
         sections.setdefault(name, {}).update(
             {key: value for key, value in keys.items() if value is not None and value is not False}

@@ -11,7 +11,7 @@ from handsrc.doublemanning.model import DoubleManning
 from handsrc.errors import InputError
 from handsrc.inputs.columns import Quantity
 from handsrc.inputs.records import without_sentinels
-from handsrc.inputs.stage_flow import EXPECTED, FLOW, STAGE
+from handsrc.inputs.stage_flow import EXPECTED, FLOW, STAGE, rejected, visit_of_row
 from handsrc.inputs.table import read_table
 from handsrc.units import squeeze
 from handsrc.writers.atomic import PathLike, outputs
@@ -42,6 +42,7 @@ def read_measurements(
     Columns whose names give no unit are in metres and m3/s, or with `us_units` in feet and ft3/s.
     """
     table = read_table(Path(path).expanduser(), EXPECTED)
+    table = table.take(np.setdiff1d(visit_of_row(table), np.flatnonzero(rejected(table))))
 
     def column(quantity: Quantity, usual: float, name: str | None = None) -> tuple[np.ndarray, float]:
         if (found := quantity.find(table, name)) is None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from handsrc.curves.resistance import n_from_d84
-from handsrc.doublemanning.config import Config
+from handsrc.doublemanning.config import FIXED_BY, Config
 from handsrc.doublemanning.files import HEADINGS, read_measurements, write_parameters
 from handsrc.doublemanning.fitting import Parameter, fit, fit_power_law
 from handsrc.doublemanning.least_squares import Fit
@@ -22,6 +22,7 @@ from handsrc.writers.delimited import write_csv
 class Outcome:
     fit: Fit[DoubleManning]
     power_law: Fit[PowerLaw] | None
+    floodplain_n: float | None  # NaN if k is undetermined
     warnings: list[str]
 
 
@@ -75,6 +76,14 @@ def run_fit(config: Config, config_file: Path | None, title: str) -> Outcome:
         raise InputError(f"{config_file or data.filename}: {error}") from None
     power_law = fit_power_law(stage, flow, sigma_cms=sigma) if config.output.power_law else None
     warnings, window = _warnings(result, stage.size), plotting.show and has_display()
+    warnings += [
+        f"{bounds} was not used, since {key} is given."
+        for bounds, key in FIXED_BY.items()
+        if getattr(config.bounds, bounds) and getattr(channel, key) is not None
+    ]
+    floodplain_n = None
+    if channel.valley_width is not None and result.rating.k:
+        floodplain_n = result.rating.floodplain_n(channel.valley_width) * (np.nan if "k" in result.undetermined else 1)
     if plotting.show and not window and not plotting.savepath:
         warnings.append("There is no display, so the plot was not shown. Save it with --savepath.")
     with outputs(filter(None, [data.filename, config_file])) as place:
@@ -98,4 +107,4 @@ def run_fit(config: Config, config_file: Path | None, title: str) -> Outcome:
                 save_figure(ax, place(plotting.savepath))
     if window:
         show_figures()
-    return Outcome(result, power_law, warnings)
+    return Outcome(result, power_law, floodplain_n, warnings)

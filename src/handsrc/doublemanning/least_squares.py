@@ -119,11 +119,15 @@ def _assess(rating: Rating, data: Measurements, weight: np.ndarray, ranges: Rang
     told = squares > _RANK_TOLERANCE**2
     freedom = max(error.size - int(told.sum()), 0)
     variance = float(np.sum((error * weight) ** 2)) / freedom if freedom else 0.0
+    if data.sigma_cms is not None:  # a close fit cannot make measurements better than they are stated to be
+        variance = max(variance, 1.0)
     covariance = variance * (directions[:, told] / squares[told]) @ directions[:, told].T / np.outer(scale, scale)
     blind = (np.abs(directions[:, ~told]) > 1e-3).any(axis=1) | (freedom == 0)
     errors = np.where(blind, np.inf, np.sqrt(np.diag(covariance)))
-    # A parameter that no measurement touches may lie anywhere in its range, and the band must show it.
-    covariance[np.diag_indices_from(covariance)] += np.where(jacobian.any(axis=0), 0, (high - low) ** 2 / 12)
+    if not told.all():  # what no measurement tells may lie anywhere within the ranges, and the band must show it
+        unseen = directions[:, ~told] / scale[:, None]
+        spread = unseen @ np.linalg.pinv(unseen * 12**0.5 / (high - low)[:, None])
+        covariance += spread @ spread.T
     typical = np.where(names == "offset_m", np.ptp(data.stage_m), np.abs(value))
     flowing = data.discharge_cms > 0
     stage_error = rating.stage(data.discharge_cms[flowing]) - data.stage_m[flowing]

@@ -16,7 +16,7 @@ from handsrc.inputs.observations import site_files
 from handsrc.inputs.reach_columns import QUANTITIES
 from handsrc.inputs.records import without_sentinels
 from handsrc.inputs.sites import DRAINAGE_AREA
-from handsrc.inputs.stage_flow import AREA, EXPECTED, FLOW, SITE_NO, STAGE, WIDTH
+from handsrc.inputs.stage_flow import AREA, EXPECTED, FLOW, SITE_NO, STAGE, WIDTH, rejected, visit_of_row
 from handsrc.inputs.table import Table, read_table
 from handsrc.writers.atomic import PathLike
 
@@ -77,10 +77,8 @@ def _daily(table: Table, us_units: bool | None) -> pandas.DataFrame:
 def _visits(table: Table, us_units: bool | None) -> pandas.DataFrame:
     quantities = {"stage_m": STAGE, "discharge_cms": FLOW, "area_m2": AREA, "width_m": WIDTH}
     frame = pandas.DataFrame({name: measured(table, q, us_units, needed=True) for name, q in quantities.items()})
-    if (number := table.find(["measurementnu"])) and table.find(["channu"]):  # a row for each channel of a braid
-        sums = frame.groupby(np.array(table.text(number)), dropna=False)[["area_m2", "width_m"]].transform("sum")
-        frame[["area_m2", "width_m"]] = sums
-    return frame
+    channels = frame.groupby(visit_of_row(table))[["area_m2", "width_m"]].sum(min_count=1)
+    return frame.loc[channels.index].assign(**channels)[~rejected(table)[channels.index]]
 
 
 def _by_site(

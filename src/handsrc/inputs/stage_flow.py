@@ -41,17 +41,13 @@ def read_stage_flow(table: Table, path: Path, region: Region) -> list[Record]:
     site = table.find(name for name in (region.columns.site_no, *SITE_NO) if name and squeeze(name) not in taken)
     sites = table.text(site) if site else [""] * len(table)
 
-    # The expanded RDB format repeats a measurement for each of its channels.
-    number = table.find(["measurementnu"]) if table.find(["channu"]) else None
-    visits = zip(sites, table.text(number), table.text(date), strict=True) if number and date else range(len(table))
     rows_of: dict[str, list[int]] = defaultdict(list)
-    for row in {visit: row for row, visit in enumerate(visits)}.values():
+    for row in np.unique(visit_of_row(table)).tolist():
         rows_of[ids.site_number(sites[row])].append(row)
 
     def parsed(part: Table) -> list[np.ndarray]:
         height, flow = (without_sentinels(part.numbers(name)) * factor for name, factor in measures)
-        if used := part.find(["qmeasusedfg"]):
-            flow[np.array([text.lower() == "no" for text in part.text(used)], dtype=bool)] = np.nan
+        flow[rejected(part)] = np.nan
         return [height, flow, *([part.dates(date)] if date and region.gauges and region.gauges.since else [])]
 
     try:
@@ -68,6 +64,23 @@ def read_stage_flow(table: Table, path: Path, region: Region) -> list[Record]:
         kind: Kind = "rating" if date is None and _is_rating(height, flow) else "measurements"
         records.append(Record(name, kind, path.name, height, flow, dates[0] if dates else None))
     return records
+
+
+def visit_of_row(table: Table) -> np.ndarray:
+    """Each row's first row of the same measurement: the expanded RDB format repeats one for each of its channels."""
+    if not (table.find(["channu"]) and table.find(["measurementnu"])):
+        return np.arange(len(table))
+    names = filter(None, (table.find([name]) for name in ("siteno", "measurementnu", "measurementdt")))
+    first: dict[tuple[str, ...], int] = {}
+    return np.array(
+        [first.setdefault(key, row) for row, key in enumerate(zip(*map(table.text, names), strict=True))], int
+    )
+
+
+def rejected(table: Table) -> np.ndarray:
+    """The measurements that the USGS marks as not used."""
+    used = table.find(["qmeasusedfg"])
+    return np.array([text.lower() == "no" for text in table.text(used)], bool) if used else np.zeros(len(table), bool)
 
 
 def _column(table: Table, quantity: Quantity, region: Region, choices: str) -> tuple[str, float]:

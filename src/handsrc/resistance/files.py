@@ -9,19 +9,22 @@ from handsrc import units
 from handsrc.errors import InputError
 from handsrc.inputs.columns import Quantity, measured
 from handsrc.inputs.reach_columns import QUANTITIES
-from handsrc.inputs.stage_flow import AREA, SITE_NO, WIDTH
+from handsrc.inputs.stage_flow import AREA, FLOW, SITE_NO, WIDTH, rejected
 from handsrc.inputs.table import read_table
 from handsrc.resistance.section import CrossSection
+from handsrc.units import squeeze
 from handsrc.writers.atomic import PathLike
 
-_STATION = Quantity("station", units.LENGTH, ("station", "distance", "offset", "x"))
+_STATION = Quantity("station", units.LENGTH, ("station", "distance", "offset", "chainage", "x"))
 _ELEVATION = Quantity("elevation", units.LENGTH, ("elevation", "elev", "z", "height", "y"))
+_NORTHING = Quantity("y", units.LENGTH, ("y",))
 _MEASURED = {
     "radius": Quantity("hydraulic_radius", units.LENGTH, ("hydraulicradius", "radius", "r")),
-    "depth": Quantity("depth", units.LENGTH, ("depth", "meandepth", "h")),
+    "depth": Quantity("depth", units.LENGTH, ("depth", "h")),
+    "mean_depth": Quantity("mean_depth", units.LENGTH, ("meandepth",)),
     "stage": Quantity("stage", units.LENGTH, ("stage", "waterlevel", "wse")),
-    "velocity": Quantity("velocity", units.VELOCITY, ("velocity", "meanvelocity", "v", "u")),
-    "flow": Quantity("discharge", units.FLOW, ("discharge", "flow", "q")),
+    "velocity": Quantity("velocity", units.VELOCITY, ("velocity", "meanvelocity", "v", "u"), {"chanvelocity": "fts"}),
+    "flow": Quantity("discharge", units.FLOW, FLOW.stems, {"chandischarge": "cfs", **FLOW.fixed}),
     "d84": Quantity("d84", units.LENGTH, ("d84",)),
     "slope": QUANTITIES["slope"],
     "width": WIDTH,
@@ -30,9 +33,13 @@ _MEASURED = {
 
 
 def read_section(path: PathLike, *, us_units: bool | None = None) -> CrossSection:
-    """A table of station and elevation. `us_units` says whether columns that name no unit are in feet."""
+    """A table of station and elevation, or of x, y and z. `us_units` puts columns that name no unit in feet."""
     table = read_table(Path(path).expanduser(), {*_STATION.spellings, *_ELEVATION.spellings})
     station, elevation = (measured(table, quantity, us_units, needed=True) for quantity in (_STATION, _ELEVATION))
+    along, north, up = (quantity.find(table) for quantity in (_STATION, _NORTHING, _ELEVATION))
+    if along and north and up != north and squeeze(along.name).startswith("x"):  # map coordinates
+        steps = np.hypot(np.diff(station), np.diff(measured(table, _NORTHING, us_units)))
+        station = np.r_[0, np.cumsum(steps)]
     try:
         return CrossSection(station, elevation)
     except InputError as error:
@@ -45,16 +52,17 @@ def read_measurements(
     """The usable rows, as `site`, `radius_m`, `slope`, `velocity_ms`, `discharge_cms` and `d84_m`.
 
     Mean depth stands in for a missing hydraulic radius, and flow over area for a missing velocity. With a
-    `section`, a stage or depth and a flow are enough, and depth is that at the section's lowest point.
+    `section`, a stage or a depth at its lowest point gives area and radius, in place of any in the file.
     """
     expected = {*SITE_NO, "sitename"}.union(*(quantity.spellings for quantity in _MEASURED.values()))
     table = read_table(Path(path).expanduser(), expected)
     given = pandas.DataFrame({name: measured(table, quantity, us_units) for name, quantity in _MEASURED.items()})
     if section:
-        area, radius, _ = section.geometry(given.depth.fillna(given.stage - section.bed_m).to_numpy())
-        given = given.assign(
-            area=given.area.fillna(pandas.Series(area)), radius=given.radius.fillna(pandas.Series(radius))
-        )
+        depth = (given.stage - section.bed_m).fillna(given.depth)
+        area, radius, _ = (pandas.Series(values).where(depth.notna()) for values in section.geometry(depth.to_numpy()))
+        velocity = (given.flow / area).fillna(given.velocity)
+        given = given.assign(area=area.fillna(given.area), radius=radius.fillna(given.radius), velocity=velocity)
+    given["depth"] = given.mean_depth.fillna(given.depth)
     area = given.area.fillna(given.depth * given.width)
     site = table.find([*SITE_NO, "sitename"])
     frame = pandas.DataFrame(
@@ -68,7 +76,7 @@ def read_measurements(
         }
     )
     needed = frame[["radius_m", "slope", "velocity_ms"]]
-    usable = (np.isfinite(needed) & (needed > 0)).all(axis=1)
+    usable = (np.isfinite(needed) & (needed > 0)).all(axis=1) & ~rejected(table)
     if not usable.any():
         raise InputError(
             f"{table.source}: no row gives a depth, a slope and a velocity. Use columns such as depth_m, slope, "
