@@ -238,6 +238,11 @@ def test_units_that_a_source_states_are_kept(valley, flood):
     np.testing.assert_allclose(result.stages.discharge_cms, [1000 * 0.3048**3, 1, 1])
 
 
+def test_a_title_and_an_empty_row_above_the_flows(valley, flood):
+    flows = valley.text("flows.csv", "June flood,\n,\nfeature_id,discharge\n1,4")
+    assert flood(flows=flows)[0].stages.discharge_cms[0] == 4
+
+
 def test_flows_from_pandas(valley, flood):
     series = pd.Series([4.0, 5.0, 6.0], pd.RangeIndex(1, 4, name="feature_id"), name="discharge")
     series.to_frame().to_parquet(valley.folder / "flows.parquet")

@@ -95,7 +95,7 @@ def _find_header(text: str, path: Path, expected: Collection[str]) -> tuple[int,
         present = [separator for separator in _SEPARATORS[:-1] if separator in line[0]] or [",", " "]
         for separator in present:
             cells = _split(line[0], separator)
-            known = sum(squeeze(cell) in expected for cell in cells)
+            known = sum(squeeze(cell) in expected for cell in cells if squeeze(cell))
             if separator == " " and (known < 2 or 2 * known <= len(cells)):
                 continue
             if (known, len(cells)) > best_score and cells and (known or tried == 0):
