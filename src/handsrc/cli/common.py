@@ -36,6 +36,11 @@ Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="Threads t
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 
 
+def reach_list(options: list[str] | None) -> list[str] | None:
+    """The ids of a --reach option that may be repeated, or hold commas."""
+    return [name.strip() for listed in options or () for name in listed.split(",")] or None
+
+
 def us_units(units: str | None) -> bool | None:
     if units not in (None, "si", "us"):
         raise typer.BadParameter("--units is si or us.")

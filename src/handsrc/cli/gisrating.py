@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from handsrc.cli.common import Plot, Units, finish, frame_columns, group, option, switch, us_units
+from handsrc.cli.common import Plot, Units, finish, frame_columns, group, option, reach_list, switch, us_units
 from handsrc.errors import InputError
 
 app = group("Depth-flow ratings from drainage area, slope and width.")
@@ -35,7 +35,7 @@ def build(
     ratings = gisrating.rate_reaches(
         reaches, coefficients=regressions, width_m=width, regional_width=regional_width, one_exponent=one_exponent
     )
-    if wanted := {name.strip() for listed in reach or () for name in listed.split(",")}:
+    if wanted := set(reach_list(reach) or ()):
         ratings = ratings[ratings.reach_id.astype(str).isin(wanted)]
         if absent := wanted - set(ratings.reach_id.astype(str)):
             raise InputError(f"{reaches}: it has no reach {min(absent)}. Check the id.")

@@ -1,7 +1,5 @@
 """The closing summary of a run."""
 
-import csv
-
 import handsrc
 
 _GAUGES_SHOWN = 12
@@ -28,8 +26,9 @@ def _gauges(run: "handsrc.Run") -> list[str]:
     summary = run.info["summary"]
     if not summary["gauges"]:
         return [f"No gauges: every curve is uncalibrated, with {summary['prior']}."]
-    with (run.folder / "gauges.csv").open(newline="", encoding="utf-8") as stream:
-        rows = list(csv.DictReader(stream))
+    from handsrc.runs.stored import StoredRun
+
+    rows = StoredRun(run.folder, run.info).gauge_rows()
     used, unused = [row for row in rows if not row["reason"]], [row for row in rows if row["reason"]]
     lines = [f"Gauges calibrated: {len(used):,} of {len(rows):,} (errors before -> after, on the points fitted)"]
     if used:

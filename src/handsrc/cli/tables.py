@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import handsrc
-from handsrc.cli.common import Quiet, RunFolder, Threads, finish
+from handsrc.cli.common import Quiet, RunFolder, Threads, finish, reach_list
 from handsrc.cli.progress import progress_display
 from handsrc.cli.summary import summarise
 
@@ -65,13 +65,12 @@ def export(
     huc: Annotated[str | None, typer.Option(metavar="CODE", help="The HUC column of a noaa table.")] = None,
 ) -> None:
     """Write a run's tables in another tool's format."""
-    reaches = [name for listed in reach or () for name in listed.split(",")] or None
     warnings = handsrc.export_run(
         run,
         format_.lower(),
         out,
         units=units and units.lower(),
-        reaches=reaches,
+        reaches=reach_list(reach),
         max_stage_m=max_stage,
         max_rows=max_rows,
         huc=huc,

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-DRY, MISS, FALSE_ALARM, HIT, UNMAPPED, NO_BENCHMARK = 0, 1, 2, 3, 4, 255
-"""The values of an agreement raster. UNMAPPED is flooded in the benchmark, and unknown in the map."""
+UNMAPPED, NO_BENCHMARK = 4, 255
+"""In an agreement raster 0 is dry in both, 1 a miss, 2 a false alarm and 3 a hit. UNMAPPED is flooded in the
+benchmark, and unknown in the map."""
 
 
 def agreement(mapped: np.ndarray, benchmark: np.ndarray) -> np.ndarray:

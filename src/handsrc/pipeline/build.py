@@ -12,7 +12,7 @@ from handsrc.curves.screening import screen
 from handsrc.errors import Progress, Warn, no_progress
 from handsrc.flags import ReachFlags
 from handsrc.geometry.sums import Geometry
-from handsrc.inputs.geometry_table import TableFlows, read_geometry_table, read_rating_table
+from handsrc.inputs.geometry_table import GeometryTable, TableFlows, read_geometry_table, read_rating_table
 from handsrc.inputs.reaches import read_reaches
 from handsrc.inputs.region import RegionSource, load_region
 from handsrc.inputs.windows import thread_count
@@ -67,8 +67,7 @@ def build_tables(
         info = provenance(settings, region_file, folder)
         table = read_geometry_table(settings.inputs.geometry) if settings.inputs.geometry else None
         reaches, flags = read_reaches(settings, warn, table.attributes if table else None)
-        flows = table.flows if table else None
-        flows = read_rating_table(settings.inputs.rating_table) if settings.inputs.rating_table else flows
+        flows = _imported_flows(settings, table)
         rasters = None if table else RasterRegion(settings, reaches, warn)
         gauges = load_gauges(settings, reaches, rasters, report)  # before the long step, to fail early
         saving = None
@@ -96,6 +95,12 @@ def build_tables(
         }
         write.write_json(staging / layout.MANIFEST, info)
     return Run(folder, info)
+
+
+def _imported_flows(region: Region, table: GeometryTable | None) -> TableFlows | None:
+    if region.inputs.rating_table:
+        return read_rating_table(region.inputs.rating_table)
+    return table.flows if table else None
 
 
 def _calibrate(

@@ -1,6 +1,5 @@
 """The stage of every reach, from flows, from a gauge height, or as given."""
 
-import csv
 import glob
 import math
 import os
@@ -18,7 +17,6 @@ from handsrc.inputs.reach_columns import REACH_ID
 from handsrc.inputs.reaches import read_reach_table
 from handsrc.maps.lookup import same_river, stage_at_flow
 from handsrc.maps.statuses import STATUSES
-from handsrc.runs import layout
 from handsrc.runs.stored import StoredRun
 from handsrc.writers.atomic import PathLike
 
@@ -159,14 +157,13 @@ def _height_m(height: float, unit: str | None) -> float:
 
 def flows_from_gauge(run: StoredRun, site: str, height: float, unit: str | None, warn: Warn) -> np.ndarray:
     """The flow at a gauge height, carried along the gauge's river in proportion to drainage area."""
-    with run.file(layout.GAUGES).open(newline="", encoding="utf-8") as stream:
-        gauges = {ids.site_key(row["site_no"].removeprefix("'")): row for row in csv.DictReader(stream)}
+    gauges = {ids.site_key(row["site_no"]): row for row in run.gauge_rows()}
     gauge = gauges.get(ids.site_key(site))
     if gauge is None or gauge["reason"]:
         usable = ids.preview(row["site_no"] for row in gauges.values() if not row["reason"])
         problem = f"was not calibrated ({gauge['reason']})" if gauge else "is not in the run"
         raise InputError(f"{run.folder}: gauge {site} {problem}. Use a calibrated one: {usable}.")
-    (reach,) = run.find([gauge["reach_id"].removeprefix("'")])
+    (reach,) = run.find([gauge["reach_id"]])
     stage = _height_m(height, unit) - float(gauge["hand_zero_stage_m"])
     (block,) = run.curves(["discharge_cms"], np.arange(run.ids.size) == reach)
     if stage > block.stages_m[-1]:

@@ -1,5 +1,6 @@
 """A run as plain arrays, read in pieces: what maps, exports and reports work from."""
 
+import csv
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -74,6 +75,11 @@ class StoredRun:
         flags = self.reach("flags")
         kinds = {text for text in set(flags.tolist()) if name in text.split(SEPARATOR)}
         return np.fromiter(map(kinds.__contains__, flags), dtype=bool, count=flags.size)
+
+    def gauge_rows(self) -> list[dict[str, str]]:
+        """gauges.csv as text, for those that need a few cells and not pandas."""
+        with self.file(layout.GAUGES).open(newline="", encoding="utf-8") as stream:
+            return [{name: cell.removeprefix("'") for name, cell in row.items()} for row in csv.DictReader(stream)]
 
     def find(self, reach_ids: Sequence[object]) -> np.ndarray:
         """The rows of reaches that a user named. Each must have a curve."""
