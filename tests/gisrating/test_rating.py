@@ -137,3 +137,8 @@ def test_usgs_measurements_that_are_rejected_braided_or_numbered_alike(work):
     wrong = halves[:1].assign(stage_m=-9, discharge_cms=1e-9, measurement_nu=2, q_meas_used_fg="No")
     pd.concat([halves, halves.assign(chan_nu=2), wrong]).to_csv(visits, index=False)
     pd.testing.assert_frame_equal(gisrating.read_gauges(sites, daily, visits), clean)
+
+
+def test_a_slope_in_degrees(work):
+    reaches = gisrating.rate_reaches(work.text("r.csv", "id,totdasqkm,slope_deg,width_m\n1,50,45,5"))
+    assert reaches.slope[0] == pytest.approx(1)

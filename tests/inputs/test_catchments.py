@@ -111,3 +111,11 @@ def test_ids_and_gridcodes_that_both_fit_are_asked_about(valley):
 def test_a_raster_in_a_geopackage(valley):
     valley.raster("basins.gpkg", valley.ids.astype(np.int16), driver="GPKG")
     assert_valley(valley.build(inputs=POLYGONS))
+
+
+def test_the_id_column_that_the_user_names_comes_first(valley):
+    valley.hand[:ROWS] += 30
+    valley.write_valley()
+    valley.text("reaches.csv", "tramo,length_m,slope\n1,300,.001\n2,300,.001\n3,300,.001")
+    valley.layer("basins.gpkg", {"FEATUREID": [3, 1, 2], "tramo": [1, 2, 3]}, valley_polygons())
+    assert_valley(valley.build(inputs=POLYGONS, columns={"reach_id": "tramo"}), (2, 3))

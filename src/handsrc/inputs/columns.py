@@ -10,7 +10,7 @@ from handsrc.errors import InputError
 from handsrc.ids import preview
 from handsrc.inputs.records import without_sentinels
 from handsrc.inputs.table import Table
-from handsrc.units import Factors, squeeze
+from handsrc.units import GRADIENT, Factors, squeeze
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,12 @@ class Quantity:
         ending = name.replace("(", "_").replace("[", "_").replace(" ", "_").rpartition("_")[2]
         return Column(name, self.factors.get(squeeze(ending)))
 
+    def in_si(self, numbers: np.ndarray, factor: float) -> np.ndarray:
+        """A slope in degrees needs its tangent. Beyond 90 it is a sentinel, and stays impossible."""
+        if self.factors is GRADIENT and factor == GRADIENT["degrees"]:
+            return np.where(np.abs(numbers) < 90, np.tan(numbers * factor), numbers)
+        return numbers * factor
+
     def unit_unknown(self, table: Table, column: Column, choices: str) -> InputError:
         return InputError(
             f"{table.source}: the unit of column {column.name!r} is not known. Put it in the column's name, "
@@ -75,4 +81,4 @@ def measured(table: Table, quantity: Quantity, us_units: bool | None, needed: bo
         raise InputError(
             f"{table.source}: the unit of column {column.name!r} is not known. Name it like {column.name}_{example}."
         )
-    return without_sentinels(table.numbers(column.name)) * (column.to_si or (feet if us_units else 1.0))
+    return quantity.in_si(without_sentinels(table.numbers(column.name)), column.to_si or (feet if us_units else 1.0))

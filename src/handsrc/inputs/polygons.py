@@ -19,6 +19,7 @@ from handsrc.inputs.shapes import Shapes
 from handsrc.inputs.table import read_table
 from handsrc.inputs.windows import Box
 from handsrc.settings import Region
+from handsrc.units import squeeze
 
 _STEPS_PER_CELL = 2**20  # vertices on this lattice shift exactly, so no window moves an edge
 _RASTERIZING = threading.Lock()  # rasterize changes the process's warning filters
@@ -32,10 +33,11 @@ def read_polygons(region: Region, known: np.ndarray) -> tuple[np.ndarray, Shapes
     if table.shapes is None or table.shapes.dimension() != 2:
         raise InputError(f"{table.source}: it holds no polygons. Give catchment polygons, or a raster of ids.")
     columns = region.columns
-    column = table.find(filter(None, [columns.raster_code, *hydrofabric.CATCHMENT_ID]))
+    own_id = None if squeeze(columns.reach_id or "") in hydrofabric.TRACED_ID else columns.reach_id
+    column = table.find(filter(None, [columns.raster_code, own_id, *hydrofabric.CATCHMENT_ID]))
     if column is None:
         # Polygons traced from a raster have a row counter named Id beside their gridcode: the better match wins.
-        present = filter(None, (table.find([name]) for name in (*hydrofabric.TRACED_ID, columns.reach_id) if name))
+        present = filter(None, (table.find([name]) for name in hydrofabric.TRACED_ID))
         column = max(present, key=lambda name: (ids.locate(table.ids(name), known) >= 0).sum(), default=None)
     if column is None or columns.catchment_id:
         column = table.require((), "the catchment's reach id", "catchment_id", columns.catchment_id)

@@ -126,14 +126,12 @@ def _quantity(table: Table, quantity: Quantity, region: Region, warn: Warn, join
     if quantity.factors is units.GRADIENT:
         named = re.search("percent|pct|permille|deg", squeeze(column.name))
         factor = factor or units.GRADIENT[named[0] if named else "ratio"]
-        if factor == units.GRADIENT["degrees"]:
-            return np.where(np.abs(numbers) < 90, np.tan(numbers * factor), numbers)
     if factor is None and table.find(["linkno"]) and table.find(["dslinkno"]):  # TauDEM writes map units
         factor = _map_unit_m(table, region) ** (2 if quantity.factors is units.AREA else 1)
     if factor is None and quantity.setting == "length":
         factor = _unit_shown_by_lines(table, numbers)
     if factor is not None:
-        return numbers * factor
+        return quantity.in_si(numbers, factor)
     choices = '"km2", "m2" or "mi2"' if quantity.factors is units.AREA else '"m", "km" or "ft"'
     error = quantity.unit_unknown(table, column, choices)
     if quantity.setting == "length":
