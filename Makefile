@@ -31,7 +31,7 @@ install: .venv/installed
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "handsrc needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --compile --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --compile --editable ".[all,dev]"
 	$(BIN)/python -m pip install --quiet --compile --editable ".[readback]" || echo "Some export tests will be skipped."
 	@touch $@
 

@@ -13,6 +13,8 @@ from handsrc.inputs.flows import read_flows
 from handsrc.inputs.reaches import read_reaches
 from handsrc.inputs.region import load_region
 from handsrc.network import attributes
+from handsrc.settings import PRIORS
+from left_out import Study
 from support import assert_rising, flags_of, read_raster
 
 
@@ -61,7 +63,7 @@ def test_noaas_table_gives_noaas_flows(shared, work):
 
 
 def test_wake_calibrates_as_an_iterative_solver_does(shared, work):
-    run = handsrc.build_tables(shared / "wake" / "region.toml", work.out)
+    run = Study(shared / "wake", work.folder).whole
     assert run.gauges.method.tolist() == ["single"] * 8
     cfim = pd.read_csv(shared / "wake" / "hydrogeo-fulltable.csv")
     for gauge in run.gauges.itertuples():
@@ -165,3 +167,35 @@ def test_noaas_catchment_raster_and_benchmark_extents(shared, work):
     handsrc.map_flood(run, work.folder / "depth.tif", stage=1)  # the benchmark is on a grid of its own
     skill = handsrc.score_map(work.folder / "depth.tif", major)
     assert (skill.hit_m2, skill.false_alarm_m2) == (100 * large.sum(), 100 * (read_raster(major) == 0).sum())
+
+
+def test_wake_on_measurements_left_out(shared, work):
+    study = Study(shared / "wake", work.folder)
+    between = study.points_left_out(study.points.place % 2 == 1)
+    assert between.rmse.median() <= 0.10
+    assert 0.85 < between.band.mean() < 0.96
+    floods = study.points.share > 0.9
+    assert (
+        study.points_left_out(floods).rmse.median() <= study.points_left_out(floods, calibration="single").rmse.median()
+    )
+    default, *others = (study.gauges_left_out(method).rmse.median() for method in ("default", "global", "median"))
+    assert default < min(others)
+
+
+def test_every_prior_runs_on_logan(shared, work):
+    found = handsrc.train_model(shared / "nhdplus" / "vaa_roughness.csv", work.folder / "model.json", trials=1)
+    assert found.log_rmse < found.median_log_rmse / 2
+    names = {
+        "hand": "hand.tif",
+        "catchments": "hydrofabric.gpkg",
+        "reaches": "hydrofabric.gpkg",
+        "land_cover": "nlcd.tif",
+    }
+    inputs, medians = {key: shared / "logan" / name for key, name in names.items()}, set()
+    for prior in PRIORS[:-1]:
+        roughness = {"prior": prior} | ({"model": work.folder / "model.json"} if prior == "boosted" else {})
+        run = handsrc.build_tables({"inputs": inputs, "roughness": roughness}, work.out)
+        assert_rising(run)
+        assert "prior_missing" not in run.info["summary"]["flags"]
+        medians.add(run.reaches.manning_n.median())
+    assert len(medians) == 8

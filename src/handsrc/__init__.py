@@ -19,25 +19,32 @@ if TYPE_CHECKING:
     from handsrc.flags import FLAGS
     from handsrc.maps.skill import Skill
     from handsrc.pipeline.build import build_tables
+    from handsrc.pipeline.evaluating import Evaluation, evaluate_run
     from handsrc.pipeline.exporting import export_run
     from handsrc.pipeline.mapping import FloodMap, map_flood
     from handsrc.pipeline.scoring import score_map
+    from handsrc.pipeline.sensitivity import analyse_sensitivity
+    from handsrc.pipeline.training import Training, train_model
     from handsrc.report.page import write_report
-    from handsrc.report.plots import plot_curve, plot_depth, plot_gauge, plot_reaches
+    from handsrc.report.plots import plot_curve, plot_depth, plot_gauge, plot_reaches, plot_sensitivity
     from handsrc.runs.run import Run, open_run
     from handsrc.sample import copy_sample
 
 __all__ = [
     "FLAGS",
+    "Evaluation",
     "FloodMap",
     "HandsrcError",
     "InputError",
     "Run",
     "Skill",
+    "Training",
     "__version__",
+    "analyse_sensitivity",
     "build_tables",
     "copy_sample",
     "doublemanning",
+    "evaluate_run",
     "export_run",
     "gisrating",
     "map_flood",
@@ -46,8 +53,10 @@ __all__ = [
     "plot_depth",
     "plot_gauge",
     "plot_reaches",
+    "plot_sensitivity",
     "resistance",
     "score_map",
+    "train_model",
     "write_report",
 ]
 
@@ -56,11 +65,14 @@ _MODULES = {
     "flags": "FLAGS",
     "maps.skill": "Skill",
     "pipeline.build": "build_tables",
+    "pipeline.evaluating": "Evaluation evaluate_run",
     "pipeline.exporting": "export_run",
     "pipeline.mapping": "FloodMap map_flood",
     "pipeline.scoring": "score_map",
+    "pipeline.sensitivity": "analyse_sensitivity",
+    "pipeline.training": "Training train_model",
     "report.page": "write_report",
-    "report.plots": "plot_curve plot_depth plot_gauge plot_reaches",
+    "report.plots": "plot_curve plot_depth plot_gauge plot_reaches plot_sensitivity",
     "runs.run": "Run open_run",
     "sample": "copy_sample",
 }

@@ -1,6 +1,6 @@
 """The flags that mark a doubtful reach, each with its meaning in plain words."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -30,7 +30,16 @@ FLAGS: Mapping[str, str] = {
     "n_at_bound": "Its gauge asks for a roughness beyond the bounds; the bound is used.",
     "poor_fit": "The calibrated curve misses its gauge's flows by more than 30% (nRMSE).",
     "gauge_area_mismatch": "Its drainage area and its gauge's differ by more than a factor of two.",
+    "slope_from_gauge": "Its slope was unknown, and was fitted to its gauge with the roughness.",
+    "prior_missing": "The prior's method had nothing to go on here, so the prior is n = 0.05.",
+    "prior_extreme": "The prior is under 0.01 or over 0.5 at some stage, which no river is.",
+    "outside_training": "An attribute lies well beyond those that the boosted model was trained on.",
 }
+DOUBTFUL_GEOMETRY = (
+    *("short_reach", "wider_than_long", "slope_from_neighbours", "slope_limited", "slope_at_floor", "lake"),
+    *("dry_low_stages", "channel_mismatch", "partial_catchment", "bed_area_excessive"),
+)
+"""An n fitted on such a reach makes up for its faults, and would be wrong anywhere else."""
 
 SEPARATOR = ";"
 _BITS = {name: np.uint64(1 << place) for place, name in enumerate(FLAGS)}
@@ -57,8 +66,8 @@ class ReachFlags:
         counts = {name: int(self.has(name).sum()) for name in FLAGS}
         return {name: count for name, count in counts.items() if count}
 
-    def text(self) -> np.ndarray:
+    def text(self, among: Collection[str] = FLAGS) -> np.ndarray:
         """Per reach, its flags joined into one string; empty when clean."""
         kinds, kind = np.unique(self._bits, return_inverse=True)
-        spelled = [SEPARATOR.join(name for name, bit in _BITS.items() if bits & bit) for bits in kinds]
+        spelled = [SEPARATOR.join(name for name in among if bits & _BITS[name]) for bits in kinds]
         return np.array(spelled, dtype=object)[kind]

@@ -1,13 +1,25 @@
 """The settings of a region file, with their defaults and checks. docs/settings.md describes each."""
 
 import datetime
+import difflib
 import math
+import re
 from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic import model_validator as validator
 
 from handsrc import units
@@ -16,6 +28,11 @@ DEFAULT_STEP_M = units.FOOT_M
 DEFAULT_TOP_M = 25.2984
 DEFAULT_N = 0.05
 MOST_STAGES = 10_000
+N_RANGE = (0.001, 1.0)
+PRIORS = (
+    *("order-mean", "order-median", "order-li", "order-wrf", "order-wrf-compound"),
+    *("land-cover", "land-cover-by-stage", "boosted", "table"),
+)
 
 
 def _beside_region_file(path: object, info: ValidationInfo) -> Path:
@@ -49,16 +66,26 @@ def _unit_among(factors: units.Factors, usual: str) -> Callable[[str], str]:
     return check
 
 
-def _a_prior(value: object) -> object:
-    is_n = isinstance(value, int | float) and not isinstance(value, bool) and 0.001 <= value <= 1
-    if not (is_n or value in ("table", None)):
-        raise ValueError(f'give a Manning\'s n from 0.001 to 1, or "table", not {value!r}')
-    return value
+def _a_prior(value: object, info: ValidationInfo) -> object:
+    is_n = isinstance(value, int | float) and not isinstance(value, bool) and N_RANGE[0] <= value <= N_RANGE[1]
+    if is_n or value is None or value in PRIORS:
+        return value
+    if isinstance(value, Path) or (isinstance(value, str) and re.search(r"\.[A-Za-z]+$", value)):
+        return _beside_region_file(value, info)
+    nearest = difflib.get_close_matches(str(value).lower(), PRIORS, n=1)
+    raise ValueError(
+        f"give a Manning's n from {N_RANGE[0]:g} to {N_RANGE[1]:g}, the path of a table, or one of "
+        f"{', '.join(PRIORS)}; not {value!r}" + (f". Did you mean {nearest[0]!r}" if nearest else "")
+    )
+
+
+def _stored(value: object) -> object:
+    return str(value) if isinstance(value, Path) else value
 
 
 InputPath = Annotated[Path, BeforeValidator(_beside_region_file)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
-ManningN = Annotated[float, Field(ge=0.001, le=1, strict=True)]
+ManningN = Annotated[float, Field(ge=N_RANGE[0], le=N_RANGE[1], strict=True)]
 LengthUnit = Annotated[str, AfterValidator(_unit_among(units.LENGTH, "m, km, cm, mm, ft, mi"))]
 AreaUnit = Annotated[str, AfterValidator(_unit_among(units.AREA, "m2, km2, ha, ft2, acre, mi2"))]
 FlowUnit = Annotated[str, AfterValidator(_unit_among(units.FLOW, "cms, cfs, l/s"))]
@@ -114,10 +141,12 @@ class Columns(Section):
     stage: str | None = None
     flow: str | None = None
     date: str | None = None
+    roughness: str | None = None
 
 
 class Units(Section):
     hand: LengthUnit | None = None
+    dem: LengthUnit | None = None
     slope: Literal["ratio", "percent", "degrees"] = "ratio"
     length: LengthUnit | None = None
     reach_slope: GradientUnit | None = None
@@ -179,8 +208,13 @@ class Gauges(Section):
 
 
 class Roughness(Section):
-    prior: Annotated[float | str | None, PlainValidator(_a_prior)] = None
-    calibration: Literal["none", "single"] = "single"
+    prior: Annotated[float | str | Path | None, PlainValidator(_a_prior), PlainSerializer(_stored)] = None
+    calibration: Literal["none", "single", "composite", "channel", "auto"] = "auto"
+    model: InputPath | None = None
+    classes: InputPath | None = None
+    overbank_prior: ManningN | None = None
+    spread: bool = True
+    spread_distance_m: Positive = 10_000.0
     bounds: tuple[ManningN, ManningN] = (0.01, 0.40)
     law: Literal["manning", "logarithmic", "variable-power"] = "manning"
     k_m: Annotated[Positive, Field(le=50)] | None = None
@@ -195,8 +229,12 @@ class Roughness(Section):
             raise ValueError("give only one of prior, k_m and d84_m")
         if self.law == "manning" and self.k_m:
             raise ValueError('k_m needs law = "logarithmic" or "variable-power"')
-        if self.law != "manning" and isinstance(self.prior, str):
+        if self.law != "manning" and isinstance(self.prior, str | Path):
             raise ValueError(f'prior = "{self.prior}" needs law = "manning"')
+        if self.law != "manning" and self.calibration in ("composite", "channel"):
+            raise ValueError(f'calibration = "{self.calibration}" needs law = "manning"')
+        if (self.prior == "boosted") != (self.model is not None):
+            raise ValueError('prior = "boosted" and model, a file made by handsrc train, go together')
         return self
 
 
@@ -209,9 +247,17 @@ class Region(Section):
     gauges: Gauges | None = None
     roughness: Roughness = Field(default_factory=Roughness)
 
+    @field_validator("roughness")
+    @classmethod
+    def _has_its_inputs(cls, roughness: Roughness, info: ValidationInfo) -> Roughness:
+        inputs, needed = info.data.get("inputs"), str(roughness.prior).startswith("land-cover") or roughness.classes
+        if needed and inputs and (inputs.geometry or not inputs.land_cover):
+            raise ValueError("roughness from land cover needs [inputs] land_cover, and rasters rather than geometry")
+        return roughness
+
     def files(self) -> dict[str, Path]:
         """Every input, by the name of its setting."""
-        named = {name: value for name, value in self.inputs if isinstance(value, Path)}
+        named = {name: value for name, value in (*self.inputs, *self.roughness) if isinstance(value, Path)}
         named |= {f"reach_attributes.{i}": path for i, path in enumerate(self.inputs.reach_attributes)}
         if self.gauges:
             named |= {"sites": self.gauges.sites, "observations": self.gauges.observations}

@@ -18,7 +18,7 @@ from support import ROOT
         ({"stages": {"step": 0}}, r"\[stages\] step: it should be greater than"),
         ({"stages": {"step": 0.0001}}, "252,985 stages"),
         ({"roughness": {"prior": -1}}, r"\[roughness\] prior"),
-        ({"roughness": {"calibration": "best"}}, "'none' or 'single'"),
+        ({"roughness": {"calibration": "best"}}, "'channel' or 'auto'"),
         ({"units": {"length": "yards"}}, "unknown unit 'yards'"),
         ({"gauges": {"sites": "reaches.csv"}}, r"\[gauges\] observations is missing"),
     ],

@@ -42,9 +42,10 @@ def test_every_form_of_a_record_gives_the_same_curve(valley, record, zero):
     assert gauge.manning_n == pytest.approx(0.12, rel=0.01)
     assert gauge.hand_zero_stage_m == pytest.approx(zero, abs=0.005)
     assert gauge.stage_rmse_after_m < 0.01 < gauge.stage_rmse_before_m
-    assert run.reaches.roughness_source.tolist() == ["prior", "gauge", "prior"]
+    assert run.reaches.roughness_source.tolist() == ["network", "gauge", "network"]
     assert run.reaches.calibrated_max_stage_m[1] == pytest.approx(2.5, abs=0.01)
-    for row, n in enumerate([0.05, gauge.manning_n, 0.05]):
+    np.testing.assert_allclose(run.reaches.manning_n, gauge.manning_n, rtol=0.3)
+    for row, n in enumerate(run.reaches.manning_n):
         np.testing.assert_allclose(run.tables.discharge_cms[row], valley_flow(run.tables.stage_m.values, n), rtol=1e-6)
 
 
@@ -83,7 +84,8 @@ def test_unusable_gauges_are_listed_and_stop_nothing(valley):
 
 def test_doubtful_fits_are_flagged(valley):
     valley.text("reaches.csv", "id,length_m,slope,totdasqkm\n2,300,.001,5")
-    run = calibrate(valley, "site_no,reach_id,drain_area_va\n02087337,2,50", table(flow=FLOWS / 10))
+    sites = "site_no,reach_id,drain_area_va\n02087337,2,50"
+    run = calibrate(valley, sites, table(flow=FLOWS / 10), roughness={"calibration": "single"})
     assert (run.gauges.manning_n[0], run.gauges.at_bound[0]) == (0.4, True)
     assert flags_of(run)[2] == {"n_at_bound", "poor_fit", "gauge_area_mismatch"}
 
@@ -97,7 +99,7 @@ def test_a_borrowed_curve_follows_its_calibrated_lender(valley):
     valley.text("reaches.csv", REACHES.replace("1,300", "1,2"))
     run = calibrate(valley)
     np.testing.assert_array_equal(run.tables.discharge_cms[0], run.tables.discharge_cms[1])
-    assert run.reaches.roughness_source.tolist() == ["neighbour", "gauge", "prior"]
+    assert run.reaches.roughness_source.tolist() == ["neighbour", "gauge", "network"]
 
 
 def test_calibration_can_be_turned_off(valley):

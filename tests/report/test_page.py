@@ -48,9 +48,9 @@ def test_gauges_are_plotted_and_sorted(show, sample_run):
     assert page.locator("#gauge-plots circle title").count() == len(sample_run.observations)
     heading = page.get_by_role("button", name="Flow error before")
     heading.click()
-    assert column(page, 7) == ["10", "104", "166", "280", ""]
+    assert column(page, 9) == ["10", "104", "166", "280", ""]
     heading.click()
-    assert column(page, 7) == ["280", "166", "104", "10", ""]
+    assert column(page, 9) == ["280", "166", "104", "10", ""]
     assert page.locator("#gauge-plots h3").first.text_content().startswith("99000030")
     page.check("#log-flow")
     assert "NaN" not in page.inner_html("#gauge-plots")

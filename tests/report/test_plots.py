@@ -22,12 +22,12 @@ def test_a_gauge(sample_run, ax):
     handsrc.plot_gauge(sample_run, "99000030", ax=ax)
     before, after = (line.get_xdata()[-1] for line in ax.lines)
     assert before / after == pytest.approx(sample_run.gauges.manning_n[2] / 0.05)
-    assert len(ax.collections[0].get_offsets()) == 48
+    assert len(ax.collections[1].get_offsets()) == 48
     with pytest.raises(handsrc.InputError, match="not calibrated"):
         handsrc.plot_gauge(sample_run, "99000050")
 
 
-@pytest.mark.parametrize(("by", "counts"), [("flags", [22, 3]), ("roughness", [22, 2, 1])])
+@pytest.mark.parametrize(("by", "counts"), [("flags", [22, 3]), ("roughness", [2, 21, 2])])
 def test_the_reaches(sample_run, ax, by, counts):
     handsrc.plot_reaches(sample_run, by, ax=ax)
     assert [len(lines.get_segments()) for lines in ax.collections] == counts

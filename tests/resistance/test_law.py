@@ -93,7 +93,7 @@ def test_a_regions_tables_follow_the_law_and_its_gauges_find_k(valley, name):
     valley.text("sites.csv", "site_no,reach_id\n5,2")
     run = valley.build(gauges={"sites": "sites.csv", "observations": "flows.csv"}, **sections)
     assert (run.gauges.k_m[0], run.gauges.hand_zero_stage_m[0]) == pytest.approx((0.8, 7), rel=0.01)
-    assert run.reaches.k_m[0] == Law.from_d84(name, 0.1).roughness
+    assert Law.from_d84(name, 0.1).roughness < run.reaches.k_m[0] < 0.8  # partly learned from its neighbour
     assert_rising(run)
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import handsrc
-from handsrc.cli import doublemanning, gisrating, maps, resistance, tables
+from handsrc.cli import doublemanning, gisrating, maps, resistance, roughness, tables
 from handsrc.cli.common import group, printable
 
 app = group()
@@ -33,7 +33,10 @@ def _options(
     """
 
 
-for _command in (tables.tables, maps.map_, maps.score, tables.export, tables.report, tables.sample):
+for _command in (
+    *(tables.tables, maps.map_, maps.score, tables.export, tables.report, tables.sample),
+    *(roughness.evaluate, roughness.train, roughness.sensitivity),
+):
     app.command(_command.__name__.rstrip("_"))(_command)
 for _module in (doublemanning, resistance, gisrating):
     app.add_typer(_module.app, name=_module.__name__.rpartition(".")[2])

@@ -4,7 +4,7 @@ import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -45,10 +45,6 @@ def us_units(units: str | None) -> bool | None:
     if units not in (None, "si", "us"):
         raise typer.BadParameter("--units is si or us.")
     return None if units is None else units == "us"
-
-
-def frame_columns(frame: Any) -> dict[str, Any]:
-    return {name: column.to_numpy() for name, column in frame.items()}
 
 
 def printable(text: str) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from handsrc.cli.common import Plot, Units, finish, frame_columns, group, option, reach_list, switch, us_units
+from handsrc.cli.common import Plot, Units, finish, group, option, reach_list, switch, us_units
 from handsrc.errors import InputError
 
 app = group("Depth-flow ratings from drainage area, slope and width.")
@@ -71,14 +71,14 @@ def refit(
     from handsrc import figures, gisrating
     from handsrc.inputs.fingerprint import files_of
     from handsrc.writers.atomic import outputs
-    from handsrc.writers.delimited import write_csv
+    from handsrc.writers.delimited import write_frame
 
     gauges = gisrating.read_gauges(sites, daily, measurements, us_units=us_units(units))
     result = gisrating.refit(gauges, test_share=test_share, seed=seed)
     with outputs(file for path in (sites, daily, measurements) for file in files_of(path)) as place:
         place(out).write_text(result.coefficients.to_json(), encoding="utf-8")
         if gauge_table:
-            write_csv(place(gauge_table), [frame_columns(result.gauges.drop(columns="reason").astype({"test": int}))])
+            write_frame(place(gauge_table), result.gauges.drop(columns="reason").astype({"test": int}))
         if plot:
             figures.save_figure(gisrating.plot_refit(result, ax=figures.new_axes(None, False)), place(plot))
     tested = int(result.gauges.test.sum())

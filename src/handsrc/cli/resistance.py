@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from handsrc.cli.common import Plot, Units, finish, frame_columns, group, option, us_units
+from handsrc.cli.common import Plot, Units, finish, group, option, us_units
 from handsrc.errors import InputError
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def table(
     from handsrc import figures, resistance
     from handsrc.curves.resistance import LAWS
     from handsrc.writers.atomic import outputs
-    from handsrc.writers.delimited import write_csv
+    from handsrc.writers.delimited import write_frame
 
     if (section is None) == (width is None) or [d84, roughness, measurements].count(None) != 2:
         raise InputError("Give --section or --width; and one of --d84, --roughness and --measurements.")
@@ -71,7 +71,7 @@ def table(
     rows = shape.table(chosen, slope, depths if depths.size else np.linspace(0, shape.bankfull_depth_m or 2, 21))
     with outputs(filter(None, [section, measurements])) as place:
         if out:
-            write_csv(place(out), [frame_columns(rows)])
+            write_frame(place(out), rows)
         if plot:
             laws = [chosen] if roughness else [_law(name, d84, None, measured, use) for name in LAWS]
             top = None if measured is not None else rows.hydraulic_radius_m.max()
@@ -106,13 +106,13 @@ def compare(
     """Test the three laws, calibrated on one measurement and on all."""
     from handsrc import resistance
     from handsrc.writers.atomic import outputs
-    from handsrc.writers.delimited import write_csv
+    from handsrc.writers.delimited import write_frame
 
     measured = resistance.read_measurements(measurements, us_units=us_units(units))
     results = resistance.compare(measured, min_measurements=min_measurements)
     with outputs([measurements]) as place:
         if out:
-            write_csv(place(out), [frame_columns(results)])
+            write_frame(place(out), results)
     medians = results.pivot_table("rmse_ms", "law", "calibration", aggfunc="median", sort=False)
     heading = f"Median velocity RMSE (m/s) over {results.site.nunique()} sites, by the measurements calibrated on:"
     left_out = measured.attrs["left_out"]

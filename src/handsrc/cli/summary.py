@@ -30,21 +30,27 @@ def _gauges(run: "handsrc.Run") -> list[str]:
 
     rows = StoredRun(run.folder, run.info).gauge_rows()
     used, unused = [row for row in rows if not row["reason"]], [row for row in rows if row["reason"]]
-    lines = [f"Gauges calibrated: {len(used):,} of {len(rows):,} (errors before -> after, on the points fitted)"]
+    lines = [f"Gauges calibrated: {len(used):,} of {len(rows):,}"]
     if used:
         value, error, label = ("k_m", "k_se_m", "k, m") if used[0]["k_m"] else ("manning_n", "manning_n_se", "n")
-        lines.append(f"  {'site':<12} {'reach':<15} {label:<20} {'nRMSE, %':<14} stage RMSE, m")
+        lines.append(f"  {'':<56} {'nRMSE, %':<14} stage RMSE, m")
+        lines.append(f"  {'site':<12} {'reach':<12} {'method':<10} {label:<19} before, after  before, after  left out")
         for row in used[:_GAUGES_SHOWN]:
-            spread = "at its bound" if row["at_bound"] == "True" else f"+/- {float(row[error] or 'nan'):.5f}"
+            spread = "at its bound" if row["at_bound"] == "True" else f"+/- {float(row[error] or 'nan'):.4f}"
             roughness = f"{float(row[value]):.4f} {spread}"
-            lines.append(f"  {row['site_no']:<12} {row['reach_id']:<15} {roughness:<20} {_errors(row)}")
-        lines.append(f"  {f'median of {len(used):,}':<49} {_errors(summary['gauge_medians'])}")
+            lines.append(
+                f"  {row['site_no']:<12} {row['reach_id']:<12} {row['method']:<10} {roughness:<19} {_errors(row)}"
+            )
+        lines.append(f"  {f'median of {len(used):,}':<56} {_errors(summary['gauge_medians'])}")
     lines += [f"  {row['site_no']:<12} not used: {row['reason']}" for row in unused[:_GAUGES_SHOWN]]
     if max(len(used), len(unused)) > _GAUGES_SHOWN:
         lines.append("  The others are in gauges.csv.")
-    return lines
+    sources = ", ".join(f"{name} {count:,}" for name, count in summary["roughness_sources"].items())
+    return [*lines, f"Reaches by source of roughness: {sources}."]
 
 
 def _errors(row: dict) -> str:
     flow = f"{float(row['nrmse_before_pct']):.0f} -> {float(row['nrmse_after_pct']):.0f}"
-    return f"{flow:<14} {float(row['stage_rmse_before_m']):.2f} -> {float(row['stage_rmse_after_m']):.2f}"
+    stage = f"{float(row['stage_rmse_before_m']):.2f} -> {float(row['stage_rmse_after_m']):.2f}"
+    left_out = row.get("stage_rmse_left_out_m", "")
+    return f"{flow:<14} {stage:<14} {'-' if left_out == '' else format(float(left_out), '.2f')}"

@@ -1,10 +1,13 @@
-"""The reach-average cross-section and Manning's equation (Johnson et al., equations 1 and 4 to 6)."""
+"""The reach-average cross-section and Manning's equation (Johnson et al., equations 1 and 4 to 7)."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from handsrc.geometry.sums import BED, SURFACE, VOLUME
+
+Number = np.ndarray | float
 
 
 @dataclass(frozen=True)
@@ -16,17 +19,30 @@ class Section:
     flow_area_m2: np.ndarray
     hydraulic_radius_m: np.ndarray
 
+    @classmethod
+    def of(cls, top_width_m: np.ndarray, perimeter_m: np.ndarray, area_m2: np.ndarray) -> Self:
+        radius = np.divide(area_m2, perimeter_m, out=np.zeros_like(area_m2), where=perimeter_m > 0)
+        return cls(top_width_m, perimeter_m, area_m2, radius)
+
 
 def average_section(sums: np.ndarray, length_m: np.ndarray) -> Section:
     """Spread the sums, (reaches, stages, 4), over each reach's length."""
     length = length_m[:, None]
-    perimeter, area = sums[..., BED] / length, sums[..., VOLUME] / length
-    radius = np.divide(area, perimeter, out=np.zeros_like(area), where=perimeter > 0)
-    return Section(sums[..., SURFACE] / length, perimeter, area, radius)
+    return Section.of(sums[..., SURFACE] / length, sums[..., BED] / length, sums[..., VOLUME] / length)
 
 
-def manning_flow(
-    flow_area_m2: np.ndarray, hydraulic_radius_m: np.ndarray, slope: np.ndarray, n: np.ndarray
-) -> np.ndarray:
+def bed_perimeter_m(section: Section) -> np.ndarray:
+    """The perimeter of the cells at HAND 0; where there are none, of the lowest that are wet."""
+    perimeter = section.wetted_perimeter_m
+    return perimeter[np.arange(len(perimeter)), (perimeter > 0).argmax(axis=1)]
+
+
+def horton_n(perimeter_m: np.ndarray, bed_m: np.ndarray, channel_n: Number, overbank_n: Number) -> np.ndarray:
+    """The n of a section of which `bed_m` is channel, and the rest of the perimeter overbank."""
+    channel = np.minimum(bed_m / np.maximum(perimeter_m, 1e-12), 1)
+    return (channel * channel_n**1.5 + (1 - channel) * overbank_n**1.5) ** (2 / 3)
+
+
+def manning_flow(flow_area_m2: np.ndarray, hydraulic_radius_m: np.ndarray, slope: Number, n: Number) -> np.ndarray:
     """Q = A R^(2/3) S^(1/2) / n, in m3/s."""
     return flow_area_m2 * np.cbrt(hydraulic_radius_m * hydraulic_radius_m) * (np.sqrt(slope) / n)

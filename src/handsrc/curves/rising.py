@@ -15,20 +15,26 @@ def lift_dips(flow: np.ndarray, section: Section, stages_m: np.ndarray) -> np.nd
     that was wet then is treated as a channel of its own, between frictionless vertical walls (the divided
     channel method). Its flow stands in until the whole section's overtakes it.
     """
-    dipping = np.asarray(((flow[:, 1:] <= flow[:, :-1]) & (flow[:, :-1] > 0)).any(axis=1))
+    falls = (flow[:, 1:] <= flow[:, :-1]) & (flow[:, :-1] > 0)
+    dipping = np.asarray(falls.any(axis=1))
     reaches = np.flatnonzero(dipping)
     if reaches.size == 0:
         return dipping
     q, area, width = flow[reaches], section.flow_area_m2[reaches], section.top_width_m[reaches]
     each = np.arange(reaches.size)
     bank = np.zeros(reaches.size, dtype=int)  # the last row with plain Manning flow
+    any_fall, lifting = np.asarray(falls.any(axis=0)).tolist(), False
     for row in range(1, stages_m.size):
+        if not lifting:
+            if not any_fall[row - 1]:
+                continue
+            bank[:] = row - 1
         depth = np.divide(area[each, bank], width[each, bank], out=np.ones(each.size), where=q[each, bank] > 0)
         # With its perimeter fixed, a channel's flow grows as its area to the power 5/3.
         channel = q[each, bank] * (1 + (stages_m[row] - stages_m[bank]) / depth) ** (5 / 3)
         lifted = np.where(bank == row - 1, q[:, row] <= q[:, row - 1], q[:, row] < channel)
         q[lifted, row] = channel[lifted]
-        bank[~lifted] = row
+        bank[~lifted], lifting = row, bool(lifted.any())
     flow[reaches] = q
     return dipping
 

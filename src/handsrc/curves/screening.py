@@ -51,7 +51,7 @@ def screen(
         flags.set("borrowed_curve", needy[lenders >= 0])
         needy = needy[lenders < 0]
     flags.set("no_length", wet & (section_from < 0))
-    return Channels(geometry, reaches.length_m, slope, section_from)
+    return Channels(geometry, reaches.length_m, slope, size, section_from)
 
 
 def _flag_doubtful_geometry(
@@ -66,5 +66,6 @@ def _flag_doubtful_geometry(
     gap = geometry.catchment_area_m2 - geometry.known_area_m2 > _GAP_SHARE * sums[:, flood, SURFACE]
     flags.set("partial_catchment", wet & (gap | (geometry.known_area_m2 < _KNOWN_SHARE * whole)))
     flags.set("channel_mismatch", wet & (sums[:, low, CELLS] * cell_m < _CHANNEL_SHARE * reaches.length_m))
+    flags.set("dry_low_stages", wet & (sums[:, (geometry.stages_m > 0).argmax(), VOLUME] == 0))
     stubby = sums[:, flood, SURFACE] > _WIDTHS_PER_LENGTH * reaches.length_m**2
     flags.set("wider_than_long", wet & stubby & ~flags.has("short_reach"))

@@ -8,7 +8,7 @@ import numpy as np
 from handsrc import ids, units
 from handsrc.errors import InputError
 from handsrc.exports.options import Export
-from handsrc.runs.layout import TABLE_COLUMNS
+from handsrc.runs.layout import OTHER_GAUGES, OWN_GAUGE, TABLE_COLUMNS
 from handsrc.writers.delimited import write_csv
 
 Columns = dict[str, np.ndarray]
@@ -134,7 +134,7 @@ def _hucs(export: Export) -> np.ndarray:
 
 def write_noaa(path: Path, export: Export) -> None:
     run, numbers, given = export.run, _whole_ids(export, "NOAA's hydroTable"), _reach_values(export)
-    calibrated = run.reach("site_no") != ""
+    calibrated = np.isin(run.reach("roughness_source"), [*OWN_GAUGE, *OTHER_GAUGES])
     per_reach = {
         "feature_id": _or(run.reach("feature_id"), numbers),
         "NextDownID": _or(ids.as_integers(run.reach("downstream_id")), -1),

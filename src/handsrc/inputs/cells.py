@@ -26,11 +26,14 @@ def _plain(text: str) -> str:
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
     """The decimal mark, "." or ",", that these cells show; None if they show neither, or both."""
-    shown = set()
-    for text in map(_plain, texts):
+    marked = [text for text in texts if "." in text or "," in text]
+    shown, commas = set(), "," in "".join(marked)
+    for text in map(_plain, marked):
         fits = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(text)]
         if len(fits) == 1:
             shown.add(fits[0])
+        if "." in shown and not commas:
+            break
     return shown.pop() if len(shown) == 1 else None
 
 

@@ -1,6 +1,6 @@
 """An existing hydraulic table from CFIM, NOAA FIM or TauDEM, read in place of the rasters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -46,17 +46,8 @@ class GeometryTable:
         row = ids.locate(self.ids, reach_ids)
         sums = self.sums[row]
         sums[row < 0] = 0
-        unknown = np.full(reach_ids.size, np.nan)
-        return Geometry(
-            stages_m=self.stages_m,
-            sums=sums,
-            found=row >= 0,
-            catchment_area_m2=unknown,
-            known_area_m2=unknown,
-            negative_cells=np.zeros(reach_ids.size),
-            centre=np.column_stack([unknown, unknown]),
-            unmatched=self.ids[ids.locate(reach_ids, self.ids) < 0].tolist(),
-        )
+        unmatched = self.ids[ids.locate(reach_ids, self.ids) < 0].tolist()
+        return replace(Geometry.of_sums(self.stages_m, sums), found=row >= 0, unmatched=unmatched)
 
 
 def has_geometry(path: Path) -> bool:

@@ -23,7 +23,14 @@ _LONGITUDE = ("declongva", "longitude", "lon", "long", "lng", "lonsite")
 _LATITUDE = ("declatva", "latitude", "lat", "latsite")
 _X, _Y = ("x", "easting"), ("y", "northing")
 DRAINAGE_AREA = Quantity("drainage_area", units.AREA, ("drainagearea", "da"), {"drainareava": "mi2"})
-_ZERO = Quantity("stage", units.LENGTH, ("handzerostage", "zeroflowstage"))
+_HAND_ZERO = Quantity("stage", units.LENGTH, ("handzerostage",))
+_ZERO_FLOW = Quantity("stage", units.LENGTH, ("zeroflowstage",))
+_ELEVATION = Quantity(
+    "stage", units.LENGTH, ("gaugezero", "gagezero", "gaugedatum", "gagedatum", "altitude"), {"altva": "ft"}
+)
+_ACCURACY = Quantity("stage", units.LENGTH, ("altitudeaccuracy",), {"altacyva": "ft"})
+_DEM = Quantity("dem", units.LENGTH, ("demelevation",), {"demadjelevation": "m", "demelevation": "m"})
+_ROUGHEST_SURVEY_M = 0.31  # a foot; the USGS reads other altitudes from maps
 
 
 @dataclass(frozen=True)
@@ -35,7 +42,10 @@ class Sites:
     points: Shapes | None
     assumed_crs: str | None
     drainage_area_m2: np.ndarray
-    zero_height_m: np.ndarray
+    hand_zero_m: np.ndarray  # gauge heights
+    zero_flow_m: np.ndarray
+    elevation_m: np.ndarray  # of gauge height 0
+    dem_elevation_m: np.ndarray  # of HAND zero
 
 
 def read_sites(region: Region) -> Sites:
@@ -53,7 +63,7 @@ def read_sites(region: Region) -> Sites:
     reach = table.find(filter(None, [*_REACH_ID, chosen.reach_id, *_FEATURE_ID]))
     if chosen.site_reach_id or (reach is None and points is None):
         reach = table.require((), "the reach id, nor latitude and longitude,", "site_reach_id", chosen.site_reach_id)
-    name = table.find(_NAME)
+    name, from_api = table.find(_NAME), table.find(["monitoringlocationnumber"])
     return Sites(
         numbers=numbers,
         names=table.text(name) if name else [""] * len(table),
@@ -61,9 +71,20 @@ def read_sites(region: Region) -> Sites:
         by_feature=reach is not None and squeeze(reach) in _FEATURE_ID,
         points=points,
         assumed_crs=gauges.crs,
-        drainage_area_m2=_optional(table, DRAINAGE_AREA, "mi2" if table.find(["monitoringlocationnumber"]) else None),
-        zero_height_m=_optional(table, _ZERO, region.units.stage, '"m" or "ft"'),
+        drainage_area_m2=_optional(table, DRAINAGE_AREA, "mi2" if from_api else None),
+        hand_zero_m=_optional(table, _HAND_ZERO, region.units.stage, '"m" or "ft"'),
+        zero_flow_m=_optional(table, _ZERO_FLOW, region.units.stage, '"m" or "ft"'),
+        elevation_m=_surveyed(table, "ft" if from_api else None),
+        dem_elevation_m=_optional(table, _DEM, None),
     )
+
+
+def _surveyed(table: Table, unit: str | None) -> np.ndarray:
+    """The elevation of each gauge's zero, unless it is rough, or on the datum of 1929, which DEMs are not."""
+    usable = ~(_optional(table, _ACCURACY, unit) > _ROUGHEST_SURVEY_M)
+    if column := table.find(["altdatumcd", "verticaldatum"]):
+        usable &= np.array([squeeze(text) in ("", "navd88") for text in table.text(column)], dtype=bool)
+    return np.where(usable, _optional(table, _ELEVATION, unit), np.nan)
 
 
 def _optional(table: Table, quantity: Quantity, unit: str | None, ask: str = "") -> np.ndarray:
@@ -72,7 +93,7 @@ def _optional(table: Table, quantity: Quantity, unit: str | None, ask: str = "")
     factor = None if column is None else column.to_si or quantity.factors.get(unit or "")
     if column and not factor and ask:
         raise quantity.unit_unknown(table, column, ask)
-    return table.numbers(column.name) * factor if column and factor else np.full(len(table), np.nan)
+    return without_sentinels(table.numbers(column.name)) * factor if column and factor else np.full(len(table), np.nan)
 
 
 def _points(table: Table, crs: str | None) -> Shapes | None:

@@ -1,4 +1,4 @@
-"""HAND in metres and slope as rise over run, whatever their encoding.
+"""HAND and elevation in metres, and slope as rise over run, whatever their encoding.
 
 A cell is unknown when it is NaN or outside the ranges in `handsrc.geometry.limits`. The usual nodata values
 lie there already, declared or not, so a plain float raster is passed on untouched.
@@ -19,6 +19,7 @@ from handsrc.inputs.windows import Box, split, window_shape
 _SENTINELS = (-32768, -32767, -9999, 32767, 65535)
 _MILLIMETRE_NODATA = 32767
 _MILLIMETRES_FROM = 1000
+_ELEVATION_RANGE_M = (-500.0, 9000.0)
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,16 @@ def hand_surface(raster: Raster, unit: str | None, warn: Warn) -> Surface:
 
 def slope_surface(raster: Raster, unit: str) -> Surface:
     return Surface(raster, 0.01 if unit == "percent" else 1.0, SLOPE_RANGE, degrees=unit == "degrees")
+
+
+def dem_surface(raster: Raster, unit: str | None) -> Surface:
+    stated = units.squeeze(raster.unit)
+    if not unit and stated not in units.LENGTH and raster.grid.unit_m != 1:
+        raise InputError(
+            f"{raster.path}: its grid is not in metres, and the unit of its elevations is not known. "
+            'State it in the region file: [units] dem = "m" or "ft".'
+        )
+    return Surface(raster, units.LENGTH.get(unit or stated, 1.0), _ELEVATION_RANGE_M)
 
 
 def _hand_unit(raster: Raster, warn: Warn) -> str:

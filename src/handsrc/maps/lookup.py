@@ -6,14 +6,16 @@ import numpy as np
 def stage_at_flow(flow_cms: np.ndarray, stages_m: np.ndarray, curves_cms: np.ndarray) -> np.ndarray:
     """Each reach's stage at its flow, by a straight line between rows; past the top, along the last two.
 
-    `curves_cms` is (reaches, stages), rising strictly from zero, with NaN below a reach's lowest row.
-    A flow equal to a row's gives exactly that row's stage.
+    `curves_cms` is (reaches, stages), rising strictly from zero, with NaN below a reach's lowest row. `stages_m`
+    is (stages,), or of that shape too. A flow equal to a row's gives exactly that row's stage.
     """
     each = np.arange(flow_cms.size)
-    low = np.clip(stages_m.size - 1 - (curves_cms > flow_cms[:, None]).sum(axis=1), 0, stages_m.size - 2)
+    stages, count = np.broadcast_to(stages_m, curves_cms.shape), curves_cms.shape[1]
+    low = np.clip(count - 1 - (curves_cms > flow_cms[:, None]).sum(axis=1), 0, count - 2)
+    foot, head = stages[each, low], stages[each, low + 1]
     below, above = curves_cms[each, low], curves_cms[each, low + 1]
     share = (flow_cms - below) / (above - below)
-    return np.where(share == 1, stages_m[low + 1], stages_m[low] + share * (stages_m[low + 1] - stages_m[low]))
+    return np.where(share == 1, head, foot + share * (head - foot))
 
 
 def same_river(gauged: int, downstream: np.ndarray, drainage_area_m2: np.ndarray, factor: float) -> np.ndarray:

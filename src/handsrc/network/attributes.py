@@ -82,3 +82,12 @@ def path_length(topology: Topology, lengths: np.ndarray, known: np.ndarray) -> n
 def bankfull_width_m(drainage_area_m2: np.ndarray) -> np.ndarray:
     """A regional curve for the United States: a rough guess where no width is known."""
     return 2.70 * (drainage_area_m2 / 1e6) ** 0.352
+
+
+def area_for_width_m2(width_m: np.ndarray) -> np.ndarray:
+    return 1e6 * (width_m / bankfull_width_m(np.array(1e6))) ** (1 / 0.352)
+
+
+def bankfull_depth_m(drainage_area_m2: np.ndarray) -> np.ndarray:
+    """Its fellow for mean depth."""
+    return 0.30 * (drainage_area_m2 / 1e6) ** 0.213

@@ -17,8 +17,10 @@ from handsrc.inputs.reaches import read_reaches
 from handsrc.inputs.region import RegionSource, load_region
 from handsrc.inputs.windows import thread_count
 from handsrc.network.reaches import Reaches
-from handsrc.pipeline.calibration import fit_gauges, reach_roughness
+from handsrc.pipeline.assignment import assign_roughness
+from handsrc.pipeline.calibration import fit_gauges
 from handsrc.pipeline.checks import check_geometry
+from handsrc.pipeline.gauge_rows import observation_columns
 from handsrc.pipeline.gauges import Gauge, load_gauges
 from handsrc.pipeline.priors import choose_prior
 from handsrc.pipeline.raster_pass import RasterRegion
@@ -26,6 +28,7 @@ from handsrc.pipeline.results import Results, provenance
 from handsrc.runs import layout, write
 from handsrc.runs.cache import load_geometry, save_geometry
 from handsrc.runs.folder import replacing
+from handsrc.runs.gauge_data import write_gauge_data
 from handsrc.runs.run import Run
 from handsrc.settings import Region
 
@@ -85,7 +88,8 @@ def build_tables(
             saving.result()
         info["settings"]["roughness"]["prior"] = results.roughness.prior.setting
         info |= {
-            "stages_m": geometry.stages_m.tolist(),
+            "stages_m": results.stages_m.tolist(),
+            "prior_trained_on": sorted({*results.roughness.prior.trained_on} & {gauge.site_no for gauge in gauges}),
             "text_ids": reaches.ids.dtype == object,
             "geometry": origin,
             "centre_crs": rasters.grid.crs.to_wkt() if rasters else None,
@@ -117,32 +121,33 @@ def _calibrate(
     reaches = reaches.completed(np.where(geometry.found, geometry.catchment_area_m2, np.nan))
     limits = region.curves
     channels = screen(reaches, geometry, flags, limits.min_length_m, (limits.min_slope, limits.max_slope))
-    channels = replace(channels, law=region.roughness.law)
-    prior = choose_prior(region.roughness, reaches, channels, flows)
-    fit_gauges(gauges, channels, flags, prior, region.roughness, progress)
-    if region.gauges and region.roughness.calibration != "none" and not any(gauge.fit for gauge in gauges):
+    channels = replace(channels, geometry=geometry.from_zero(), law=region.roughness.law)
+    prior = choose_prior(region, reaches, channels, flows, flags)
+    fit_gauges(gauges, reaches, channels, flags, prior, region.roughness, progress)
+    if region.gauges and region.roughness.calibration != "none" and not any(gauge.calibration for gauge in gauges):
         warn(f"No gauge could be used, so every reach keeps the prior. {layout.GAUGES} gives the reasons.")
-    roughness = reach_roughness(gauges, reaches, channels, flags, prior)
-    return Results(reaches, channels, roughness, flags, gauges)
+    roughness = assign_roughness(gauges, reaches, channels, flags, prior, region.roughness)
+    return Results(reaches, roughness, flags, gauges, geometry.stages_m[0])
 
 
 def _write_results(staging: Path, results: Results, progress: Progress) -> None:
-    channels, stages = results.channels, results.channels.geometry.stages_m
-
-    def blocks() -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
-        rows, step = channels.with_curve, max(_ROWS_PER_BLOCK // stages.size, 1)
+    def blocks() -> Iterator[tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]]:
+        rows, step = results.roughness.channels.with_curve, max(_ROWS_PER_BLOCK // results.stages_m.size, 1)
         for start in range(0, rows.size, step):
             reaches = rows[start : start + step]
-            block = results.roughness.block(channels, reaches)
+            block = results.roughness.block(reaches)
             results.flags.set("flow_dip_repaired", reaches[block.dipped])
             results.flags.set("dry_low_stages", reaches[block.dry])
             if (imported := results.roughness.prior.imported_cms) is not None:
-                same = np.isclose(block.columns["prior_discharge_cms"], imported[reaches], rtol=1e-3, atol=1e-5)
+                before = block.columns["prior_discharge_cms"][:, -imported.shape[1] :]
+                same = np.isclose(before, imported[reaches], rtol=1e-3, atol=1e-5)
                 results.flags.set("imported_flow_changed", reaches[~same.all(axis=1)])
-            yield reaches, block.columns
+            asked = slice(int(block.stages_m[0] < results.stages_m[0]), None)
+            yield reaches, block.stages_m[asked], {name: values[:, asked] for name, values in block.columns.items()}
             progress("Writing tables", start + reaches.size, rows.size)
 
-    write.write_tables(staging / layout.TABLES, results.reaches.ids, stages, blocks())  # first: it sets flags
+    write.write_tables(staging / layout.TABLES, results.reaches.ids, blocks())  # first: it sets flags
     write.write_columns(staging / layout.REACHES, results.reach_columns(), results.reaches.lines)
-    write.write_columns(staging / layout.OBSERVATIONS, results.observation_columns())
-    write.write_gauges(staging / layout.GAUGES, results.gauge_rows())
+    write.write_columns(staging / layout.OBSERVATIONS, observation_columns(results.gauges))
+    write_gauge_data(staging / layout.GAUGE_DATA, results.gauge_data())
+    write.write_gauges(staging / layout.GAUGES, results.gauge_rows)

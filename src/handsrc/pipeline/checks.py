@@ -27,6 +27,13 @@ def check_geometry(region: Region, reaches: Reaches, geometry: Geometry, warn: W
             f"{source}: {len(geometry.unmatched):,} catchment ids are not in the reach table, and got no curve: "
             f"{ids.preview(geometry.unmatched)}."
         )
+    if geometry.unknown_classes:
+        warn(
+            f"{inputs.land_cover}: classes {ids.preview(geometry.unknown_classes)} have no n, and were left out of "
+            "the land-cover mean. Give a table with every class as [roughness] classes."
+        )
+    if inputs.geometry and inputs.land_cover:
+        warn(f"{inputs.land_cover}: land cover is summed with the rasters, so with a geometry table it was not used.")
     top = geometry.sums[:, -1]
     wet = top[:, VOLUME] > 0
     if not wet.any():

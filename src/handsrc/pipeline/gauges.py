@@ -9,7 +9,8 @@ from handsrc.inputs.layers import Layers
 from handsrc.inputs.observations import read_observations
 from handsrc.network.reaches import Reaches
 from handsrc.roughness.observations import Observations
-from handsrc.roughness.single import SingleFit
+from handsrc.roughness.selection import Calibration
+from handsrc.roughness.site import Site
 from handsrc.settings import Region
 
 
@@ -20,12 +21,20 @@ class Gauge:
     reach: int
     distance_m: float
     drainage_area_m2: float
-    zero_height_m: float | None
+    hand_zero_m: float | None
+    zero_flow_m: float | None
+    surveyed_m: float | None
     reason: str = ""
     source: str = ""
     notes: list[str] = field(default_factory=list)
     observed: Observations | None = None
-    fit: SingleFit | None = None
+    site: Site | None = None
+    doubts: str = ""  # about its reach's geometry
+    calibration: Calibration | None = None
+
+    @property
+    def not_spread(self) -> str:
+        return self.calibration.not_spread(self.site, self.doubts) if self.site and self.calibration else ""
 
     @property
     def largest_flow_cms(self) -> float:
@@ -37,20 +46,25 @@ def load_gauges(region: Region, reaches: Reaches, rasters: Layers | None, progre
         return []
     from handsrc.inputs.sites import read_sites
     from handsrc.pipeline.placement import place_sites
+    from handsrc.pipeline.survey import surveyed_heights_m
 
     sites = read_sites(region)
     places = place_sites(sites, reaches, rasters, region.gauges.snap_distance_m)
+    surveyed = surveyed_heights_m(region, sites, [place.reach for place in places], reaches, rasters)
     gauges: list[Gauge] = []
     first: dict[str, int] = {}
     for row, (record, problems) in enumerate(read_observations(region, sites.numbers, progress)):
-        place, zero = places[row], float(sites.zero_height_m[row])
+        place, heights = places[row], (sites.hand_zero_m[row], sites.zero_flow_m[row], surveyed[row])
+        hand_zero, zero_flow, surveyed_m = (None if math.isnan(height) else float(height) for height in heights)
         gauge = Gauge(
             sites.numbers[row],
             sites.names[row],
             place.reach,
             place.distance_m,
             sites.drainage_area_m2[row],
-            None if math.isnan(zero) else zero,
+            hand_zero,
+            zero_flow,
+            surveyed_m,
             place.reason,
         )
         earlier = first.setdefault(ids.site_key(gauge.site_no), len(gauges))

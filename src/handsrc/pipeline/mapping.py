@@ -11,7 +11,7 @@ from handsrc.ids import NO_ID
 from handsrc.inputs.windows import thread_count
 from handsrc.pipeline import stages as staging
 from handsrc.pipeline.depth_pass import EXTENT_LAYER, open_layers, write_depths, write_extent
-from handsrc.pipeline.stages import ABOVE_TABLE, Flows, ReachStages
+from handsrc.pipeline.stages import ABOVE_TABLE, BANDS, Flows, ReachStages
 from handsrc.runs.run import Run, as_run
 from handsrc.runs.stored import StoredRun
 from handsrc.writers.atomic import PathLike, outputs
@@ -56,6 +56,7 @@ def map_flood(
     gauge: str | None = None,
     gauge_height: float | None = None,
     unit: str | None = None,
+    band: str | None = None,
     min_depth_m: float = 0.0,
     above_table: str = "hold",
     map_lakes: bool = False,
@@ -76,6 +77,7 @@ def map_flood(
         stage: Height above HAND zero for every reach, or a table of `reach_id` and `stage_m`.
         gauge: A calibrated gauge, whose river is mapped at `gauge_height`.
         unit: Of the flows ("cms", "cfs") or heights ("m", "ft"), where they do not state it.
+        band: "low" or "high" maps that end of each reach's 90% band of stage.
         min_depth_m: Shallower water is mapped as dry.
         above_table: What a flow above the table gets: "hold" (the top stage), "extrapolate" or "nodata".
         map_lakes: Map lake reaches from their curves, rather than as nodata.
@@ -88,6 +90,8 @@ def map_flood(
         raise InputError("Give one of: flows, a flow column, a stage, or a gauge with its gauge height.")
     if not min_depth_m >= 0 or above_table not in ABOVE_TABLE:
         raise InputError(f"The minimum depth must be 0 or more, and above_table one of {', '.join(ABOVE_TABLE)}.")
+    if band is not None and (band not in BANDS or stage is not None):
+        raise InputError('The band is "low" or "high", and goes with flows or a gauge: a given stage has no band.')
     if out is None and (cog or extent):
         raise InputError("A COG or an extent comes with a depth raster. Give --out as well.")
     if extent:
@@ -108,7 +112,7 @@ def map_flood(
                 flow_cms = staging.flows_from_gauge(stored, str(gauge), gauge_height, unit, warnings.append)
             else:
                 flow_cms = staging.peak_flows(stored, flows, flow_column, unit, report)
-            stages = staging.stages_of_flows(stored, flow_cms, above_table, map_lakes)
+            stages = staging.stages_of_flows(stored, flow_cms, above_table, map_lakes, band)
         area_m2 = volume_m3 = None
         if depth_path and layers:
             area_m2, volume_m3 = write_depths(depth_path, layers, stages.stage_m, min_depth_m, threads, report)

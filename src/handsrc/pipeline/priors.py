@@ -1,6 +1,7 @@
 """The roughness that each reach has before any gauge is consulted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -9,9 +10,13 @@ from handsrc.curves.manning import average_section, manning_flow
 from handsrc.curves.resistance import height_for_n, roughness_from_d84
 from handsrc.curves.table import Channels
 from handsrc.errors import InputError
+from handsrc.flags import ReachFlags
 from handsrc.inputs.geometry_table import TableFlows
 from handsrc.network.reaches import Reaches
-from handsrc.settings import DEFAULT_N, Roughness
+from handsrc.roughness import boosted, published
+from handsrc.settings import DEFAULT_N, Region
+
+_SMOOTHEST_RIVER, _ROUGHEST_RIVER = 0.01, 0.5
 
 
 @dataclass(frozen=True)
@@ -21,30 +26,83 @@ class Prior:
     description: str
     roughness: np.ndarray  # the law's n or k: (reaches, stages), or (reaches, 1) if it is the same at every stage
     imported_cms: np.ndarray | None = None  # the flows that it is meant to give back
+    trained_on: list[str] = field(default_factory=list)  # the gauges that a model has seen
 
 
-def choose_prior(settings: Roughness, reaches: Reaches, channels: Channels, flows: TableFlows | None) -> Prior:
+def choose_prior(
+    region: Region, reaches: Reaches, channels: Channels, flows: TableFlows | None, flags: ReachFlags
+) -> Prior:
+    settings = region.roughness
     wanted, law = settings.prior, settings.law
     if settings.d84_m or law != "manning":
+        assert not isinstance(wanted, str | Path)
         value = settings.k_m or (roughness_from_d84(law, settings.d84_m) if settings.d84_m else None)
         value = value or height_for_n(law, float(wanted or DEFAULT_N))
         described = f"n = {value:.3g}" if law == "manning" else f"k = {value:.3g} m in the {law} law"
         return Prior(wanted, "prior", described, np.full((len(reaches), 1), value))
     if wanted in (None, "table") and flows:
         return _imported(reaches, channels, flows)
-    if isinstance(wanted, str):
+    if wanted == "table":
         raise InputError('[roughness] prior = "table" needs a geometry or rating_table with flows. Give an n.')
-    value = wanted or DEFAULT_N
-    return Prior(value, "prior", f"n = {value:g}", np.full((len(reaches), 1), float(value)))
+    if not isinstance(wanted, str | Path):
+        value = wanted or DEFAULT_N
+        return Prior(value, "prior", f"n = {value:g}", np.full((len(reaches), 1), float(value)))
+    prior = _by_reach(region, wanted, reaches, channels, flags)
+    n, source = prior.roughness, channels.section_from
+    missing = np.asarray(np.isnan(n).any(axis=1))
+    n[missing] = DEFAULT_N
+    flowing = n[:, 1:] if n.shape[1] > 1 else n
+    flags.set("prior_missing", (source >= 0) & missing[source])
+    extreme = (flowing.min(axis=1) < _SMOOTHEST_RIVER) | (flowing.max(axis=1) > _ROUGHEST_RIVER)
+    flags.set("prior_extreme", (source >= 0) & extreme[source])
+    return prior
+
+
+def _by_reach(region: Region, wanted: str | Path, reaches: Reaches, channels: Channels, flags: ReachFlags) -> Prior:
+    """With NaN where the method has nothing to go on."""
+    if isinstance(wanted, Path):
+        from handsrc.inputs.roughness_tables import read_reach_n
+
+        n = read_reach_n(wanted, region.columns, reaches.ids, reaches.feature_id)
+        return Prior(str(wanted), "reach-table", f"the n in {wanted.name}", n[:, None])
+    if wanted in published.BY_ORDER:
+        if np.isnan(reaches.order).all():
+            raise InputError(
+                f'[roughness] prior = "{wanted}" needs stream orders. Add an order column, or a downstream id from '
+                "which to derive it, to the reach table."
+            )
+        return Prior(wanted, wanted, f"n by stream order ({wanted})", published.n_of_order(wanted, reaches.order))
+    if wanted in published.COVER_METHODS:
+        cover_n = channels.geometry.cover_n
+        if cover_n is None or np.isnan(cover_n).all():
+            from handsrc.inputs.land_cover import no_cover
+
+            raise no_cover(region.inputs.land_cover)
+        return Prior(wanted, wanted, f"n from land cover ({wanted})", published.n_of_cover(wanted, cover_n).copy())
+    from handsrc.inputs.model_file import read_model
+
+    assert region.roughness.model is not None
+    model = read_model(region.roughness.model)
+    features = boosted.features(vars(reaches) | {"slope": channels.slope})
+    if unknown := [name for name, column in zip(boosted.FEATURES, features.T, strict=True) if np.isnan(column).all()]:
+        raise InputError(
+            f'[roughness] prior = "boosted" needs {", ".join(unknown)}. Add that to the reach table, or a '
+            "downstream id from which to derive it."
+        )
+    flags.set("outside_training", (channels.section_from >= 0) & model.outside(features)[channels.section_from])
+    described = f"n from the model {region.roughness.model.name}"
+    return Prior(wanted, wanted, described, model.predict(features)[:, None], trained_on=model.sites)
 
 
 def _imported(reaches: Reaches, channels: Channels, flows: TableFlows) -> Prior:
     """The n at each stage that gives a table's own flows, which NOAA has subdivided and calibrated."""
     row, stages = ids.locate(flows.ids, reaches.ids), channels.geometry.stages_m
     column = np.minimum(np.searchsorted(flows.stages_m, stages - 1e-4), flows.stages_m.size - 1)
-    if not np.allclose(flows.stages_m[column], stages, atol=1e-4):
+    if not np.allclose(flows.stages_m[column][stages > 0], stages[stages > 0], atol=1e-4):
         raise InputError("The rating_table does not have the run's stages. Make [stages] match it, or set a prior.")
     flow = np.where(row[:, None] >= 0, flows.flow_cms[row][:, column], np.nan)
+    if flows.stages_m[0] > 0:
+        flow[:, 0] = 0
     stated = np.where(flows.stated_n[row][:, column] > 0, flows.stated_n[row][:, column], DEFAULT_N)
     with np.errstate(divide="ignore", invalid="ignore"):  # lengths of 0, and dry rows
         section = average_section(channels.geometry.sums, channels.length_m)

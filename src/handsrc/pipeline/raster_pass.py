@@ -7,14 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from handsrc.errors import InputError, Progress, Warn
+from handsrc.geometry import cover
 from handsrc.geometry.slope import slope_from_hand
 from handsrc.geometry.summation import Summation
 from handsrc.geometry.sums import Geometry
 from handsrc.inputs.fingerprint import version_stamp
+from handsrc.inputs.land_cover import LandCover
 from handsrc.inputs.layers import Layers
+from handsrc.inputs.roughness_tables import read_classes
 from handsrc.inputs.terrain import slope_surface
 from handsrc.inputs.windows import Box, for_each_window, split, window_shape
 from handsrc.network.reaches import Reaches
+from handsrc.roughness.published import BY_NLCD_CLASS
 from handsrc.runs.cache import cache_key
 from handsrc.settings import Region
 
@@ -33,6 +37,10 @@ class RasterRegion(Layers):
         self.slope = slope_surface(self.place(inputs.slope, warn), region.units.slope) if inputs.slope else None
         if self.slope is None:
             warn("No slope raster was given, so ground slope was derived from HAND.")
+        self.cover = None
+        if inputs.land_cover:
+            classes = read_classes(region.roughness.classes) if region.roughness.classes else dict(BY_NLCD_CLASS)
+            self.cover = LandCover(inputs.land_cover, inputs.crs, self.grid, classes)
 
     def key(self) -> str:
         """Changes whenever the geometry could."""
@@ -41,6 +49,9 @@ class RasterRegion(Layers):
         settings = [self.hand.factor, region.units.slope, region.inputs.crs, region.inputs.catchments_layer]
         settings += [region.columns.catchment_id, region.columns.reach_id, region.columns.raster_code]
         roles = [str(path) for path in (region.inputs.hand, region.inputs.slope, region.inputs.catchments)]
+        if self.cover:
+            files += self.cover.raster.files
+            roles += [str(self.cover.raster.path), str(sorted(self.cover.classes.items()))]
         stamps = [version_stamp(file) for file in dict.fromkeys(files)]
         return cache_key([stamps, settings, roles], self.stages_m, self.reach_ids, self.raster_code)
 
@@ -54,6 +65,7 @@ class RasterRegion(Layers):
             raise InputError(f"{self.grid.describe()}: it lies outside the area of its CRS. Assign the right CRS.")
         weights = area_m2 / area_m2.max()
         summation = Summation(catchments.codes, catchments.outside, self.stages_m, threads)
+        covered = Summation(catchments.codes, catchments.outside, self.stages_m, threads) if self.cover else None
 
         @contextmanager
         def worker() -> Iterator[Callable[[Box], None]]:
@@ -61,6 +73,9 @@ class RasterRegion(Layers):
                 read_codes = stack.enter_context(catchments.reader())
                 read_hand = stack.enter_context(self.hand.reader())
                 read_slope = stack.enter_context(self.slope.reader()) if self.slope else None
+                if self.cover:
+                    classes = cover.as_slope(np.array(list(self.cover.classes.values())))
+                    read_cover = stack.enter_context(self.cover.reader(classes))
 
                 def add(box: Box) -> None:
                     runs = summation.runs(read_codes(box))
@@ -75,6 +90,8 @@ class RasterRegion(Layers):
                         hand = np.ascontiguousarray(rimmed[1:-1, 1:-1])
                         slope = slope_from_hand(rimmed, width_m[rows], height_m[rows])
                     summation.add(runs, hand, slope, weights[rows], (box.top, box.left))
+                    if covered and covered.floods(hand):
+                        covered.add(runs, hand, read_cover(box), weights[rows], (box.top, box.left))
 
                 yield add
 
@@ -87,4 +104,6 @@ class RasterRegion(Layers):
             catchment_area_m2=np.where(cut_off, drawn_m2, geometry.catchment_area_m2),
             centre=np.column_stack(self.grid.to_map(*geometry.centre.T)),
             unmatched=catchments.unmatched(geometry.unmatched),
+            cover_n=cover.mean_n(covered.finish(1.0).sums) if covered else None,
+            unknown_classes=self.cover.unknown_classes() if self.cover else [],
         )

@@ -3,51 +3,81 @@
 import datetime
 import os
 import uuid
+from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import numpy as np
 
 from handsrc import ids
 from handsrc._version import __version__
-from handsrc.curves.resistance import equivalent_n
-from handsrc.curves.table import Channels
+from handsrc.curves.channel import stages_below
 from handsrc.flags import SEPARATOR, ReachFlags
 from handsrc.inputs.fingerprint import fingerprint
 from handsrc.network.reaches import Reaches
-from handsrc.pipeline.calibration import ReachRoughness
+from handsrc.pipeline.assignment import ReachRoughness
+from handsrc.pipeline.gauge_rows import Row, as_n, gauge_row, median_errors
 from handsrc.pipeline.gauges import Gauge
+from handsrc.runs.gauge_data import GaugeData
 from handsrc.runs.layout import FORMAT_VERSION
 from handsrc.settings import Region
 
-_ERRORS = ("nrmse_before_pct", "nrmse_after_pct", "stage_rmse_before_m", "stage_rmse_after_m")
 _UNMATCHED_LISTED = 10_000
 
 
 @dataclass(frozen=True)
 class Results:
     reaches: Reaches
-    channels: Channels
     roughness: ReachRoughness
     flags: ReachFlags
     gauges: list[Gauge]
+    first_stage_m: float  # that was asked for
+
+    @cached_property
+    def _parameters(self) -> dict[str, np.ndarray]:
+        """One value for each reach: where roughness varies with stage, the median."""
+        channels = self.roughness.channels
+        rows, columns = channels.with_curve, np.full((4, len(self.reaches)), np.nan)
+        parameters, width = self.roughness.parameters(rows), np.zeros(rows.size)
+        hidden = np.flatnonzero(parameters.share)
+        width[hidden] = parameters.share[hidden] * channels.full_width_m(rows[hidden])
+        roughness = (np.median(values, axis=1) for values in (parameters.channel, parameters.overbank))
+        columns[:, rows] = (*roughness, width, np.where(width > 0, parameters.depth_m, 0))
+        channel, overbank, width, depth = columns
+        return {
+            "manning_n": as_n(channels.law, channel),
+            "overbank_n": as_n(channels.law, overbank),
+            "k_m": np.where(channels.law == "manning", np.nan, channel),
+            "channel_width_m": width,
+            "channel_depth_m": depth,
+        }
+
+    @cached_property
+    def stages_m(self) -> np.ndarray:
+        """Every stage that any reach has."""
+        stages, deepest = (
+            self.roughness.channels.geometry.stages_m,
+            np.nanmax(np.r_[0, self._parameters["channel_depth_m"]]),
+        )
+        return np.r_[stages_below(deepest), stages] if deepest else stages[stages >= self.first_stage_m]
 
     def reach_columns(self) -> dict[str, np.ndarray]:
-        reaches, lender, roughness = self.reaches, self.channels.section_from, self.roughness.values(self.channels)
+        reaches, roughness, channels = self.reaches, self.roughness, self.roughness.channels
         return {
             "reach_id": reaches.ids,
             "length_m": reaches.length_m,
-            "slope": self.channels.slope,
+            "slope": channels.slope,
             "input_slope": reaches.slope,
-            "manning_n": self._n(roughness),
-            "k_m": np.where(self.channels.law == "manning", np.nan, roughness),
-            "roughness_source": self.roughness.source,
-            "site_no": self.roughness.site_no,
-            "calibrated_max_stage_m": self.roughness.max_stage_m,
+            **self._parameters,
+            "roughness_source": roughness.source,
+            "site_no": roughness.site_no,
+            "gauge_weight": np.where(channels.section_from < 0, np.nan, 1 - roughness.learned.prior_weight),
+            "band_source": roughness.band_source,
+            "calibrated_max_stage_m": roughness.max_stage_m,
             "flags": self.flags.text(),
-            "curve_from": ids.take(reaches.ids, lender),
+            "curve_from": ids.take(reaches.ids, channels.section_from),
             "feature_id": reaches.feature_id,
             "downstream_id": reaches.downstream_id,
             "diverts_to": self._diversions(),
@@ -56,17 +86,11 @@ class Results:
             "drainage_area_m2": reaches.drainage_area_m2,
             "arbolate_sum_m": reaches.arbolate_sum_m,
             "path_length_m": reaches.path_length_m,
-            "centre_x": self.channels.geometry.centre[:, 0],
-            "centre_y": self.channels.geometry.centre[:, 1],
+            "centre_x": channels.geometry.centre[:, 0],
+            "centre_y": channels.geometry.centre[:, 1],
             "raster_code": reaches.raster_code,
             **reaches.labels,
         }
-
-    def _n(self, roughness: np.ndarray) -> np.ndarray:
-        """Under a law with a roughness height, the equivalent n at a hydraulic radius of one metre."""
-        if self.channels.law == "manning":
-            return roughness
-        return np.where(np.isnan(roughness), np.nan, equivalent_n(self.channels.law, np.ones(()), roughness))
 
     def _diversions(self) -> np.ndarray:
         text = np.full(len(self.reaches), "", dtype=object)
@@ -74,60 +98,35 @@ class Results:
             text[above] += f"{SEPARATOR if text[above] else ''}{self.reaches.ids[below]}"
         return text
 
-    def gauge_rows(self) -> list[dict[str, object]]:
-        rows = []
-        for gauge in self.gauges:
-            row: dict[str, object] = {
-                "site_no": gauge.site_no,
-                "name": gauge.name,
-                "reach_id": self.reaches.ids[gauge.reach] if gauge.reach >= 0 else None,
-                "method": "single" if gauge.fit else "none",
-                "reason": gauge.reason,
-                "kind": gauge.observed.kind if gauge.observed else None,
-                "snap_distance_m": round(gauge.distance_m, 1),
-                "source": gauge.source,
-                "notes": "; ".join(gauge.notes + (gauge.fit.notes if gauge.fit else [])),
-            }
-            if fit := gauge.fit:
-                errors = (fit.before.nrmse_pct, fit.after.nrmse_pct, fit.before.stage_rmse_m, fit.after.stage_rmse_m)
-                row |= dict(zip(_ERRORS, errors, strict=True)) | {
-                    "points": fit.depth_m.size,
-                    "hand_zero_stage_m": fit.zero_height_m,
-                    "manning_n": float(self._n(np.array(fit.value))),
-                    **(
-                        {"manning_n_se": fit.standard_error}
-                        if self.channels.law == "manning"
-                        else {"k_m": fit.value, "k_se_m": fit.standard_error}
-                    ),
-                    "at_bound": fit.at_bound,
-                    "max_stage_m": fit.depth_m.max(),
-                    "max_discharge_cms": fit.flow_cms.max(),
-                }
-            rows.append(row)
-        return rows
+    @cached_property
+    def gauge_rows(self) -> list[Row]:
+        return [gauge_row(gauge, self.reaches.ids) for gauge in self.gauges]
 
-    def observation_columns(self) -> dict[str, np.ndarray]:
-        fitted = [(gauge.site_no, gauge.fit) for gauge in self.gauges if gauge.fit]
-        return {
-            "site_no": np.array([site for site, fit in fitted for _ in fit.depth_m], dtype=object),
-            "stage_m": np.concatenate([[], *(fit.depth_m for _, fit in fitted)]),
-            "discharge_cms": np.concatenate([[], *(fit.flow_cms for _, fit in fitted)]),
-        }
+    def gauge_data(self) -> list[GaugeData]:
+        channels = self.roughness.channels
+        cover = channels.geometry.cover_n if channels.geometry.cover_n is not None else np.empty((len(self.reaches), 0))
+        return [
+            GaugeData(gauge.site_no, gauge.reach, gauge.site, gauge.doubts, cover[channels.section_from[gauge.reach]])
+            for gauge in self.gauges
+            if gauge.site
+        ]
 
     def summary(self) -> dict[str, object]:
-        fitted: list[dict] = [row for row in self.gauge_rows() if row["method"] != "none"]
-        unmatched = self.channels.geometry.unmatched
+        fitted, channels = [row for row in self.gauge_rows if row["method"] != "none"], self.roughness.channels
+        unmatched = channels.geometry.unmatched
         return {
             "reaches": len(self.reaches),
-            "curves": self.channels.with_curve.size,
+            "curves": channels.with_curve.size,
             "flagged": self.flags.count_flagged(),
             "flags": self.flags.counts(),
             "prior": self.roughness.prior.description,
+            "roughness_sources": dict(Counter(self.roughness.source[channels.with_curve].tolist()).most_common()),
             "unmatched_catchments": len(unmatched),
             "unmatched_catchment_ids": unmatched[:_UNMATCHED_LISTED],
             "gauges": len(self.gauges),
+            "gauges_usable": sum(gauge.site is not None for gauge in self.gauges),
             "gauges_used": len(fitted),
-            "gauge_medians": {name: median(row[name] for row in fitted) for name in _ERRORS} if fitted else {},
+            "gauge_medians": median_errors(fitted),
         }
 
 

@@ -21,6 +21,7 @@ from handsrc.runs.stored import StoredRun
 from handsrc.writers.atomic import PathLike
 
 ABOVE_TABLE = ("hold", "extrapolate", "nodata")
+BANDS = ("low", "high")
 _CODE = {name: code for code, name in enumerate(STATUSES)}
 _GAUGE_AREA_FACTOR = 1.5
 
@@ -117,22 +118,28 @@ def peak_flows(
     return peak
 
 
-def stages_of_flows(run: StoredRun, flow_cms: np.ndarray, above_table: str, map_lakes: bool) -> ReachStages:
+def stages_of_flows(
+    run: StoredRun, flow_cms: np.ndarray, above_table: str, map_lakes: bool, band: str | None
+) -> ReachStages:
     stage, above = np.full(flow_cms.size, np.nan), np.zeros(flow_cms.size, dtype=bool)
     lake = np.zeros_like(above) if map_lakes else run.flagged("lake")
-    for block in run.curves(["discharge_cms"], ~np.isnan(flow_cms) & ~lake):
+    central, top, edge = stage.copy(), stage.copy(), [f"stage_{band}_m"] if band else []
+    for block in run.curves(["discharge_cms", *edge], ~np.isnan(flow_cms) & ~lake):
         curves, flow = block.columns["discharge_cms"], flow_cms[block.reaches]
-        stage[block.reaches] = stage_at_flow(flow, block.stages_m, curves)
+        stages = block.columns[edge[0]] if band else block.stages_m
+        stage[block.reaches], top[block.reaches] = stage_at_flow(flow, stages, curves), stages[..., -1]
+        central[block.reaches] = stage_at_flow(flow, block.stages_m, curves) if band else stage[block.reaches]
         above[block.reaches] = flow > curves[:, -1]
+    stage = np.where(flow_cms == 0, central, stage)  # no flow is no water, at either end of the band
     if above_table != "extrapolate":
-        stage[above] = run.stages_m[-1] if above_table == "hold" else np.nan
+        stage[above] = top[above] if above_table == "hold" else np.nan
     cases = {
         "no_curve": ~run.has_curve,
         "lake": lake,
         "not_given": np.isnan(flow_cms),
         "above_table": above,
         "dry": stage <= 0,
-        "beyond_calibration": stage > run.reach("calibrated_max_stage_m"),
+        "beyond_calibration": central > run.reach("calibrated_max_stage_m"),
     }
     return ReachStages(flow_cms, stage, np.select(list(cases.values()), [_CODE[name] for name in cases]))
 

@@ -11,6 +11,7 @@ from handsrc.runs.run import Run
 from handsrc.runs.stored import StoredRun
 
 _MOST_FLOWS = 3_000_000  # at 2.7 bytes each
+_MOST_BAND_STAGES = 200_000
 _FEWEST_STAGES = 12
 _MOST_GAUGE_POINTS = 100_000
 _TOP_CODE = 2**16 - 1
@@ -28,9 +29,9 @@ def _flow_codes(flow_cms: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(flow_cms), _TOP_CODE, np.minimum(steps.round(), _TOP_CODE - 1)).astype(np.uint16)
 
 
-def _shown_stages(stages: int, reaches: int) -> np.ndarray:
+def _shown_stages(stages: int, reaches: int, most: int = _MOST_FLOWS) -> np.ndarray:
     """All of them if they fit; otherwise fewer, and closer together at the low stages where curves bend."""
-    count = max(_MOST_FLOWS // reaches, _FEWEST_STAGES)
+    count = max(most // reaches, _FEWEST_STAGES)
     if count >= stages:
         return np.arange(stages)
     return np.arange(count) + (np.linspace(0, 1, count) ** 2 * (stages - count)).round().astype(int)
@@ -68,6 +69,7 @@ def _gauges(run: Run, stored: StoredRun, before: dict[int, np.ndarray]) -> list[
                 "name": gauge["name"],
                 "kind": gauge.kind,
                 "reach": reach,
+                "method": gauge.method,
                 "errors": [gauge.stage_rmse_before_m, gauge.stage_rmse_after_m],
                 "points": _packed(pairs, "<f4"),
                 "before": _packed(before[reach], "<u2"),
@@ -80,18 +82,25 @@ def report_data(run: Run) -> dict[str, Any]:
     stored = StoredRun(run.folder, run.info)
     shown = _shown_stages(stored.stages_m.size, stored.ids.size)
     flows = np.full((stored.ids.size, shown.size), _TOP_CODE, dtype=np.uint16)
-    gauged, before = stored.reach("site_no") != "", {}
-    for block in stored.curves(["discharge_cms", "prior_discharge_cms"]):
+    gauged, before = stored.reach("roughness_source") == "gauge", {}
+    knots = _shown_stages(stored.stages_m.size, stored.ids.size, _MOST_BAND_STAGES)
+    band = np.zeros((stored.ids.size, 2, knots.size), dtype=np.int16)
+    for block in stored.curves(["discharge_cms", "prior_discharge_cms", "stage_low_m", "stage_high_m"]):
+        for end, name in enumerate(("stage_low_m", "stage_high_m")):
+            offset_cm = 100 * np.nan_to_num(block.columns[name] - block.stages_m)[:, knots]
+            band[block.reaches, end] = offset_cm.round().clip(-32767, 32767)
         flows[block.reaches] = _flow_codes(block.columns["discharge_cms"][:, shown])
         for row in np.flatnonzero(gauged[block.reaches]):
             before[int(block.reaches[row])] = _flow_codes(block.columns["prior_discharge_cms"][row, shown])
-    numbers = ("manning_n", "length_m", "slope", "drainage_area_m2", "calibrated_max_stage_m")
+    numbers = ("manning_n", "length_m", "slope", "drainage_area_m2", "calibrated_max_stage_m", "channel_depth_m")
     return {
         "ids": [str(reach) for reach in stored.ids],
         "stages": stored.stages_m[shown].tolist(),
         "thinned": shown.size < stored.stages_m.size,
         "logFlowRange": LOG_FLOW_RANGE,
         "flows": _packed(flows, "<u2"),
+        "bandStages": stored.stages_m[knots].tolist(),
+        "band": _packed(band, "<i2"),
         "numbers": {name: _packed(stored.reach(name), "<f4") for name in numbers},
         "flags": _coded(stored.reach("flags")),
         "source": _coded(stored.reach("roughness_source")),

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,14 +19,23 @@ from handsrc.runs.run import Run, as_run
 from handsrc.runs.stored import StoredRun
 from handsrc.writers.atomic import PathLike
 
+if TYPE_CHECKING:
+    import pandas
 
-def _curves(run: Run, reach_id: int | str) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
-    """Stage, flow, flow before calibration, and flags."""
+
+def _curves(run: Run, reach_id: int | str) -> tuple[np.ndarray, dict[str, np.ndarray], str]:
+    """A reach's stages, its flows and band at them, and its flags."""
     stored = StoredRun(run.folder, run.info)
     (reach,) = stored.find([reach_id])
-    (block,) = stored.curves(["discharge_cms", "prior_discharge_cms"], np.arange(stored.ids.size) == reach)
-    flow, before = (values[0] for values in block.columns.values())
-    return block.stages_m, flow, before, stored.reach("flags")[reach]
+    names = ["discharge_cms", "prior_discharge_cms", "stage_low_m", "stage_high_m"]
+    (block,) = stored.curves(names, np.arange(stored.ids.size) == reach)
+    rows = ~np.isnan(block.columns["discharge_cms"][0])
+    return block.stages_m[rows], {name: block.columns[name][0, rows] for name in names}, stored.reach("flags")[reach]
+
+
+def _shade_band(ax: Axes, table: dict[str, np.ndarray]) -> None:
+    flow, low, high = (table[name] for name in ("discharge_cms", "stage_low_m", "stage_high_m"))
+    ax.fill_between(flow, low, high, color=style.CURVE, alpha=0.13, linewidth=0, label="90% band")
 
 
 def _frame(ax: Axes, title: str, top_stage_m: float, top_flow_cms: float) -> Axes:
@@ -38,9 +47,10 @@ def _frame(ax: Axes, title: str, top_stage_m: float, top_flow_cms: float) -> Axe
 
 
 def plot_curve(run: Run | PathLike, reach_id: int | str, *, max_stage_m: float = 5.0, ax: Axes | None = None) -> Axes:
-    """A reach's rating curve, with its flags in the title."""
-    stages, flow, _, flags = _curves(as_run(run), reach_id)
-    ax, top = new_axes(ax), min(max_stage_m, stages[-1])
+    """A reach's rating curve and its band, with its flags in the title."""
+    stages, table, flags = _curves(as_run(run), reach_id)
+    ax, top, flow = new_axes(ax), min(max_stage_m, stages[-1]), table["discharge_cms"]
+    _shade_band(ax, table)
     ax.plot(flow, stages, color=style.CURVE)
     return _frame(ax, f"Reach {reach_id}\n{flags.replace(';', ', ')}".strip(), top, np.interp(top, stages, flow))
 
@@ -54,10 +64,12 @@ def plot_gauge(run: Run | PathLike, site_no: str, *, ax: Axes | None = None) -> 
         raise InputError(f"{run.folder}: gauge {site_no} was not calibrated. These were: {ids.preview(used.site_no)}.")
     gauge = found.iloc[0]
     points = run.observations[run.observations.site_no == gauge.site_no]
-    stages, flow, before, _ = _curves(run, gauge.reach_id)
-    ax, top = new_axes(ax), 1.15 * points.stage_m.max()
-    ax.plot(before, stages, "--", color=style.BEFORE, label=f"before: stage error {gauge.stage_rmse_before_m:.2f} m")
-    ax.plot(flow, stages, color=style.CURVE, label=f"calibrated: {gauge.stage_rmse_after_m:.2f} m")
+    stages, table, _ = _curves(run, gauge.reach_id)
+    ax, top, flow = new_axes(ax), stages[0] + 1.15 * (points.stage_m.max() - stages[0]), table["discharge_cms"]
+    before = table["prior_discharge_cms"][stages >= 0], stages[stages >= 0] + stages[0]  # from the same zero flow
+    _shade_band(ax, table)
+    ax.plot(*before, "--", color=style.BEFORE, label=f"before: stage error {gauge.stage_rmse_before_m:.2f} m")
+    ax.plot(flow, stages, color=style.CURVE, label=f"{gauge.method}: {gauge.stage_rmse_after_m:.2f} m")
     ax.scatter(points.discharge_cms, points.stage_m, 16, style.OBSERVED, alpha=0.7, zorder=3, label=gauge.kind)
     ax.legend(loc="lower right")
     top_flow = max(np.interp(top, stages, flow), points.discharge_cms.max())
@@ -112,4 +124,18 @@ def plot_depth(depth: PathLike, *, ax: Axes | None = None) -> Axes:
     ax.set_aspect(1 / np.cos(np.radians((north + south) / 2)) if grid.crs.is_geographic else 1)
     ax.set_axis_off()
     ax.figure.colorbar(image, ax=ax, label="Depth, m", shrink=0.7, extend="max")
+    return ax
+
+
+def plot_sensitivity(table: "pandas.DataFrame", *, ax: Axes | None = None) -> Axes:
+    """The table from `analyse_sensitivity`, as stacked bars."""
+    ax, below = new_axes(ax), np.zeros(len(table))
+    parts = {label: table[name] for name, label in style.EFFECT_LABELS.items()}
+    parts["other interactions"] = 1 - sum(parts.values())
+    for (label, share), colour in zip(parts.items(), style.EFFECT_COLOURS, strict=True):
+        ax.bar(table.stage_m, 100 * share, 0.9 * table.stage_m.iloc[0], below, label=label, color=colour)
+        below = below + 100 * share.to_numpy()
+    ax.set(xlabel="Stage above HAND zero, m", ylabel="Share of the variance in flow, %", ylim=(0, 100))
+    ax.set_title(f"What flow is sensitive to: mean of {table.reaches.iloc[0]:,} reaches")
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), reverse=True)
     return ax

@@ -1,11 +1,21 @@
-"""What a gauge has observed."""
+"""What a gauge has observed, and the points that are fitted."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
+from handsrc.roughness.datum import rating_zero_height, zero_flow_height
+
 Kind = Literal["rating", "measurements"]
+RATING_SAMPLES = 25
+FEWEST_POINTS = 3
+_LOW_SAMPLES, _LOWEST_SHARE = 8, 1 / 200
+_STRAY_BELOW_ZERO_M = 0.3
+
+
+class CannotFit(Exception):
+    """The observations do not determine a roughness. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -15,3 +25,83 @@ class Observations:
     kind: Kind
     height_m: np.ndarray
     flow_cms: np.ndarray
+
+
+@dataclass(frozen=True)
+class Points:
+    """In order of flow. Only a rating has a point at zero flow."""
+
+    height_m: np.ndarray
+    flow_cms: np.ndarray
+    extra: np.ndarray  # the low flows of a rating that lie under the paper's samples
+
+    def only(self, kept: np.ndarray) -> Self:
+        return type(self)(self.height_m[kept], self.flow_cms[kept], self.extra[kept])
+
+    @property
+    def main(self) -> Self:
+        return self.only(~self.extra)
+
+    def weights(self) -> np.ndarray:
+        """They sum to 1. A point where few were measured counts for more, so that low flows do not outvote floods."""
+        place = np.sqrt(self.flow_cms / self.flow_cms[-1])
+        near = np.searchsorted(place, place + 0.1) - np.searchsorted(place, place - 0.1)
+        return near**-0.5 / np.sum(near**-0.5)
+
+    def zero_flow_height(self, stages_m: np.ndarray, unit_flow: np.ndarray) -> float:
+        if self.flow_cms[0] == 0:
+            return float(self.height_m[0])
+        return zero_flow_height(self.height_m, self.flow_cms, stages_m, unit_flow)
+
+
+def points_to_fit(
+    observed: Observations, stages_m: np.ndarray, unit_flow: np.ndarray, zero_flow_m: float | None
+) -> tuple[Points, list[str]]:
+    """Measurements as they are, or samples of a rating; and notes on them."""
+    flowing = observed.flow_cms > 0
+    order = np.lexsort((observed.height_m[flowing], observed.flow_cms[flowing]))
+    height, flow = observed.height_m[flowing][order], observed.flow_cms[flowing][order]
+    _check(height, flow)
+    zero = zero_flow_m
+    if zero is None and observed.kind == "rating":
+        zero = rating_zero_height(height, flow, observed.height_m[~flowing], stages_m, unit_flow)
+    elif zero is None:
+        zero = zero_flow_height(height, flow, stages_m, unit_flow)
+    notes, depth = [], height - zero
+    if above := int((depth > stages_m[-1]).sum()):
+        notes.append(f"{above} above the top stage left out")
+    if stray := int((depth < -_STRAY_BELOW_ZERO_M).sum()):
+        notes.append(f"{stray} with flow far below the zero-flow height: check for a typo or a change of datum")
+    kept = depth <= stages_m[-1]
+    wet = kept & (depth > 0)
+    if wet.sum() < FEWEST_POINTS:
+        raise CannotFit(f"fewer than {FEWEST_POINTS} observations lie between zero flow and the top stage")
+    if observed.kind == "rating":
+        depth, flow, extra = sample_rating(depth[wet], flow[wet])
+        return Points(depth + zero, flow, extra), notes
+    return Points(height[kept], flow[kept], np.zeros(kept.sum(), dtype=bool)), notes
+
+
+def _check(height: np.ndarray, flow: np.ndarray) -> None:
+    if height.size < FEWEST_POINTS:
+        raise CannotFit(f"{height.size} observations have both a stage and a flow; {FEWEST_POINTS} are needed")
+    if np.ptp(height) == 0 or np.ptp(flow) == 0:
+        raise CannotFit("all observations are at one stage or one flow, so the zero-flow height is unknown")
+    ranks = [np.argsort(np.argsort(values, kind="stable")) for values in (height, flow)]
+    if np.corrcoef(ranks[0], ranks[1])[0, 1] <= 0:
+        raise CannotFit("flow does not rise with stage; check the columns, or look for backwater or tides")
+
+
+def sample_rating(depth_m: np.ndarray, flow_cms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Depth and flow at evenly spaced flows from zero to the largest, and the mask of some lower ones added.
+
+    The first even flow is already a small flood, and the hidden channel needs those under it. Flows below the
+    rating's foot are left out. Between rows the rating is taken as a power law, as the USGS expands its own.
+    """
+    flows, row = np.unique(flow_cms, return_inverse=True)  # rounding gives neighbouring rows one flow
+    depths = np.bincount(row, weights=depth_m) / np.bincount(row)
+    even = np.linspace(0, flows[-1], RATING_SAMPLES)[1:]
+    sampled = np.r_[np.geomspace(_LOWEST_SHARE * even[0], even[0], _LOW_SAMPLES, endpoint=False), even]
+    sampled = sampled[sampled >= flows[0] * (1 - 1e-9)]
+    depth = np.exp(np.interp(np.log(sampled), np.log(flows), np.log(depths)))
+    return np.r_[0.0, depth], np.r_[0.0, sampled], np.r_[False, sampled < even[0]]

@@ -1,23 +1,30 @@
-"""How far a curve is from observations, reading the table by straight lines between rows as a map does."""
+"""How far a curve is from observations."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-REASONABLE_NRMSE_PCT = 30.0
+from handsrc.roughness.observations import Points
+from handsrc.roughness.site import Curve
+
+REASONABLE_NRMSE_PCT, EXTREME_NRMSE_PCT = 30.0, 100.0
 
 
 @dataclass(frozen=True)
 class Scores:
-    nrmse_pct: float  # 100 x RMSE of flow / mean observed flow; the paper's equation 9 misprints this
+    nrmse_pct: float
     stage_rmse_m: float
 
 
-def score(depth_m: np.ndarray, flow_cms: np.ndarray, stages_m: np.ndarray, curve_cms: np.ndarray) -> Scores:
-    flow_error = np.interp(depth_m, stages_m, curve_cms) - flow_cms
-    stage_error = np.interp(flow_cms, curve_cms, stages_m) - depth_m
-    return Scores(float(100 * _rms(flow_error) / flow_cms.mean()), float(_rms(stage_error)))
+def score(points: Points, curve: Curve, hand_zero_m: float) -> Scores:
+    stage = points.height_m - hand_zero_m
+    return Scores(nrmse_pct(curve.flow_at(stage), points.flow_cms), rms(curve.stage_at(points.flow_cms) - stage))
 
 
-def _rms(values: np.ndarray) -> float:
-    return np.sqrt(np.mean(values * values))
+def nrmse_pct(flow_cms: np.ndarray, observed_cms: np.ndarray) -> float:
+    """100 x RMSE of flow / mean observed flow. The paper's equation 9 misprints this."""
+    return float(100 * rms(flow_cms - observed_cms) / observed_cms.mean())
+
+
+def rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values * values)))

@@ -8,8 +8,7 @@ import numpy as np
 
 from handsrc.geometry.sums import Geometry
 
-_VERSION = 1  # raise it when the same inputs would give other sums
-_ARRAYS = ("stages_m", "sums", "found", "catchment_area_m2", "known_area_m2", "negative_cells", "centre")
+_VERSION = 2  # raise it when the same inputs would give other sums
 
 
 def cache_key(description: object, *arrays: np.ndarray) -> str:
@@ -21,10 +20,12 @@ def cache_key(description: object, *arrays: np.ndarray) -> str:
 
 def save_geometry(path: Path, key: str, geometry: Geometry) -> None:
     """A line of JSON, then arrays in numpy's own format."""
+    arrays = {name: value for name, value in vars(geometry).items() if isinstance(value, np.ndarray)}
+    others = {name: value for name, value in vars(geometry).items() if name not in arrays}
     with path.open("wb") as stream:
-        stream.write(json.dumps({"key": key, "unmatched": geometry.unmatched}).encode() + b"\n")
-        for name in _ARRAYS:
-            np.save(stream, getattr(geometry, name), allow_pickle=False)
+        stream.write(json.dumps({"key": key, "arrays": list(arrays), "others": others}).encode() + b"\n")
+        for array in arrays.values():
+            np.save(stream, array, allow_pickle=False)
 
 
 def load_geometry(path: Path, key: str) -> Geometry | None:
@@ -34,7 +35,7 @@ def load_geometry(path: Path, key: str) -> Geometry | None:
             header = json.loads(stream.readline())
             if header["key"] != key:
                 return None
-            arrays = {name: np.load(stream, allow_pickle=False) for name in _ARRAYS}
+            arrays = {name: np.load(stream, allow_pickle=False) for name in header["arrays"]}
+            return Geometry(**header["others"], **arrays)
     except (OSError, ValueError, EOFError, KeyError, TypeError):
         return None
-    return Geometry(unmatched=header["unmatched"], **arrays)

@@ -14,7 +14,7 @@ from pathlib import Path
 import filelock
 
 from handsrc.errors import HandsrcError, InputError
-from handsrc.runs.layout import FILES, FORMAT_VERSION, MANIFEST, REPORT
+from handsrc.runs.layout import FILES, FORMAT_VERSION, MADE_LATER, MANIFEST
 
 _STAGING, _READY, _LOCK = ".staging", ".ready", ".lock"
 
@@ -67,7 +67,7 @@ def _install(folder: Path) -> None:
     ready = folder / _READY
     names = [name for name in FILES if (ready / name).exists()]
     # Renaming aside, not over: freeing a large file is slow, and would stretch the moment without a run.json.
-    for name in [*reversed(names), *([REPORT] if names else [])]:
+    for name in [*reversed(names), *(MADE_LATER if names else ())]:
         if (folder / name).exists():
             (folder / name).replace(ready / f"{name}.old")
     for name in names:
@@ -76,13 +76,13 @@ def _install(folder: Path) -> None:
 
 
 def _check_target(folder: Path, inputs: Iterable[Path]) -> None:
-    targets = {(folder / name).resolve() for name in FILES}
+    targets = {(folder / name).resolve() for name in (*FILES, *MADE_LATER)}
     for path in inputs:
         if path in targets or path == folder.resolve():
             raise InputError(f"{path}: this input would be written over or into. Choose another output folder.")
     if (folder / MANIFEST).exists():
         read_manifest(folder)
-    elif present := [name for name in (*FILES, REPORT) if (folder / name).exists()]:
+    elif present := [name for name in (*FILES, *MADE_LATER) if (folder / name).exists()]:
         raise InputError(
             f"{folder}: it holds {present[0]} but is not a handsrc run. Move the file, or choose another folder."
         )

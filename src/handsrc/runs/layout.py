@@ -6,10 +6,17 @@ TABLES = "tables.parquet"
 REACHES = "reaches.parquet"
 GAUGES = "gauges.csv"
 OBSERVATIONS = "observations.parquet"
+GAUGE_DATA = "gauge-data.parquet"
 GEOMETRY_CACHE = "geometry.cache"
 MANIFEST = "run.json"
-FILES = (TABLES, REACHES, GAUGES, OBSERVATIONS, GEOMETRY_CACHE, MANIFEST)
-REPORT = "report.html"  # made from the others, so it goes when they are replaced
+FILES = (TABLES, REACHES, GAUGES, OBSERVATIONS, GAUGE_DATA, GEOMETRY_CACHE, MANIFEST)
+REPORT = "report.html"
+EVALUATION, EVALUATION_BY_GAUGE = "evaluation.csv", "evaluation-by-gauge.csv"
+MADE_LATER = (REPORT, EVALUATION, EVALUATION_BY_GAUGE, "sensitivity.csv", "sensitivity.png")
+"""These are made from the others, and so go when those are replaced."""
+
+OWN_GAUGE, OTHER_GAUGES = ("gauge", "neighbour"), ("network", "region")
+"""The values of roughness_source that are not the prior's."""
 
 TABLE_COLUMNS = {
     "cells": ("1", "number of wet cells"),
@@ -23,15 +30,22 @@ TABLE_COLUMNS = {
     "manning_n": ("s m-1/3", "Manning's n"),
     "discharge_cms": ("m3 s-1", "discharge"),
     "prior_discharge_cms": ("m3 s-1", "discharge before calibration"),
+    "stage_low_m": ("m", "low end of the stage band at this discharge"),
+    "stage_high_m": ("m", "high end of the stage band at this discharge"),
 }
 """Unit and long name of each column of the tables, after reach_id and stage_m."""
 
 GAUGE_COLUMNS = {
     **dict.fromkeys(("site_no", "name", "reach_id", "method", "reason", "kind"), str),
     "points": int,
-    **dict.fromkeys(("hand_zero_stage_m", "manning_n", "manning_n_se", "k_m", "k_se_m"), float),
+    "hand_zero_stage_m": float,
+    "datum": str,
+    **dict.fromkeys(("manning_n", "manning_n_se", "overbank_n", "overbank_n_se"), float),
+    **dict.fromkeys(("channel_depth_m", "channel_depth_se_m", "channel_width_m", "k_m", "k_se_m"), float),
     "at_bound": bool,
     **dict.fromkeys(("nrmse_before_pct", "nrmse_after_pct", "stage_rmse_before_m", "stage_rmse_after_m"), float),
-    **dict.fromkeys(("max_stage_m", "max_discharge_cms", "snap_distance_m"), float),
-    **dict.fromkeys(("source", "notes"), str),
+    **dict.fromkeys(("stage_rmse_left_out_m", "max_stage_m", "max_discharge_cms", "single_n"), float),
+    "single_n_at_bound": bool,
+    **dict.fromkeys(("surveyed_zero_stage_m", "snap_distance_m"), float),
+    **dict.fromkeys(("not_spread", "source", "notes"), str),
 }

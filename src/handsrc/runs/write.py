@@ -27,21 +27,23 @@ def _id_type(reach_ids: np.ndarray) -> pa.DataType:
 
 
 def write_tables(
-    path: Path,
-    reach_ids: np.ndarray,
-    stages_m: np.ndarray,
-    blocks: Iterable[tuple[np.ndarray, Mapping[str, np.ndarray]]],
+    path: Path, reach_ids: np.ndarray, blocks: Iterable[tuple[np.ndarray, np.ndarray, Mapping[str, np.ndarray]]]
 ) -> None:
-    """`blocks` yields reaches and their (reaches, stages) columns. One is written while the next is made."""
+    """`blocks` yields reaches, stages and (reaches, stages) columns. One is written while the next is made.
+
+    Rows whose flow is NaN are left out.
+    """
     fields = [("reach_id", _id_type(reach_ids)), ("stage_m", pa.float64())]
     fields += [(name, pa.int64() if name == "cells" else pa.float64()) for name in TABLE_COLUMNS]
     schema = pa.schema([pa.field(name, kind, nullable=False) for name, kind in fields])
     options = {"use_dictionary": _REPETITIVE, "write_statistics": ["reach_id"], "compression": "none"}
     with pq.ParquetWriter(path, schema, **options) as writer, ThreadPoolExecutor(1) as pool:
         writing: Future[None] | None = None
-        for reaches, columns in blocks:
+        for reaches, stages_m, columns in blocks:
             arrays = [np.repeat(reach_ids[reaches], stages_m.size), np.tile(stages_m, reaches.size)]
             arrays += [columns[name].ravel() for name in TABLE_COLUMNS]
+            if not (kept := ~np.isnan(columns["discharge_cms"].ravel())).all():
+                arrays = [array[kept] for array in arrays]
             table = pa.Table.from_arrays([arrow.from_numpy(array) for array in arrays], schema=schema)
             if writing:
                 writing.result()

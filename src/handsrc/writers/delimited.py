@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -37,3 +38,8 @@ def write_csv(path: Path, chunks: Iterable[Mapping[str, np.ndarray]], header_sep
             # Arrow quotes all text or none, and the readers of some of these formats expect none.
             quoting = "needed" if any(mark in text for text in texts for mark in ',"\r\n') else "none"
             pyarrow.csv.write_csv(table, stream, pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting))
+
+
+def write_frame(path: Path, frame: Any) -> None:
+    """A pandas DataFrame, without its index."""
+    write_csv(path, [{name: column.to_numpy() for name, column in frame.items()}])

@@ -20,13 +20,13 @@ function visiblePart(curve, inside) {
   const STEPS = 40;
   return curve.slice(1).flatMap(([flow, stage], row) => {
     const [flowBelow, stageBelow] = curve[row];
-    const shares = Array.from({ length: STEPS + 1 }, (_, step) => (step / STEPS) ** (row ? 1 : 3));
+    const shares = Array.from({ length: STEPS + 1 }, (_, step) => (step / STEPS) ** (flowBelow ? 1 : 3));
     return shares.map((t) => [flowBelow + t * (flow - flowBelow), stageBelow + t * (stage - stageBelow)]).filter(inside);
   });
 }
 
-// lines: [{label, curve, colour, dashed}]; dots: {label, points} or undefined.
-function chart(lines, dots, topStage, logFlow) {
+// lines: [{label, curve, colour, dashed}]; band: its two edges; dots: {label, points} or undefined.
+function chart(lines, band, dots, topStage, logFlow) {
   const points = dots ? dots.points.filter(([flow, stage]) => stage <= topStage && (flow > 0 || !logFlow)) : [];
   const own = visiblePart(lines.at(-1).curve, ([, stage]) => stage <= topStage);
   const extreme = (pick, pairs, axis, start) => pairs.reduce((best, pair) => pick(best, pair[axis]), start);
@@ -56,9 +56,13 @@ function chart(lines, dots, topStage, logFlow) {
   let legendAt = left;
   const dot = (cx, cy, ...children) => element("circle", { cx, cy, r: 2.8, fill: COLOURS.observed, opacity: 0.7 }, ...children);
   const inside = ([flow, stage]) => stage <= topStage && flow >= lowFlow && flow <= topFlow;
+  const place = ([flow, stage]) => `${x(flow).toFixed(1)},${y(Math.min(Math.max(stage, lowStage), topStage)).toFixed(1)}`;
+  const [lower, upper] = band.map((edge) => visiblePart(edge, ([flow]) => flow >= lowFlow && flow <= topFlow));
+  const outline = [...lower, ...upper.reverse()].map(place).join(" ");
+  svg.append(element("polygon", { points: outline, fill: COLOURS.curve, opacity: 0.13 }, element("title", {}, "90% band")));
   for (const { label: name, curve, colour, dashed } of lines) {
     const style = { stroke: colour, "stroke-width": 2, "stroke-dasharray": dashed ? "5 4" : "none", fill: "none" };
-    const path = visiblePart(curve, inside).map(([flow, stage]) => `${x(flow).toFixed(1)},${y(stage).toFixed(1)}`);
+    const path = visiblePart(curve, inside).map(place);
     svg.append(element("polyline", { points: path.join(" "), ...style }));
     rule(legendAt, 14, legendAt + 22, 14, style);
     label(name, legendAt + 27, 18, "start");

@@ -34,6 +34,21 @@ function curveOf(reach) {
   return decodeCurve(flowCodes.subarray(reach * rows, (reach + 1) * rows));
 }
 
+// The band's two edges, for the points of a curve. It is stored as centimetres from the curve.
+const bandOffsets = unpack(DATA.band, Int16Array);
+function bandOf(reach) {
+  const knots = DATA.bandStages;
+  const curve = curveOf(reach);
+  return [0, 1].map((end) =>
+    curve.map(([flow, stage]) => {
+      const above = Math.max(knots.findIndex((knot) => knot >= stage), 1);
+      const [low, high] = [above - 1, above].map((knot) => bandOffsets[(2 * reach + end) * knots.length + knot]);
+      const share = (stage - knots[above - 1]) / (knots[above] - knots[above - 1]);
+      return [flow, stage + (low + share * (high - low)) / 100];
+    }),
+  );
+}
+
 function observationsOf(gauge) {
   const values = unpack(gauge.points, Float32Array);
   return Array.from({ length: values.length / 2 }, (_, i) => [values[2 * i + 1], values[2 * i]]);
@@ -41,7 +56,7 @@ function observationsOf(gauge) {
 
 // Text only ever enters the page as a text node.
 function element(tag, attributes = {}, ...children) {
-  const drawn = ["svg", "line", "polyline", "circle", "text", "title"].includes(tag);
+  const drawn = ["svg", "line", "polyline", "polygon", "circle", "text", "title"].includes(tag);
   const node = drawn ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
   node.append(...children);

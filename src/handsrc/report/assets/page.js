@@ -43,11 +43,14 @@ function colourMap() {
 }
 
 function gaugeChart(gauge, topStage, logFlow) {
+  // Its error is in depth, so it is drawn from the same level of zero flow.
+  const bed = curveOf(gauge.reach)[0][1];
+  const before = decodeCurve(unpack(gauge.before, Uint16Array)).filter(([, stage]) => stage >= 0).map(([flow, stage]) => [flow, stage + bed]);
   const lines = [
-    { label: "before", curve: decodeCurve(unpack(gauge.before, Uint16Array)), colour: COLOURS.before, dashed: true },
+    { label: "before", curve: before, colour: COLOURS.before, dashed: true },
     { label: "calibrated", curve: curveOf(gauge.reach), colour: COLOURS.curve },
   ];
-  return chart(lines, { label: gauge.kind, points: observationsOf(gauge) }, topStage, logFlow);
+  return chart(lines, bandOf(gauge.reach), { label: gauge.kind, points: observationsOf(gauge) }, topStage, logFlow);
 }
 
 function showReach(reach) {
@@ -58,6 +61,7 @@ function showReach(reach) {
   const gauge = gaugeOf.get(reach);
   const facts = [
     ...fact(value("manning_n"), `n # (${gauge ? `gauge ${gauge.site}` : sourceOf(reach)})`),
+    ...fact(value("channel_depth_m") || NaN, "channel # m deep"),
     ...fact(value("length_m"), "length # m"),
     ...fact(value("slope"), "slope #"),
     ...fact(value("drainage_area_m2") / 1e6, "drains # km²"),
@@ -68,7 +72,8 @@ function showReach(reach) {
   byId("reach").replaceChildren(
     element("h3", {}, `Reach ${DATA.ids[reach]}`),
     element("p", {}, facts.join(" · ")),
-    !hasCurve(reach) ? "" : gauge ? gaugeChart(gauge, topStage, false) : chart(lines, undefined, topStage, false),
+    !hasCurve(reach) ? "" : gauge ? gaugeChart(gauge, topStage, false) : chart(lines, bandOf(reach), undefined, topStage, false),
+    hasCurve(reach) ? element("p", { class: "faint" }, "The shading is the 90% band of stage.") : "",
     element("ul", {}, ...flagsOf(reach).map((flag) => element("li", {}, element("b", {}, flag), `: ${DATA.meanings[flag]}`))),
     DATA.thinned ? element("p", { class: "faint" }, `Drawn from ${DATA.stages.length} of the table's stages.`) : "",
   );
@@ -90,14 +95,14 @@ let gaugesShown = GAUGES_AT_A_TIME;
 function plotGauges() {
   const gauges = gaugeRows().map((row) => gaugeInRow.get(row.dataset.row)).filter(Boolean);
   const figures = gauges.slice(0, gaugesShown).map((gauge) => {
-    const highest = observationsOf(gauge).reduce((top, [, stage]) => Math.max(top, stage), 0.1);
+    const highest = observationsOf(gauge).reduce((top, [, stage]) => Math.max(top, stage), 0);
     const [before, after] = gauge.errors.map((error) => error.toFixed(2));
     return element(
       "div",
       {},
       element("h3", {}, `${gauge.site} ${gauge.name}`),
-      element("p", { class: "faint" }, `Stage error ${before} m before, ${after} m after`),
-      gaugeChart(gauge, 1.15 * highest, byId("log-flow").checked),
+      element("p", { class: "faint" }, `Method: ${gauge.method}. Stage error ${before} m before, ${after} m after`),
+      gaugeChart(gauge, highest + 0.15 * (highest - curveOf(gauge.reach)[0][1]), byId("log-flow").checked),
     );
   });
   byId("gauge-plots").replaceChildren(...figures);
