@@ -1,4 +1,5 @@
 # make src-tables [REGION=name-or-path] [OUT=folder]   build tables and report; default: the sample
+# make src-tables REGION="a b c"                       several regions, a pattern or a .txt list: a batch
 # make test                                            lint, type-check and test
 # make bench [BENCH="options"]                         time the raster pass; see docs/performance.md
 
@@ -10,7 +11,10 @@ export REGION OUT
 .PHONY: src-tables test bench sample install clean
 
 src-tables: install
-	@$(BIN)/handsrc tables "$$REGION" --report $${OUT:+--out "$$OUT"}
+	@set -f; command=tables; case "$$REGION" in *[\ *?]*|*.txt|*.list) command=batch;; esac; \
+	if [ -e "$$REGION" ]; then set -- "$$REGION"; else set -- $$REGION; fi; \
+	if [ -e "$$REGION" ]; then case "$$REGION" in *.txt|*.list) ;; *) command=tables;; esac; fi; \
+	$(BIN)/handsrc $$command "$$@" --report $${OUT:+--out "$$OUT"}
 
 test: install
 	$(BIN)/ruff check .

@@ -199,3 +199,26 @@ def test_every_prior_runs_on_logan(shared, work):
         assert "prior_missing" not in run.info["summary"]["flags"]
         medians.add(run.reaches.manning_n.median())
     assert len(medians) == 8
+
+
+def test_eno_from_its_dem_agrees_with_taudem(shared, work):
+    run = handsrc.build_tables(
+        {"inputs": {"dem": shared / "eno/dem.tif", "reaches": shared / "eno/reaches.shp"}}, work.out
+    )
+    ours, theirs = read_raster(run.folder / "derived-hand.tif") < 3, read_raster(shared / "eno" / "hand.tif") < 3
+    assert (ours & theirs).sum() / (ours | theirs).sum() > 0.93
+    table = pd.read_csv(shared / "eno" / "taudem-table.csv", skipinitialspace=True).set_index(["Id", "Stage_m"])
+    ratio = run.tables.discharge_cms.sel(stage_m=3.048).to_series() / table.Flow_m3s.xs(3.048, level=1)
+    assert ratio.median() == pytest.approx(1, abs=0.05)
+
+
+def test_wake_runs_from_a_dem_and_bare_lines(shared, work):
+    run = handsrc.build_tables(shared / "wake-dem", work.out)
+    used = run.gauges[run.gauges.reason == ""]
+    assert (len(used), run.gauges.reason.str.contains("outside").sum()) == (5, 3)
+    assert used.stage_rmse_left_out_m.max() < 0.11
+    reaches = run.reaches.set_index("reach_id")
+    stated = pd.read_csv(shared / "wake-dem" / "sites.csv").drain_area_va[used.index] * 2.59e6
+    np.testing.assert_allclose(reaches.drainage_area_m2[used.reach_id], stated, rtol=0.1)
+    flood = handsrc.map_flood(run, work.folder / "depth.tif", gauge="02087580", gauge_height=13, unit="ft")
+    assert flood.area_m2 > 1e5

@@ -16,6 +16,8 @@ from handsrc.errors import HandsrcError, InputError
 
 if TYPE_CHECKING:
     from handsrc import doublemanning, gisrating, resistance
+    from handsrc.batch.running import Batch, build_batch
+    from handsrc.fetch.region import Fetched, fetch_region
     from handsrc.flags import FLAGS
     from handsrc.maps.skill import Skill
     from handsrc.pipeline.build import build_tables
@@ -32,7 +34,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "FLAGS",
+    "Batch",
     "Evaluation",
+    "Fetched",
     "FloodMap",
     "HandsrcError",
     "InputError",
@@ -41,11 +45,13 @@ __all__ = [
     "Training",
     "__version__",
     "analyse_sensitivity",
+    "build_batch",
     "build_tables",
     "copy_sample",
     "doublemanning",
     "evaluate_run",
     "export_run",
+    "fetch_region",
     "gisrating",
     "map_flood",
     "open_run",
@@ -62,6 +68,8 @@ __all__ = [
 
 # Imported on first use, so that `handsrc --help` does not wait for GDAL.
 _MODULES = {
+    "batch.running": "Batch build_batch",
+    "fetch.region": "Fetched fetch_region",
     "flags": "FLAGS",
     "maps.skill": "Skill",
     "pipeline.build": "build_tables",

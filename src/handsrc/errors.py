@@ -19,6 +19,15 @@ class InputError(HandsrcError):
     """An input or a setting is wrong. The message names the file, the place and the remedy."""
 
 
+def explain(error: Exception) -> str:
+    """What to tell a user."""
+    if isinstance(error, HandsrcError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory. Use fewer stages or threads, or split the region."
+    return f"{error!r}. This is a bug in handsrc; set HANDSRC_DEBUG=1 for the details to report."
+
+
 def require_positive(**values: float) -> None:
     for name, value in values.items():
         if not 0 < value < float("inf"):

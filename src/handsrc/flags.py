@@ -30,10 +30,15 @@ FLAGS: Mapping[str, str] = {
     "n_at_bound": "Its gauge asks for a roughness beyond the bounds; the bound is used.",
     "poor_fit": "The calibrated curve misses its gauge's flows by more than 30% (nRMSE).",
     "gauge_area_mismatch": "Its drainage area and its gauge's differ by more than a factor of two.",
+    "datum_disagrees": "The height of HAND zero given for its gauge does not suit the gauge's observations.",
+    "survey_disagrees": "The DEM and its gauge's survey disagree with the fitted height of HAND zero, used in maps.",
     "slope_from_gauge": "Its slope was unknown, and was fitted to its gauge with the roughness.",
     "prior_missing": "The prior's method had nothing to go on here, so the prior is n = 0.05.",
     "prior_extreme": "The prior is under 0.01 or over 0.5 at some stage, which no river is.",
     "outside_training": "An attribute lies well beyond those that the boosted model was trained on.",
+    "gap_bridged": "No line was given here: it was traced on the DEM, between two lines.",
+    "line_clipped": "Part of its line lies off the DEM. Its length and curve are those of the rest.",
+    "area_undercounted": "A river enters the DEM at or above it, so its drainage area is a lower bound or a gauge's.",
 }
 DOUBTFUL_GEOMETRY = (
     *("short_reach", "wider_than_long", "slope_from_neighbours", "slope_limited", "slope_at_floor", "lake"),
@@ -50,6 +55,12 @@ class ReachFlags:
 
     def __init__(self, count: int) -> None:
         self._bits = np.zeros(count, dtype=np.uint64)
+
+    def take(self, rows: np.ndarray) -> "ReachFlags":
+        """Those of these reaches; none for -1."""
+        taken = ReachFlags(0)
+        taken._bits = np.append(self._bits, np.uint64(0))[rows]
+        return taken
 
     def set(self, name: str, where: np.ndarray | int) -> None:
         """Flag the reaches picked by a mask or an index."""

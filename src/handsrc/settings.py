@@ -116,9 +116,11 @@ class Inputs(Section):
         if self.geometry:
             return self
         if self.dem and not self.hand:
-            raise ValueError("this version cannot derive HAND from dem; give hand and catchments")
+            if self.slope or self.catchments:
+                raise ValueError("slope and catchments are derived with HAND from dem; remove them, or give hand too")
+            return self
         if missing := [name for name in ("hand", "catchments", "reaches") if not getattr(self, name)]:
-            raise ValueError(f"give {' and '.join(missing)}, or an existing table as geometry")
+            raise ValueError(f"give {' and '.join(missing)}; or a dem; or an existing table as geometry")
         return self
 
 
@@ -185,6 +187,12 @@ class Stages(Section):
         return self.values or tuple(round(row * step, 9) for row in range(self._count()))
 
 
+class Terrain(Section):
+    stream_area_km2: Positive = 1.0
+    max_length_m: Annotated[Positive, Field(ge=10)] | None = None
+    max_cells: Annotated[int, Field(gt=0, lt=2**31)] = 100_000_000
+
+
 class Curves(Section):
     min_length_m: Positive | None = None
     min_slope: Positive = 1e-6
@@ -237,11 +245,16 @@ class Roughness(Section):
             raise ValueError('prior = "boosted" and model, a file made by handsrc train, go together')
         return self
 
+    @property
+    def bounds_of_law(self) -> tuple[float, float]:
+        return self.bounds if self.law == "manning" else self.k_bounds_m
+
 
 class Region(Section):
     inputs: Inputs
     columns: Columns = Field(default_factory=Columns)
     units: Units = Field(default_factory=Units)
+    terrain: Terrain = Field(default_factory=Terrain)
     stages: Stages = Field(default_factory=Stages)
     curves: Curves = Field(default_factory=Curves)
     gauges: Gauges | None = None

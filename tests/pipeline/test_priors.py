@@ -71,7 +71,7 @@ def test_a_class_table_replaces_nlcds_and_unknown_classes_are_named(valley):
     assert run.tables.manning_n[0, -1] == pytest.approx((5 * 0.004 + 8 * 0.1) / 13)
     assert ("classes 41 have no n" in run.warnings[0], "prior_extreme" in flags_of(run)[1]) == (True, True)
     valley.text("classes.csv", "class,n\n1,0.03")
-    with pytest.raises(InputError, match=r"cover\.tif: no flooded cell"):
+    with pytest.raises(InputError, match=r"cover\.tif: no reach has a class"):
         valley.build(inputs=COVER, roughness={"prior": "land-cover", "classes": "classes.csv"})
 
 

@@ -50,7 +50,7 @@ def test_it_applies_to_other_regions(model, work):
 def test_evaluation_never_scores_a_model_on_its_training_gauges(runs, model, work):
     settings = runs[1] | {"roughness": {"prior": "boosted", "model": model[0], "calibration": "single"}}
     methods = handsrc.evaluate_run(handsrc.build_tables(settings, work.out)).methods.set_index("method")
-    assert methods.gauges["prior"] == 150 - model[1].trained_on
+    assert methods.gauges["prior"] == methods.gauges["learned"] == 150 - model[1].trained_on
     assert methods.nrmse_q2_pct["boosted"] < methods.nrmse_q2_pct["global"]
 
 

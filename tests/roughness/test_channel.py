@@ -164,3 +164,21 @@ def test_any_blend_gives_a_rising_curve_from_zero(heights, channel, overbank, sh
     assert flow[0] == 0
     assert (np.diff(flow) > 0).all()
     assert all(np.isfinite(column).all() for column in block.columns.values())
+
+
+def test_a_given_datum_that_does_not_suit_is_flagged_and_teaches_nothing(valley):
+    run = river(valley, sites=f"site_no,reach_id,hand_zero_stage_m\n7,2,{ZERO_M / 0.3048}")
+    assert "datum_disagrees" in flags_of(run)[2]
+    assert run.reaches.roughness_source.tolist() == ["prior", "gauge", "prior"]
+
+
+def test_a_mistyped_flow_does_not_move_the_datum(valley):
+    gauge = river(valley, flow=lambda stage: true_flow(stage) * np.where(np.arange(40) == 30, 10, 1)).gauges.iloc[0]
+    assert (gauge.hand_zero_stage_m, "out of order" in gauge.notes) == (pytest.approx(ZERO_M, abs=0.02), True)
+
+
+def test_a_sparse_rating_is_not_tested_on_its_own_interpolation(valley):
+    river(valley)
+    valley.text("7.csv", "stage_m,flow_cms\n1,0.5\n2,6\n4,60")
+    run = handsrc.build_tables(valley.folder, valley.out)
+    assert (np.isnan(run.gauges.stage_rmse_left_out_m[0]), run.reaches.band_source[1]) == (True, "region")

@@ -113,3 +113,19 @@ def test_the_band_covers_new_measurements_at_about_its_nominal_rate(work):
         )
         covered += list((points.stage_m - gauge.hand_zero_stage_m).between(low, high))
     assert 0.86 < np.mean(covered) < 0.96
+
+
+def test_a_reach_of_unknown_size_gets_no_channel_from_the_region(work):
+    region = write_region(work.folder, 8, points=16) | {"roughness": {"calibration": "channel"}}
+    table = pd.read_csv(work.folder / "reaches.csv").drop(columns="tocomid")
+    table.assign(totdasqkm=table.totdasqkm.where(table.comid < 8)).to_csv(work.folder / "reaches.csv", index=False)
+    for site in (10_000_007, 10_000_008):
+        (work.folder / "records" / f"{site}.csv").unlink()
+    run = handsrc.build_tables(region, work.out)
+    assert (run.reaches.channel_depth_m[6] > 0, run.reaches.channel_depth_m[7]) == (True, 0)
+    assert "1 reaches have no drainage area" in run.warnings[0]
+
+
+def test_learning_keeps_to_the_bounds(work):
+    work.text("n.csv", "id,n\n" + "".join(f"{reach},{0.03 if reach < 4 else 0.3}\n" for reach in range(1, COUNT + 1)))
+    assert by_reach(chain(work, dict.fromkeys((1, 2, 3), 0.2), prior="n.csv")).manning_n[30] == 0.4

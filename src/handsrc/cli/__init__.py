@@ -9,8 +9,9 @@ from typing import Annotated, NoReturn
 import typer
 
 import handsrc
-from handsrc.cli import doublemanning, gisrating, maps, resistance, roughness, tables
+from handsrc.cli import batch, doublemanning, gisrating, maps, resistance, roughness, tables
 from handsrc.cli.common import group, printable
+from handsrc.errors import explain
 
 app = group()
 
@@ -35,7 +36,7 @@ def _options(
 
 for _command in (
     *(tables.tables, maps.map_, maps.score, tables.export, tables.report, tables.sample),
-    *(roughness.evaluate, roughness.train, roughness.sensitivity),
+    *(roughness.evaluate, roughness.train, roughness.sensitivity, batch.fetch, batch.batch),
 ):
     app.command(_command.__name__.rstrip("_"))(_command)
 for _module in (doublemanning, resistance, gisrating):
@@ -58,17 +59,13 @@ def main() -> None:
         app(prog_name="handsrc")
     except handsrc.InputError as error:
         _fail(error, 2)
-    except (handsrc.HandsrcError, OSError) as error:
-        _fail(error, 1)
-    except MemoryError:
-        _fail("out of memory. Use fewer stages or threads, or split the region.", 1)
     except SystemExit as stop:
         if stop.code == 130:
             _fail("interrupted. Earlier results are kept.", 1)
         raise
     except Exception as error:
-        if os.environ.get("HANDSRC_DEBUG"):
+        if os.environ.get("HANDSRC_DEBUG") and not isinstance(error, handsrc.HandsrcError):
             raise
-        _fail(f"{error!r}. This is a bug in handsrc; set HANDSRC_DEBUG=1 for the details to report.", 1)
+        _fail(explain(error), 1)
     finally:
         gc.freeze()  # spare the interpreter a last pass over everything imported

@@ -11,6 +11,11 @@ def summarise(run: "handsrc.Run") -> list[str]:
     return [
         f"Built curves for {summary['curves']:,} of {summary['reaches']:,} reaches, at {len(stages):,} stages "
         f"from {stages[0]:g} to {stages[-1]:g} m.",
+        *(
+            [f"HAND {'reused from the last run' if t['reused'] else 'derived from the DEM'}."]
+            if (t := run.info["terrain"])
+            else []
+        ),
         f"Geometry {_GEOMETRY[run.info['geometry']]}.",
         "",
         f"Flagged reaches: {summary['flagged']:,}",

@@ -10,7 +10,7 @@ from handsrc.cli.common import Quiet, RunFolder, Threads, finish, reach_list
 from handsrc.cli.progress import progress_display
 from handsrc.cli.summary import summarise
 
-_REGION = 'A region file or its folder, a CFIM or NOAA folder, or a name under configs/ such as "sample".'
+_REGION = 'A region file or its folder, a CFIM or NOAA folder, a HUC6 code, or a name under configs/ such as "sample".'
 
 
 def tables(
@@ -24,20 +24,19 @@ def tables(
     quiet: Quiet = False,
 ) -> None:
     """Build the rating tables of a region."""
+    from handsrc.inputs.region import region_name
+
     with progress_display(quiet) as progress:
         run = handsrc.build_tables(
-            region, out or _default_folder(region), threads=threads, reuse_geometry=not fresh, progress=progress
+            region,
+            out or Path("runs", region_name(region)),
+            threads=threads,
+            reuse_geometry=not fresh,
+            progress=progress,
         )
     finish(run.warnings, summarise(run), quiet)
     if with_report:
         finish([], [f"Report: {handsrc.write_report(run)}"], quiet)
-
-
-def _default_folder(region: str) -> Path:
-    path = Path(region).resolve()
-    if path.parent.name == "branches":  # every HUC has a branch 0
-        return Path("runs", f"{path.parent.parent.name}-{path.name}")
-    return Path("runs", path.parent.name if path.name == "region.toml" else path.name.removesuffix(".toml"))
 
 
 def report(

@@ -89,13 +89,17 @@ def trial_of_n(site: Site, zero_flow_m: float, n: np.ndarray) -> Trial:
 
 
 def learned_trials(
-    sites: Sequence[Site], zero_flow_m: Sequence[float], curves: Sequence[Curve], doubtful: np.ndarray
+    sites: Sequence[Site],
+    zero_flow_m: Sequence[float],
+    curves: Sequence[Curve],
+    doubtful: np.ndarray,
+    unseen: np.ndarray,
 ) -> tuple[list[Trial], np.ndarray]:
     """Of `curves` made without each gauge; and the relative width of the band that the other gauges give it."""
     errors = np.array(list(map(band.relative_errors, sites, zero_flow_m, curves)))
     relative = np.zeros(len(sites))
     for out in groups(len(sites)):
-        relative[out] = band.relative_widths(errors[~out], doubtful[~out])[doubtful[out].astype(int)]
+        relative[out] = band.relative_widths(errors[~out & unseen], doubtful[~out & unseen])[doubtful[out].astype(int)]
     trials = [
         replace(ungauged_trial(site, zero, curve), in_band=_inside(site, curve, zero, band.Band.of_one(width)))
         for site, zero, curve, width in zip(sites, zero_flow_m, curves, relative, strict=True)

@@ -24,18 +24,24 @@ def files_of(path: Path) -> list[Path]:
 
 def fingerprint(path: Path) -> Fingerprint:
     """Of content alone, so that it survives a copy or a move."""
-    digest, total = hashlib.sha256(), 0
+    sampled, total = hashlib.sha256(), 0
     for file in files_of(path):
         size = file.stat().st_size
         total += size
         with file.open("rb") as stream:
             if size <= _PIECES * _PIECE_BYTES:
-                digest.update(stream.read())
+                sampled.update(stream.read())
                 continue
             for piece in range(_PIECES):
                 stream.seek((size - _PIECE_BYTES) * piece // (_PIECES - 1))
-                digest.update(stream.read(_PIECE_BYTES))
-    return {"bytes": total, "sample_sha256": digest.hexdigest()}
+                sampled.update(stream.read(_PIECE_BYTES))
+    return {"bytes": total, "sample_sha256": sampled.hexdigest()}
+
+
+def digest(path: Path) -> str:
+    """Of every byte."""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def version_stamp(path: Path) -> list[object]:

@@ -41,6 +41,6 @@ class LandCover:
 
 def no_cover(path: Path | None) -> InputError:
     return InputError(
-        f"{path}: no flooded cell has a land-cover class with an n. Check that it covers the region, and that it "
-        "has NLCD's classes; for others, give a table under [roughness] classes."
+        f"{path}: no reach has a class with an n on most of its floodplain. Check that it covers the region, "
+        "and that it has NLCD's classes; for others, give a table under [roughness] classes."
     )

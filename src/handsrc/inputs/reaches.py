@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from handsrc import ids
+from handsrc import arrow, ids
 from handsrc.errors import InputError, Warn
 from handsrc.flags import ReachFlags
 from handsrc.inputs import hydrofabric
@@ -22,7 +23,7 @@ from handsrc.inputs.reach_columns import (
 )
 from handsrc.inputs.table import Table, is_vector, read_table, text_table
 from handsrc.inputs.text import read_text
-from handsrc.network.reaches import Reaches
+from handsrc.network.reaches import LABELS, Reaches
 from handsrc.network.topology import Topology, links_from_nodes, without_loops
 from handsrc.settings import Region
 
@@ -34,17 +35,21 @@ Values = dict[str, np.ndarray]
 _CATCHMENT_LIST = re.compile(r"[0-9]+ *(?=\n[0-9]+( +[-+.eE0-9]+){3} *(\n|$))")
 
 
-def read_reaches(region: Region, warn: Warn, geometry_table: Table | None = None) -> tuple[Reaches, ReachFlags]:
+def read_reaches(
+    region: Region, warn: Warn, geometry_table: Table | None = None, for_dem: bool = False
+) -> tuple[Reaches, ReachFlags]:
     """The reaches in order of id, and the flags that the tables alone show.
 
     A value comes from the first table that has it: the reach table, `reach_attributes`, the attribute layers
-    of the same file, and last a geometry table, which has one row per reach here.
+    of the same file, and last a geometry table, which has one row per reach here. `for_dem`, only the
+    lines are needed.
     """
     path = region.inputs.reaches or region.inputs.geometry
     assert path is not None
     base, *others = _tables(region, geometry_table)
     if len(base) == 0:
         raise InputError(f"{base.source}: the table has no rows. It needs one for each reach.")
+    given, base = base, _numbered_lines(base, region) if for_dem else base
     id_column = base.require(REACH_ID, "the reach id", "reach_id", region.columns.reach_id)
     listed = read_attributes(base, id_column, region, warn)
     order = ids.sort_order(listed.ids)
@@ -54,13 +59,13 @@ def read_reaches(region: Region, warn: Warn, geometry_table: Table | None = None
         key = table.require([id_column, *REACH_ID], "the reach id", "reach_id")
         _fill_in(values, reach_ids, read_attributes(table, key, region, warn, joined=True))
 
-    lines = _lines(base, region, warn, needed="length_m" not in values)
+    lines = _lines(base, region, warn, needed=for_dem or "length_m" not in values)
     if lines is not None:
-        if "length_m" not in values and listed.repeated.any():
+        if (for_dem or "length_m" not in values) and listed.repeated.any():
             _check_one_line_each(lines, base, id_column)
         lines = lines.take(listed.rows[order])
         values["length_m"] = _lengths(values.get("length_m"), lines, base, region)
-    _check_columns(values, base, region)
+    _check_columns(values, base, region, for_dem)
 
     flags = ReachFlags(reach_ids.size)
     flags.set("duplicate_merged", listed.repeated[order])
@@ -70,7 +75,7 @@ def read_reaches(region: Region, warn: Warn, geometry_table: Table | None = None
     numbers = {field: values.get(field, np.full(reach_ids.size, np.nan)) for field in (*QUANTITIES, "order")}
     numbers["order"] = np.where(numbers["order"] >= 1, numbers["order"], np.nan)
     codes = values.get("raster_code", hydrofabric.raster_codes(path, reach_ids) if lines else None)
-    labels = {name: ids.as_integers(values.get(name, no_ids)) for name in ("huc", "branch_id", "lake_id")}
+    labels = {name: ids.as_integers(values.get(name, no_ids)) for name in LABELS}
     for file in region.files().values():  # NOAA gives the branch only in the names of its files
         if branch := re.fullmatch(r"(?:hydro[Tt]able|src_full_crosswalked|rem_zeroed_masked)_([0-9]{1,18})", file.stem):
             labels["branch_id"] = np.where(ids.is_missing(labels["branch_id"]), int(branch[1]), labels["branch_id"])
@@ -80,11 +85,13 @@ def read_reaches(region: Region, warn: Warn, geometry_table: Table | None = None
     reaches = Reaches(
         ids=reach_ids,
         downstream_id=downstream_id,
+        parent_id=reach_ids,
         feature_id=ids.as_integers(values.get("feature_id", reach_ids)),
         raster_code=no_ids if codes is None else ids.as_integers(codes),
         labels=labels,
         topology=topology,
         lines=lines,
+        numbered=base is not given,
         **numbers,
     )
     return reaches, flags
@@ -97,6 +104,16 @@ def read_reach_table(path: Path, expected: Collection[str], layer: str | None = 
     if count_line := _CATCHMENT_LIST.match(text):
         text = "id slope length_km area_km2" + text[count_line.end() :]
     return text_table(text, path, expected)
+
+
+def _numbered_lines(table: Table, region: Region) -> Table:
+    """Lines without ids are numbered from 1, in the order of the file."""
+    if table.shapes is None or table.shapes.dimension() != 1:
+        raise InputError(f"{table.source}: it has no lines. With a DEM, give flowlines, or leave reaches out.")
+    if region.columns.reach_id or table.find(REACH_ID):
+        return table
+    numbers = arrow.from_numpy(np.arange(1, len(table) + 1))
+    return replace(table, names=["reach_id", *table.names], columns=[numbers, *table.columns])
 
 
 def _tables(region: Region, geometry_table: Table | None) -> list[Table]:
@@ -136,7 +153,7 @@ def _check_one_line_each(lines: "Shapes", table: Table, id_column: str) -> None:
         if shapes[row] != shapes[first[row]]:
             raise InputError(
                 f"{table.place(row)}: reach {row_ids[row]} is listed twice, with different lines. "
-                "Dissolve them into one, or add a column with the length of the whole reach."
+                "Dissolve them into one; or, without a DEM, add a column with the length of the whole reach."
             )
 
 
@@ -154,7 +171,7 @@ def _lengths(stated: np.ndarray | None, lines: "Shapes", table: Table, region: R
     return np.where(np.isnan(stated), measured, stated)
 
 
-def _check_columns(values: Values, table: Table, region: Region) -> None:
+def _check_columns(values: Values, table: Table, region: Region, for_dem: bool) -> None:
     settings = {field: quantity.setting for field, quantity in QUANTITIES.items()}
     settings |= {field: field for field in (*ID_COLUMNS, *NUMBER_COLUMNS, "lake")}
     for field, setting in settings.items():
@@ -162,7 +179,7 @@ def _check_columns(values: Values, table: Table, region: Region) -> None:
         if chosen and field not in values and not table.find([chosen]):
             raise table.missing(setting, setting, chosen)
     for field, what in (("length_m", "the reach length"), ("slope", "the reach slope")):
-        if field not in values:
+        if field not in values and not for_dem:
             raise InputError(
                 f"{table.missing(what, settings[field])} If another file has it, list that under "
                 "[inputs] reach_attributes."

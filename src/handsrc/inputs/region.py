@@ -1,6 +1,7 @@
 """Find a region file, read it, and say plainly what is wrong with it."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,19 +24,43 @@ def bundled_root() -> Path:
     return _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent.parent
 
 
+def is_code(name: str | os.PathLike[str]) -> bool:
+    return isinstance(name, str) and re.fullmatch("[0-9]{6}", name) is not None and not _named(Path(name))
+
+
+def data_folder(name: str) -> Path:
+    """Where a download goes."""
+    return Path(os.environ.get("HANDSRC_DATA_DIR") or "data", name).expanduser().resolve()
+
+
+def region_name(region: str | os.PathLike[str]) -> str:
+    path = Path(region).resolve()
+    if path.parent.name == "branches":  # every HUC has a branch 0
+        return f"{path.parent.parent.name}-{path.name}"
+    return path.parent.name if path.name == "region.toml" else path.name.removesuffix(".toml")
+
+
+def _config_folders() -> list[Path]:
+    return [Path("configs"), bundled_root() / "configs"]
+
+
+def _named(path: Path) -> list[Path]:
+    files = [folder / f"{path.name.removesuffix('.toml')}.toml" for folder in _config_folders()]
+    return [file for file in files if len(path.parts) == 1 and file.is_file()]
+
+
 def find_region(name: str | os.PathLike[str]) -> Path:
     """The region file meant by a path, a folder that holds region.toml, or a name under configs/."""
     path = Path(name).expanduser()
-    folders = [Path("configs"), bundled_root() / "configs"]
-    named = [folder / f"{path.name.removesuffix('.toml')}.toml" for folder in folders]
-    for candidate in [path, path / "region.toml", *(named if len(path.parts) == 1 else [])]:
+    for candidate in [path, path / "region.toml", *_named(path)]:
         if candidate.is_file():
             return candidate.resolve()
     if path.is_dir():
         raise InputError(f"{path}: it holds no region.toml, and is no CFIM or NOAA branch folder. Write a region file.")
-    known = sorted({file.stem for folder in folders for file in folder.glob("*.toml")})
+    known = sorted({file.stem for folder in _config_folders() for file in folder.glob("*.toml")})
     raise InputError(
-        f"{path}: no such region. Give the path of a region file, or a name under configs/ ({', '.join(known)})."
+        f"{path}: no such region. Give the path of a region file, a HUC code of six digits, or a name under "
+        f"configs/ ({', '.join(known)})."
     )
 
 

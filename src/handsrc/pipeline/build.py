@@ -1,7 +1,7 @@
 """The main job: a region in, a run folder out."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -10,23 +10,17 @@ import numpy as np
 
 from handsrc.curves.screening import screen
 from handsrc.errors import Progress, Warn, no_progress
-from handsrc.flags import ReachFlags
-from handsrc.geometry.sums import Geometry
-from handsrc.inputs.geometry_table import GeometryTable, TableFlows, read_geometry_table, read_rating_table
-from handsrc.inputs.reaches import read_reaches
-from handsrc.inputs.region import RegionSource, load_region
+from handsrc.inputs.region import RegionSource, data_folder, is_code, load_region
 from handsrc.inputs.windows import thread_count
-from handsrc.network.reaches import Reaches
 from handsrc.pipeline.assignment import assign_roughness
 from handsrc.pipeline.calibration import fit_gauges
 from handsrc.pipeline.checks import check_geometry
 from handsrc.pipeline.gauge_rows import observation_columns
-from handsrc.pipeline.gauges import Gauge, load_gauges
+from handsrc.pipeline.ground import Ground, Job, lay_ground
 from handsrc.pipeline.priors import choose_prior
-from handsrc.pipeline.raster_pass import RasterRegion
 from handsrc.pipeline.results import Results, provenance
+from handsrc.roughness.pool import Pool
 from handsrc.runs import layout, write
-from handsrc.runs.cache import load_geometry, save_geometry
 from handsrc.runs.folder import replacing
 from handsrc.runs.gauge_data import write_gauge_data
 from handsrc.runs.run import Run
@@ -47,10 +41,11 @@ def build_tables(
 
     Args:
         region: A region file, a folder that holds region.toml, a CFIM or NOAA folder, a name under configs/,
-            or a dict with the sections of a region file, whose paths are relative to the working folder.
+            a HUC6 code to download, or a dict with the sections of a region file, whose paths are relative to
+            the working folder.
         out: The run folder. An earlier run in it is replaced only once this one is complete.
         threads: Threads for the raster pass; all cores by default. The result does not depend on it.
-        reuse_geometry: Skip the raster pass if `out` has the geometry of the same rasters, reaches and stages.
+        reuse_geometry: Skip deriving HAND, and the raster pass, where `out` has their results for the same inputs.
         progress: Called as progress(step, done, total) during long steps.
 
     Returns:
@@ -60,73 +55,69 @@ def build_tables(
         InputError: An input or a setting is wrong.
         HandsrcError: The results could not be written.
     """
-    threads = thread_count(threads)
-    settings, region_file = load_region(region)
+    threads, warnings = thread_count(threads), []
+    if not isinstance(region, Mapping) and is_code(region) and not Path(region).exists():
+        code, region = str(region), data_folder(str(region)) / "region.toml"
+        if not region.exists():
+            from handsrc.fetch.region import fetch_region
+
+            warnings = fetch_region(code, progress=progress).warnings
     folder = Path(out).expanduser().absolute()
-    report = progress or no_progress
-    warnings: list[str] = []
-    warn = warnings.append
-    with replacing(folder, settings.files().values()) as staging, ThreadPoolExecutor(1) as background:
-        info = provenance(settings, region_file, folder)
-        table = read_geometry_table(settings.inputs.geometry) if settings.inputs.geometry else None
-        reaches, flags = read_reaches(settings, warn, table.attributes if table else None)
-        flows = _imported_flows(settings, table)
-        rasters = None if table else RasterRegion(settings, reaches, warn)
-        gauges = load_gauges(settings, reaches, rasters, report)  # before the long step, to fail early
-        saving = None
-        if table:
-            geometry, origin = table.for_reaches(reaches.ids), "table"
-        elif rasters:
-            key = rasters.key()
-            cached = load_geometry(folder / layout.GEOMETRY_CACHE, key) if reuse_geometry else None
-            geometry, origin = (cached, "reused") if cached else (rasters.sum(threads, report), "summed")
-            if not cached:
-                saving = background.submit(save_geometry, staging / layout.GEOMETRY_CACHE, key, geometry)
-        results = _calibrate(settings, reaches, flags, geometry, flows, gauges, warn, report)
-        _write_results(staging, results, report)
-        if saving:
-            saving.result()
-        info["settings"]["roughness"]["prior"] = results.roughness.prior.setting
+    return build(*load_region(region), folder, threads, warnings, reuse_geometry, progress or no_progress)
+
+
+def build(
+    region: Region,
+    region_file: Path | None,
+    folder: Path,
+    threads: int,
+    warnings: list[str],
+    reuse: bool = True,
+    progress: Progress = no_progress,
+    pool: Pool | None = None,
+    batch: dict[str, str] | None = None,
+) -> Run:
+    """A batch also gives a `pool`, and keys by which it will know the run."""
+    with replacing(folder, region.files().values()) as staging, ThreadPoolExecutor(1) as background:
+        info = provenance(region, region_file, folder)
+        ground = lay_ground(Job(region, folder, staging, threads, reuse, warnings.append, progress), background)
+        results = _calibrate(region, ground, pool, warnings.append, progress)
+        _write_results(staging, results, progress)
+        if ground.saving:
+            ground.saving.result()
+        prior, written = results.roughness.prior, sorted(staging.glob("*.parquet"))
+        info["settings"]["roughness"]["prior"] = prior.setting
         info |= {
             "stages_m": results.stages_m.tolist(),
-            "prior_trained_on": sorted({*results.roughness.prior.trained_on} & {gauge.site_no for gauge in gauges}),
-            "text_ids": reaches.ids.dtype == object,
-            "geometry": origin,
-            "centre_crs": rasters.grid.crs.to_wkt() if rasters else None,
+            "prior_trained_on": [gauge.site_no for gauge in results.gauges if prior.has_seen(gauge.site_no)],
+            "typical_log_prior": prior.typical_log,
+            "text_ids": results.reaches.ids.dtype == object,
+            **ground.info,
+            "batch": batch,
             "summary": results.summary(),
             "warnings": warnings,
-            "files": {path.name: path.stat().st_size for path in sorted(staging.glob("*.parquet"))},
+            "files": {path.name: path.stat().st_size for path in written if path.name not in layout.DERIVED},
         }
         write.write_json(staging / layout.MANIFEST, info)
     return Run(folder, info)
 
 
-def _imported_flows(region: Region, table: GeometryTable | None) -> TableFlows | None:
-    if region.inputs.rating_table:
-        return read_rating_table(region.inputs.rating_table)
-    return table.flows if table else None
-
-
-def _calibrate(
-    region: Region,
-    reaches: Reaches,
-    flags: ReachFlags,
-    geometry: Geometry,
-    flows: TableFlows | None,
-    gauges: list[Gauge],
-    warn: Warn,
-    progress: Progress,
-) -> Results:
+def _calibrate(region: Region, ground: Ground, pool: Pool | None, warn: Warn, progress: Progress) -> Results:
+    reaches, flags, geometry, gauges = ground.reaches, ground.flags, ground.geometry, ground.gauges
     check_geometry(region, reaches, geometry, warn)
     reaches = reaches.completed(np.where(geometry.found, geometry.catchment_area_m2, np.nan))
+    stated = [(gauge.reach, gauge.drainage_area_m2) for gauge in gauges if gauge.reach >= 0]
+    reaches = reaches.with_gauged_areas(stated, flags.has("area_undercounted"))
     limits = region.curves
     channels = screen(reaches, geometry, flags, limits.min_length_m, (limits.min_slope, limits.max_slope))
     channels = replace(channels, geometry=geometry.from_zero(), law=region.roughness.law)
-    prior = choose_prior(region, reaches, channels, flows, flags)
+    prior = choose_prior(region, reaches, channels, ground.flows, flags)
     fit_gauges(gauges, reaches, channels, flags, prior, region.roughness, progress)
     if region.gauges and region.roughness.calibration != "none" and not any(gauge.calibration for gauge in gauges):
-        warn(f"No gauge could be used, so every reach keeps the prior. {layout.GAUGES} gives the reasons.")
-    roughness = assign_roughness(gauges, reaches, channels, flags, prior, region.roughness)
+        warn(f"No gauge could be used, so no reach is calibrated. {layout.GAUGES} gives the reasons.")
+    roughness = assign_roughness(gauges, reaches, channels, flags, prior, region.roughness, pool)
+    if roughness.learned.share.any() and (unsized := np.isnan(reaches.drainage_area_m2[channels.with_curve]).sum()):
+        warn(f"{unsized:,} reaches have no drainage area, so got no hidden channel from the region. Add that column.")
     return Results(reaches, roughness, flags, gauges, geometry.stages_m[0])
 
 

@@ -15,6 +15,8 @@ from handsrc.roughness.single import TYPICAL_N, fit_single
 from handsrc.roughness.site import Gauged, Site
 from handsrc.settings import Roughness
 
+_DATUMS_AGREE_M = 0.5
+
 
 def fit_gauges(
     gauges: list[Gauge],
@@ -43,9 +45,8 @@ def fit_gauges(
         elif reach in kept:
             gauge.reason = f"its reach is calibrated by {kept[reach].site_no}, which has seen larger flows"
         else:
-            bounds = settings.bounds if channels.law == "manning" else settings.k_bounds_m
             own = (channels.only(reach), prior.roughness[source[reach]])
-            _prepare(gauge, Gauged(*own, bounds, settings.overbank_prior, bool(slope_unknown[reach])))
+            _prepare(gauge, Gauged(*own, settings.bounds_of_law, settings.overbank_prior, bool(slope_unknown[reach])))
         if gauge.site:
             kept[reach] = gauge
             mismatch = bool(areas_differ(gauge.drainage_area_m2, reaches.drainage_area_m2[reach]))
@@ -77,6 +78,10 @@ def _prepare(gauge: Gauge, reach: Gauged) -> None:
     gauge.notes += notes
 
 
+def _survey_differs(surveyed_m: float | None, fitted_m: float) -> bool:
+    return surveyed_m is not None and abs(surveyed_m - fitted_m) > _DATUMS_AGREE_M
+
+
 def _flag(gauge: Gauge, flags: ReachFlags, mismatch: bool) -> None:
     assert gauge.site is not None and gauge.calibration is not None
     fit = gauge.calibration.fit
@@ -84,6 +89,8 @@ def _flag(gauge: Gauge, flags: ReachFlags, mismatch: bool) -> None:
         "n_at_bound": fit.at_bound,
         "poor_fit": score(gauge.site.points.main, fit.curve, fit.hand_zero_m).nrmse_pct > REASONABLE_NRMSE_PCT,
         "gauge_area_mismatch": mismatch,
+        "datum_disagrees": gauge.calibration.datum_disagrees,
+        "survey_disagrees": gauge.calibration.datum == "fitted" and _survey_differs(gauge.surveyed_m, fit.hand_zero_m),
         "slope_from_gauge": fit.slope is not None,
     }
     for name in filter(raised.__getitem__, raised):

@@ -14,6 +14,7 @@ from handsrc.inputs.layers import Layers
 from handsrc.inputs.raster import open_raster
 from handsrc.inputs.windows import Box, for_each_window
 from handsrc.maps.depth import NODATA, fill_depths
+from handsrc.runs.derived import with_derived
 from handsrc.runs.stored import StoredRun
 from handsrc.settings import Columns, Inputs, Region, Units
 from handsrc.writers.geotiff import geotiff, tile_windows
@@ -24,16 +25,18 @@ EXTENT_LAYER = "flood_extent"
 
 def open_layers(run: StoredRun, warn: Warn) -> Layers:
     """The run's HAND and catchments, read as they were for its tables."""
-    if not {"hand", "catchments"} <= run.info["inputs"].keys():
+    derived = run.info["terrain"]
+    if not (derived or {"hand", "catchments"} <= run.info["inputs"].keys()):
         raise InputError(
             f"{run.folder}: the run was built from a table alone, and a map needs rasters. Add hand and "
             "catchments to the region and build it again, or ask only for --stage-table."
         )
     settings = run.info["settings"]  # checked when the run was built; the other inputs need not exist now
-    inputs = Inputs.model_construct(**settings["inputs"] | {name: run.input(name) for name in ("hand", "catchments")})
+    paths = {name: run.derived(name) if derived else run.input(name) for name in ("hand", "catchments")}
+    inputs = Inputs.model_construct(**settings["inputs"] | paths)
     columns, units = Columns.model_construct(**settings["columns"]), Units.model_construct(**settings["units"])
     region = Region.model_construct(inputs=inputs, columns=columns, units=units)
-    return Layers(region, run.ids, run.reach("raster_code"), warn)
+    return Layers(with_derived(region, paths) if derived else region, run.ids, run.reach("raster_code"), warn)
 
 
 def write_depths(

@@ -13,7 +13,7 @@ from handsrc.evaluation.trials import Trial, gauged_trials, learned_trials, tria
 from handsrc.extras import MissingExtra
 from handsrc.roughness import boosted, published
 from handsrc.roughness.selection import Calibration, calibrate
-from handsrc.roughness.spreading import Lessons, Network
+from handsrc.roughness.spreading import Lessons
 from handsrc.roughness.ungauged import curves_without_gauge, groups
 from handsrc.runs import layout
 from handsrc.runs.gauge_data import GaugeData, read_gauge_data
@@ -61,6 +61,8 @@ def evaluate_run(run: Run | PathLike, *, save: bool = True, progress: Progress |
         names = {"method": method, "left_out": left_out}
         rows += [{"site_no": gauges[i].site_no, **names, **row} for i, row in zip(tried, scored, strict=True)]
         summary.append(names | measures.over_gauges(scored, [calibrations[i].single.channel for i in tried]))
+    if (run.info["batch"] or {}).get("pool"):
+        notes.append("The learned row uses this region's gauges alone, though its reaches also learn from the batch.")
     if len(gauges) < _FEW_GAUGES:
         notes.append(f"{len(gauges)} gauges prove little: other gauges could well rank the methods differently.")
     if ratings := sum(gauge.site.points.flow_cms[0] == 0 for gauge in gauges):
@@ -88,13 +90,15 @@ def _trials(
 
     reaches = [site.reach for site in sites]
     sound = [
-        not fitted.not_spread(gauge.site, gauge.doubts) for gauge, fitted in zip(gauges, calibrations, strict=True)
+        settings["spread"] and not fitted.not_spread(gauge.site, gauge.doubts)
+        for gauge, fitted in zip(gauges, calibrations, strict=True)
     ]
     lessons = Lessons.of(reaches, calibrations, sound)
-    downstream = ids.locate(run.ids, run.reach("downstream_id"))
-    network = Network(downstream, run.reach("length_m"), run.reach("drainage_area_m2"), run.flagged("lake"))
-    curves = curves_without_gauge(reaches, rows, lessons, network.links(rows.tolist(), settings["spread_distance_m"]))
-    learned, relative = learned_trials(sites, zeros, curves, np.array([bool(gauge.doubts) for gauge in gauges]))
+    curves = curves_without_gauge(
+        reaches, rows, lessons, run.network().links(rows.tolist(), settings["spread_distance_m"])
+    )
+    unseen = _unseen(run, gauges)
+    learned, relative = learned_trials(sites, zeros, curves, np.array([bool(gauge.doubts) for gauge in gauges]), unseen)
 
     trials: dict[tuple[str, str], dict[int, Trial]] = {}
     banded = method if settings["law"] == "manning" else "single"
@@ -104,8 +108,10 @@ def _trials(
         progress("Leaving points out", i + 1, len(sites))
     if few := len(sites) - len(trials.get(("points", "single"), ())):
         notes.append(f"{few} of the gauges have too few points to leave any out.")
-    if len(sites) > 1:
-        trials["gauge", "learned"] = dict(enumerate(learned))
+    if not unseen.all():
+        notes.append(f"The prior's model was trained on {(~unseen).sum()} gauges, which prior and learned leave out.")
+    if len(sites) > 1 and unseen.any():
+        trials["gauge", "learned"] = {i: learned[i] for i in np.flatnonzero(unseen).tolist()}
     for name, values in _roughness_without_gauge(run, gauges, calibrations, notes):
         tried = {i: trial_of_n(sites[i], zeros[i], n) for i, n in enumerate(values) if n.size and not np.isnan(n).any()}
         if tried:
@@ -113,6 +119,11 @@ def _trials(
     if median := trials.get(("gauge", "median-n")):  # it runs against each gauge's own n only by leaving that out
         median.update({i: replace(trial, n=np.nan) for i, trial in median.items()})
     return calibrations, trials
+
+
+def _unseen(run: StoredRun, gauges: list[GaugeData]) -> np.ndarray:
+    """Which gauges the prior's model, if there is one, was not trained on."""
+    return ~np.isin([gauge.site_no for gauge in gauges], np.array(run.info["prior_trained_on"], dtype=str))
 
 
 def _roughness_without_gauge(
@@ -124,12 +135,12 @@ def _roughness_without_gauge(
     for out in groups(count) if count > 1 else ():
         median[out] = np.median(single[~out])
     yield "median-n", median
-    seen = {ids.site_key(site) for site in run.info["prior_trained_on"]}
-    if seen:
-        notes.append(f"The prior's model was trained on {len(seen)} of these gauges. Its row leaves them out.")
     is_global = all(np.allclose(gauge.site.reach.prior, DEFAULT_N, rtol=1e-3) for gauge in gauges)
     if not (is_global or settings["prior"] in (*published.BY_ORDER, *published.COVER_METHODS)):
-        yield "prior", [np.empty(0) if ids.site_key(g.site_no) in seen else g.site.reach.prior for g in gauges]
+        yield (
+            "prior",
+            [g.site.reach.prior if new else np.empty(0) for g, new in zip(gauges, _unseen(run, gauges), strict=True)],
+        )
     if settings["law"] != "manning":
         notes.append(f"The other methods give Manning's n, and this run has the {settings['law']} law.")
         return

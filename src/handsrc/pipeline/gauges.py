@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from handsrc import ids
 from handsrc.errors import Progress
@@ -11,6 +12,7 @@ from handsrc.network.reaches import Reaches
 from handsrc.roughness.observations import Observations
 from handsrc.roughness.selection import Calibration
 from handsrc.roughness.site import Site
+from handsrc.roughness.spreading import Lessons
 from handsrc.settings import Region
 
 
@@ -32,24 +34,32 @@ class Gauge:
     doubts: str = ""  # about its reach's geometry
     calibration: Calibration | None = None
 
-    @property
+    @cached_property
     def not_spread(self) -> str:
         return self.calibration.not_spread(self.site, self.doubts) if self.site and self.calibration else ""
+
+    def lesson(self, spread: bool) -> Lessons:
+        assert self.site is not None and self.calibration is not None
+        return Lessons.of([self.site.reach], [self.calibration], [spread and not self.not_spread])
 
     @property
     def largest_flow_cms(self) -> float:
         return float(self.observed.flow_cms.max(initial=0)) if self.observed else 0.0
 
 
-def load_gauges(region: Region, reaches: Reaches, rasters: Layers | None, progress: Progress) -> list[Gauge]:
+def load_gauges(
+    region: Region, reaches: Reaches, rasters: Layers | None, progress: Progress, from_dem: bool = False
+) -> list[Gauge]:
     if region.gauges is None:
         return []
     from handsrc.inputs.sites import read_sites
-    from handsrc.pipeline.placement import place_sites
+    from handsrc.pipeline.placement import on_the_dem, place_sites
     from handsrc.pipeline.survey import surveyed_heights_m
 
     sites = read_sites(region)
     places = place_sites(sites, reaches, rasters, region.gauges.snap_distance_m)
+    if from_dem and rasters:
+        places = on_the_dem(places, sites, rasters)
     surveyed = surveyed_heights_m(region, sites, [place.reach for place in places], reaches, rasters)
     gauges: list[Gauge] = []
     first: dict[str, int] = {}

@@ -25,7 +25,7 @@ class Place:
 def place_sites(sites: Sites, reaches: Reaches, rasters: Layers | None, within_m: float) -> list[Place]:
     # NextGen's numbers are its own, and could equal a COMID by chance.
     comparable = not (sites.by_feature and reaches.ids.dtype == object and sites.reach_ids.dtype != object)
-    known = reaches.feature_id if sites.by_feature and reaches.ids.dtype != object else reaches.ids
+    known = reaches.feature_id if sites.by_feature and reaches.ids.dtype != object else reaches.parent_id
     first, from_end = ids.locate(known, sites.reach_ids), ids.locate(known[::-1], sites.reach_ids)
     places: dict[int, Place] = {}
     for site in np.flatnonzero(~ids.is_missing(sites.reach_ids) & comparable).tolist():
@@ -37,7 +37,23 @@ def place_sites(sites: Sites, reaches: Reaches, rasters: Layers | None, within_m
     if rest and sites.points is not None:
         places |= _by_coordinates(sites, sites.points, rest, reaches, rasters, within_m)
     lost = Place(reason="it needs the id of a single reach, or coordinates and a region with lines or catchments")
+    own = ids.locate(reaches.ids, sites.reach_ids)  # of a split line, the piece at its foot
+    for site in np.flatnonzero((own >= 0) & (first >= 0) & comparable).tolist():
+        if known[own[site]] == known[first[site]]:
+            places.setdefault(site, Place(int(own[site])))
     return [places.get(site, lost) for site in range(len(sites.numbers))]
+
+
+def on_the_dem(places: list[Place], sites: Sites, rasters: Layers) -> list[Place]:
+    """A line may run on past the DEM to a gauge, but its curve is of another stretch."""
+    if sites.points is None or not (sites.points.crs or sites.assumed_crs):
+        return places
+    at = sites.points.checked(sites.assumed_crs, "[gauges] crs").to_crs(rasters.grid.crs.to_wkt()).items
+    column, row = rasters.grid.to_cells(shapely.get_x(at), shapely.get_y(at))
+    off = (column < 0) | (column > rasters.grid.width) | (row < 0) | (row > rasters.grid.height)
+    return [
+        Place(reason="it lies outside the DEM") if beyond else place for place, beyond in zip(places, off, strict=True)
+    ]
 
 
 def _by_coordinates(

@@ -1,6 +1,6 @@
 """The roughness that each reach has before any gauge is consulted."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +26,18 @@ class Prior:
     description: str
     roughness: np.ndarray  # the law's n or k: (reaches, stages), or (reaches, 1) if it is the same at every stage
     imported_cms: np.ndarray | None = None  # the flows that it is meant to give back
-    trained_on: list[str] = field(default_factory=list)  # the gauges that a model has seen
+    trained_on: frozenset[str] = frozenset()  # the keys of the gauges that a model has seen
+    missing: np.ndarray | bool = False  # where the method had nothing to go on
+
+    @property
+    def typical_log(self) -> float:
+        return float(np.log(np.median(self.roughness[:, self.roughness.shape[1] // 2])))
+
+    def names(self, count: int) -> np.ndarray:
+        return np.where(self.missing, "prior", np.full(count, self.name, dtype=object))
+
+    def has_seen(self, site_no: str) -> bool:
+        return ids.site_key(site_no) in self.trained_on
 
 
 def choose_prior(
@@ -55,7 +66,7 @@ def choose_prior(
     flags.set("prior_missing", (source >= 0) & missing[source])
     extreme = (flowing.min(axis=1) < _SMOOTHEST_RIVER) | (flowing.max(axis=1) > _ROUGHEST_RIVER)
     flags.set("prior_extreme", (source >= 0) & extreme[source])
-    return prior
+    return replace(prior, missing=missing)
 
 
 def _by_reach(region: Region, wanted: str | Path, reaches: Reaches, channels: Channels, flags: ReachFlags) -> Prior:
@@ -91,7 +102,13 @@ def _by_reach(region: Region, wanted: str | Path, reaches: Reaches, channels: Ch
         )
     flags.set("outside_training", (channels.section_from >= 0) & model.outside(features)[channels.section_from])
     described = f"n from the model {region.roughness.model.name}"
-    return Prior(wanted, wanted, described, model.predict(features)[:, None], trained_on=model.sites)
+    return Prior(
+        wanted,
+        wanted,
+        described,
+        model.predict(features)[:, None],
+        trained_on=frozenset(map(ids.site_key, model.sites)),
+    )
 
 
 def _imported(reaches: Reaches, channels: Channels, flows: TableFlows) -> Prior:

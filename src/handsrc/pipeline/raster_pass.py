@@ -10,7 +10,7 @@ from handsrc.errors import InputError, Progress, Warn
 from handsrc.geometry import cover
 from handsrc.geometry.slope import slope_from_hand
 from handsrc.geometry.summation import Summation
-from handsrc.geometry.sums import Geometry
+from handsrc.geometry.sums import SURFACE, Geometry
 from handsrc.inputs.fingerprint import version_stamp
 from handsrc.inputs.land_cover import LandCover
 from handsrc.inputs.layers import Layers
@@ -42,13 +42,15 @@ class RasterRegion(Layers):
             classes = read_classes(region.roughness.classes) if region.roughness.classes else dict(BY_NLCD_CLASS)
             self.cover = LandCover(inputs.land_cover, inputs.crs, self.grid, classes)
 
-    def key(self) -> str:
-        """Changes whenever the geometry could."""
+    def key(self, derived: dict[str, str] | None = None) -> str:
+        """Changes whenever the geometry could. Derived rasters move with their run, and go by their digests."""
         region = self.region
         files = [*(file for raster in self.rasters for file in raster.files), self.catchments_path]
         settings = [self.hand.factor, region.units.slope, region.inputs.crs, region.inputs.catchments_layer]
         settings += [region.columns.catchment_id, region.columns.reach_id, region.columns.raster_code]
         roles = [str(path) for path in (region.inputs.hand, region.inputs.slope, region.inputs.catchments)]
+        if derived:
+            files, roles = [], [*derived.values()]
         if self.cover:
             files += self.cover.raster.files
             roles += [str(self.cover.raster.path), str(sorted(self.cover.classes.items()))]
@@ -104,6 +106,8 @@ class RasterRegion(Layers):
             catchment_area_m2=np.where(cut_off, drawn_m2, geometry.catchment_area_m2),
             centre=np.column_stack(self.grid.to_map(*geometry.centre.T)),
             unmatched=catchments.unmatched(geometry.unmatched),
-            cover_n=cover.mean_n(covered.finish(1.0).sums) if covered else None,
+            cover_n=cover.mean_n(covered.finish(area_m2.max()).sums, geometry.sums[:, -1, SURFACE])
+            if covered
+            else None,
             unknown_classes=self.cover.unknown_classes() if self.cover else [],
         )

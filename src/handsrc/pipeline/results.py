@@ -78,6 +78,7 @@ class Results:
             "calibrated_max_stage_m": roughness.max_stage_m,
             "flags": self.flags.text(),
             "curve_from": ids.take(reaches.ids, channels.section_from),
+            "parent_id": reaches.parent_id,
             "feature_id": reaches.feature_id,
             "downstream_id": reaches.downstream_id,
             "diverts_to": self._diversions(),
@@ -106,7 +107,11 @@ class Results:
         channels = self.roughness.channels
         cover = channels.geometry.cover_n if channels.geometry.cover_n is not None else np.empty((len(self.reaches), 0))
         return [
-            GaugeData(gauge.site_no, gauge.reach, gauge.site, gauge.doubts, cover[channels.section_from[gauge.reach]])
+            GaugeData(
+                *(gauge.site_no, gauge.reach, gauge.site, gauge.doubts, cover[channels.section_from[gauge.reach]]),
+                gauge.lesson(spread=True) if gauge.calibration else None,
+                gauge.calibration.zero_flow_m if gauge.calibration else np.nan,
+            )
             for gauge in self.gauges
             if gauge.site
         ]

@@ -74,7 +74,10 @@ def _sources(run: StoredRun, flows: Flows | None, column: str | None, unit: str 
         yield from (reader.read_flows(path, column, unit) for path in flow_files(flows))
     else:
         settings = run.info["settings"]
-        names = [name for name in run.info["inputs"] if name.startswith("reach")] or ["geometry"]
+        names = [name for name in run.info["inputs"] if name.startswith(("reach", "geometry"))]
+        if not names:
+            raise InputError(f"{run.folder}: the region has no reach table to take a column from. Give --flows.")
+        names = [name for name in names if name != "geometry"] or names
         id_names = [*filter(None, [settings["columns"]["reach_id"]]), *REACH_ID]
         expected = {*map(units.squeeze, [*id_names, column or ""])}
         layers = {"reaches": settings["inputs"]["reaches_layer"]}
@@ -91,6 +94,8 @@ def _per_reach(run: StoredRun, keyed: Keyed) -> np.ndarray | None:
     if (row < 0).any() and not np.array_equal(features, run.ids):
         other = ids.locate(keyed.ids, run.ids if by_feature else features)
         row = other if (other >= 0).sum() > 2 * (row >= 0).sum() else row
+    if run.info["terrain"] and not by_feature:  # the pieces of a split line answer to its id
+        row = np.where(row >= 0, row, ids.locate(keyed.ids, run.reach("parent_id")))
     return np.append(keyed.values, np.nan)[row] if (row >= 0).any() else None
 
 

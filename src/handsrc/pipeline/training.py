@@ -51,8 +51,9 @@ class _Example:
     n: float  # NaN if it must not be learned from
 
 
-def _huc2(huc: int, otherwise: str) -> str:
-    return f"{huc:08d}"[:2] if 0 < huc < 10**8 else f"no HUC ({otherwise})"
+def _huc2(huc: int) -> str:
+    """Codes have an even number of digits, of which a leading zero is lost."""
+    return str(huc).zfill(len(str(huc)) + len(str(huc)) % 2)[:2] if huc > 0 else "unknown"
 
 
 def _of_run(run: Run) -> Iterator[_Example]:
@@ -63,7 +64,7 @@ def _of_run(run: Run) -> Iterator[_Example]:
         sound = gauge["single_n_at_bound"] == "False" and _UNSOUND.isdisjoint(
             stored.reach("flags")[row].split(SEPARATOR)
         )
-        stratum = _huc2(stored.reach("huc")[row], run.folder.name)
+        stratum = _huc2(stored.reach("huc")[row])
         yield _Example(gauge["site_no"], stratum, features[row], float(gauge["single_n"]) if sound else np.nan)
 
 
@@ -74,8 +75,10 @@ def _of_table(path: Path) -> Iterator[_Example]:
     if missing := [name for name in boosted.FEATURES if name not in listed.values]:
         raise InputError(f"{table.source}: no column for {', '.join(missing)}. Add it, with its unit in its name.")
     hucs = ids.as_integers(listed.values.get("huc", np.zeros(listed.ids.size, dtype=np.int64)))
+    if column := table.find(["huc2", "huc4", "huc6", "huc10", "huc12"]):
+        hucs = ids.as_integers(table.ids(column))[listed.rows]
     for huc, features, n in zip(hucs, boosted.features(listed.values), manning_n(table)[listed.rows], strict=True):
-        yield _Example("", _huc2(huc, path.name), features, n)
+        yield _Example("", _huc2(huc), features, n)
 
 
 def _opened(sources: Sequence[Run | PathLike]) -> Iterator[Run | Path]:

@@ -59,7 +59,7 @@ def stratified_sample(strata: np.ndarray, seed: int) -> np.ndarray:
     rng, chosen = np.random.default_rng(seed), np.zeros(strata.size, dtype=bool)
     for stratum in np.unique(strata):
         members = np.flatnonzero(strata == stratum)
-        chosen[rng.permutation(members)[: min(round(_TRAINING_SHARE * members.size), _MOST_FROM_A_STRATUM)]] = True
+        chosen[rng.permutation(members)[: min(int(_TRAINING_SHARE * members.size), _MOST_FROM_A_STRATUM)]] = True
     return chosen
 
 

@@ -1,9 +1,11 @@
 """What a gauge has observed, and the points that are fitted."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from handsrc.roughness.datum import rating_zero_height, zero_flow_height
 
@@ -12,6 +14,7 @@ RATING_SAMPLES = 25
 FEWEST_POINTS = 3
 _LOW_SAMPLES, _LOWEST_SHARE = 8, 1 / 200
 _STRAY_BELOW_ZERO_M = 0.3
+_NEIGHBOURS, _OUT_OF_ORDER_M, _OUT_OF_ORDER_SHARE = 5, 0.3, 0.1
 
 
 class CannotFit(Exception):
@@ -34,19 +37,29 @@ class Points:
     height_m: np.ndarray
     flow_cms: np.ndarray
     extra: np.ndarray  # the low flows of a rating that lie under the paper's samples
+    observed: int = 2**31  # the rows that they come from; a rating's may be fewer than its samples
 
     def only(self, kept: np.ndarray) -> Self:
-        return type(self)(self.height_m[kept], self.flow_cms[kept], self.extra[kept])
+        return type(self)(self.height_m[kept], self.flow_cms[kept], self.extra[kept], self.observed)
 
     @property
     def main(self) -> Self:
         return self.only(~self.extra)
 
+    @cached_property
+    def strays(self) -> np.ndarray:
+        """Points far out of order, as a mistyped flow or stage is: under smaller flows, or over larger ones."""
+        height, gap = self.height_m, np.full(_NEIGHBOURS, np.inf)
+        medians = np.sort(sliding_window_view(np.r_[-gap, height, gap], _NEIGHBOURS))[:, _NEIGHBOURS // 2]
+        disorder = np.maximum(medians[: height.size] - height, height - medians[_NEIGHBOURS + 1 :])
+        return disorder > max(_OUT_OF_ORDER_M, _OUT_OF_ORDER_SHARE * np.ptp(height))
+
     def weights(self) -> np.ndarray:
         """They sum to 1. A point where few were measured counts for more, so that low flows do not outvote floods."""
-        place = np.sqrt(self.flow_cms / self.flow_cms[-1])
-        near = np.searchsorted(place, place + 0.1) - np.searchsorted(place, place - 0.1)
-        return near**-0.5 / np.sum(near**-0.5)
+        usable = ~self.strays | self.strays.all()
+        place = np.sqrt(self.flow_cms / self.flow_cms[usable][-1])
+        weights = usable / np.sqrt(np.searchsorted(place, place + 0.1) - np.searchsorted(place, place - 0.1))
+        return weights / weights.sum()
 
     def zero_flow_height(self, stages_m: np.ndarray, unit_flow: np.ndarray) -> float:
         if self.flow_cms[0] == 0:
@@ -78,8 +91,11 @@ def points_to_fit(
         raise CannotFit(f"fewer than {FEWEST_POINTS} observations lie between zero flow and the top stage")
     if observed.kind == "rating":
         depth, flow, extra = sample_rating(depth[wet], flow[wet])
-        return Points(depth + zero, flow, extra), notes
-    return Points(height[kept], flow[kept], np.zeros(kept.sum(), dtype=bool)), notes
+        return Points(depth + zero, flow, extra, int(wet.sum())), notes
+    points = Points(height[kept], flow[kept], np.zeros(kept.sum(), dtype=bool))
+    if (strays := int(points.strays.sum())) > stray:
+        notes.append(f"{strays} far out of order with the flows around them: check for a typo")
+    return points, notes
 
 
 def _check(height: np.ndarray, flow: np.ndarray) -> None:

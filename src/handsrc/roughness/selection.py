@@ -32,18 +32,20 @@ class Calibration:
     left_out_m: np.ndarray | None  # each point's height by the chosen method, from a fit without it
     datum: str  # "given", "surveyed" or "fitted"
     notes: list[str]
+    datum_disagrees: bool  # one that was given, and so is used all the same
 
     def not_spread(self, site: Site, doubts: str) -> str:
         """Why other reaches should not learn from this gauge; empty if they may."""
         points = site.points
         heights = self.fit.height_at(points.flow_cms) if self.left_out_m is None else self.left_out_m
         misfit = points.weights() @ np.abs(heights - points.height_m) > _MISFIT_SHARE * np.ptp(points.height_m)
-        return doubts or ("n_at_bound" if self.fit.at_bound else "poor_fit" if misfit else "")
+        causes = {"n_at_bound": self.fit.at_bound, "datum_disagrees": self.datum_disagrees, "poor_fit": misfit}
+        return doubts or next((name for name, found in causes.items() if found), "")
 
 
 def folds(points: Points) -> Iterator[np.ndarray]:
     """Masks of the points to leave out: every third by flow. A rating's zero is a datum, and stays in."""
-    if np.count_nonzero(points.flow_cms) >= FEWEST_TO_TEST:
+    if min(int(np.count_nonzero(points.flow_cms)), points.observed) >= FEWEST_TO_TEST:
         for fold in range(FOLDS):
             yield (np.arange(points.flow_cms.size) % FOLDS == fold) & (points.flow_cms > 0)
 
@@ -75,12 +77,14 @@ def calibrate(site: Site, method: str) -> Calibration:
             notes.append(f"the survey and DEM put HAND zero at a gauge height of {site.surveyed_m:.2f} m, {problem}")
         else:
             site, datum = replace(site, hand_zero_m=site.surveyed_m), "surveyed"
+    problem = _disagreement(site, site.hand_zero_m or 0) if "channel" in methods and datum == "given" else ""
+    notes += [f"the given height of HAND zero is {problem}"] if problem else []
     fits, points = _fit_all(site, methods, None if datum == "surveyed" else single), site.points
     if len(methods) > 1 and not _went_overbank(site, single):
         methods.remove("single")
     if not (left_out := list(folds(points))):
         chosen = "channel" if "channel" in methods and datum != "fitted" else methods[0]
-        return Calibration(fits[chosen], single, fits, zero_flow_m, None, datum, notes)
+        return Calibration(fits[chosen], single, fits, zero_flow_m, None, datum, notes, bool(problem))
 
     errors = {name: _errors_m(fits[name], points) for name in methods}
     for out in left_out:
@@ -88,7 +92,9 @@ def calibrate(site: Site, method: str) -> Calibration:
             if name in errors:
                 errors[name][:, out] = _errors_m(fit, points.only(out))
     chosen = _simplest_good(site, errors, fits) if len(methods) > 1 else methods[0]
-    return Calibration(fits[chosen], single, fits, zero_flow_m, points.height_m + errors[chosen][0], datum, notes)
+    return Calibration(
+        fits[chosen], single, fits, zero_flow_m, points.height_m + errors[chosen][0], datum, notes, bool(problem)
+    )
 
 
 def _errors_m(fit: Fit, points: Points) -> np.ndarray:
@@ -118,27 +124,28 @@ def _went_overbank(site: Site, single: Fit) -> bool:
     return bool(reach.section.wetted_perimeter_m[0, row] > 1.5 * bed_perimeter_m(reach.section)[0])
 
 
-def _disagreement(site: Site, surveyed_m: float) -> str:
-    """Why the gauge's own record speaks against a surveyed datum; empty if it does not."""
-    free, points = fit_channel(site), site.points
+def _disagreement(site: Site, hand_zero_m: float) -> str:
+    """Why the gauge's own record speaks against this height of HAND zero; empty if it does not."""
+    free, points = fit_channel(replace(site, hand_zero_m=None)), site.points.only(~site.points.strays)
     low, high = _ABOVE_ZERO_FLOW_M
-    if not low <= surveyed_m - (free.hand_zero_m - free.depth_m) <= high:
-        return "under the river's bed or far above it, so it was fitted"
-    tied = fit_channel(replace(site, hand_zero_m=surveyed_m))
+    if not low <= hand_zero_m - (free.hand_zero_m - free.depth_m) <= high:
+        return "under the river's bed or far above it"
+    tied = fit_channel(replace(site, hand_zero_m=hand_zero_m))
     free_m, tied_m = (rms(fit.height_at(points.flow_cms) - points.height_m) for fit in (free, tied))
     if tied_m > free_m * (1 + _AGREES_BY) + _AGREES_BY_M or (tied.at_bound and not free.at_bound):
-        return "which does not suit the observations, so it was fitted"
+        return "at odds with the observations"
     return ""
 
 
 def _simplest_good(site: Site, errors: dict[str, np.ndarray], fits: dict[str, Fit]) -> str:
     """A method's score is its mean error between points, and in part on floods larger than any it has seen."""
-    points, out = site.points, floods(site.points)
-    beyond, weights = _fit_all(site.only(~out), list(errors)), points.weights()
+    points, sound = site.points, site.only(~site.points.strays)
+    out = floods(sound.points)
+    beyond, weights = _fit_all(sound.only(~out), list(errors)), points.weights()
     scores = {
         name: np.min(
             (1 - _FLOOD_WEIGHT) * np.abs(between) @ weights
-            + _FLOOD_WEIGHT * np.abs(_errors_m(beyond[name], points.only(out))).mean(axis=1)
+            + _FLOOD_WEIGHT * np.abs(_errors_m(beyond[name], sound.points.only(out))).mean(axis=1)
         )
         for name, between in errors.items()
     }

@@ -33,11 +33,14 @@ def _fit_height(site: Site) -> Fit:
     def flow_with(k: float) -> np.ndarray:
         return reach.curve(Parameters.of_one(k, k)).flow_at(points.height_m - zero)
 
+    tried = []
     for _ in range(4):
         zero = hand_zero_height(site, curve.flow_cms * TYPICAL_N)
         k, error = fit_one(flow_with, points.flow_cms, reach.bounds)
         curve = reach.curve(Parameters.of_one(k, k))
-    return Fit("single", curve, zero, k, k, k in reach.bounds, {"channel": error, "overbank": error})
+        tried.append(Fit("single", curve, zero, k, k, k in reach.bounds, {"channel": error, "overbank": error}))
+    # The two can chase each other away from the points, so the last is not always the best.
+    return min(tried, key=lambda fit: float(np.abs(fit.height_at(points.flow_cms) - points.height_m).sum()))
 
 
 def least_squares_n(unit_flow: np.ndarray, flow_cms: np.ndarray, bounds: tuple[float, float]) -> tuple[float, float]:

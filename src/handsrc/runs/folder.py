@@ -8,15 +8,15 @@ always whole. If the process dies between those few renames, whoever next opens 
 import contextlib
 import json
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-import filelock
-
 from handsrc.errors import HandsrcError, InputError
-from handsrc.runs.layout import FILES, FORMAT_VERSION, MADE_LATER, MANIFEST
+from handsrc.runs.layout import DERIVED, FILES, FORMAT_VERSION, MADE_LATER, MANIFEST
+from handsrc.writers.atomic import LOCK, locked
 
-_STAGING, _READY, _LOCK = ".staging", ".ready", ".lock"
+_STAGING, _READY = ".staging", ".ready"
+_BUSY = "another run is writing here"
 
 
 def read_manifest(folder: Path) -> dict:
@@ -43,36 +43,30 @@ def checked_file(folder: Path, manifest: dict, name: str) -> Path:
     return path
 
 
-@contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    lock = filelock.FileLock(folder / _LOCK)
-    try:
-        lock.acquire(timeout=0)
-    except filelock.Timeout:
-        raise InputError(f"{folder}: another run is writing here. Wait for it, or choose another folder.") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
 def recover(folder: Path) -> None:
     """Finish the renames of a run that was killed just after it committed."""
     if (folder / _READY / MANIFEST).exists():
-        with _locked(folder):
+        with locked(folder, _BUSY):
             _install(folder)
 
 
-def _install(folder: Path) -> None:
-    ready = folder / _READY
-    names = [name for name in FILES if (ready / name).exists()]
-    # Renaming aside, not over: freeing a large file is slow, and would stretch the moment without a run.json.
-    for name in [*reversed(names), *(MADE_LATER if names else ())]:
+def move_in(ready: Path, folder: Path, files: Sequence[str], stale: Sequence[str] = ()) -> None:
+    """Move those of `files` that are still in `ready`. The last of them goes out first, and comes in last."""
+    names = [name for name in files if (ready / name).exists()]
+    # Renaming aside, not over: freeing a large file is slow, and would stretch the moment without that last one.
+    for name in [*reversed(names), *stale]:
         if (folder / name).exists():
             (folder / name).replace(ready / f"{name}.old")
     for name in names:
         (ready / name).replace(folder / name)
     shutil.rmtree(ready, ignore_errors=True)
+
+
+def _install(folder: Path) -> None:
+    ready, stale = folder / _READY, []
+    if (ready / MANIFEST).exists():
+        stale = [*MADE_LATER, *(() if read_manifest(ready)["terrain"] else DERIVED)]
+    move_in(ready, folder, FILES, stale)
 
 
 def _check_target(folder: Path, inputs: Iterable[Path]) -> None:
@@ -92,13 +86,9 @@ def _check_target(folder: Path, inputs: Iterable[Path]) -> None:
 def replacing(folder: Path, inputs: Iterable[Path]) -> Iterator[Path]:
     """A folder to write the new files in. They replace the run in `folder` if the block ends without error."""
     new = not folder.exists()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError, PermissionError) as error:
-        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}. Choose another output.") from None
     staging = folder / _STAGING
     try:
-        with _locked(folder):
+        with locked(folder, _BUSY):
             _install(folder)
             _check_target(folder, inputs)
             shutil.rmtree(staging, ignore_errors=True)
@@ -109,7 +99,7 @@ def replacing(folder: Path, inputs: Iterable[Path]) -> Iterator[Path]:
                 _install(folder)
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
-                if new and {path.name for path in folder.iterdir()} <= {_LOCK}:
+                if new and {path.name for path in folder.iterdir()} <= {LOCK}:
                     shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:
         raise HandsrcError(

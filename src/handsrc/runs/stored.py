@@ -14,7 +14,8 @@ import pyarrow.parquet as pq
 from handsrc import arrow, ids
 from handsrc.errors import InputError
 from handsrc.flags import SEPARATOR
-from handsrc.inputs.fingerprint import files_of, fingerprint
+from handsrc.inputs.fingerprint import digest, files_of, fingerprint
+from handsrc.roughness.spreading import Network
 from handsrc.runs import layout
 from handsrc.runs.folder import checked_file
 
@@ -76,6 +77,10 @@ class StoredRun:
         kinds = {text for text in set(flags.tolist()) if name in text.split(SEPARATOR)}
         return np.fromiter(map(kinds.__contains__, flags), dtype=bool, count=flags.size)
 
+    def network(self) -> Network:
+        downstream = ids.locate(self.ids, self.reach("downstream_id"))
+        return Network(downstream, self.reach("length_m"), self.reach("drainage_area_m2"), self.flagged("lake"))
+
     def gauge_rows(self) -> list[dict[str, str]]:
         """gauges.csv as text, for those that need a few cells and not pandas."""
         with self.file(layout.GAUGES).open(newline="", encoding="utf-8") as stream:
@@ -130,6 +135,13 @@ class StoredRun:
         if present:
             raise InputError(f"{present[0]}: it has changed since the tables were built. Run handsrc tables again.")
         raise InputError(f"{entry['path']}: this input of {self.folder} is gone. Put it back, or build the run again.")
+
+    def derived(self, name: str) -> Path:
+        """A raster derived from the DEM."""
+        path = self.file(file := layout.DERIVED_RASTERS[name])
+        if digest(path) != self.info["terrain"]["files"][file]:
+            raise InputError(f"{path}: it has changed since the tables were built. Run handsrc tables again.")
+        return path
 
     def protected(self) -> list[Path]:
         """The files that no output may replace."""

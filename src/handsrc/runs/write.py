@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +19,11 @@ from handsrc.writers.delimited import inert
 if TYPE_CHECKING:
     from handsrc.inputs.shapes import Shapes
 
-_REPETITIVE = ["reach_id", "stage_m", "manning_n"]  # the other columns hardly compress
+TABLE_OPTIONS: dict[str, Any] = {
+    "use_dictionary": ["reach_id", "stage_m", "manning_n", "stage_low_m", "stage_high_m"],
+    "write_statistics": ["reach_id"],
+    "compression": "none",  # the other columns hardly compress
+}
 
 
 def _id_type(reach_ids: np.ndarray) -> pa.DataType:
@@ -36,8 +40,7 @@ def write_tables(
     fields = [("reach_id", _id_type(reach_ids)), ("stage_m", pa.float64())]
     fields += [(name, pa.int64() if name == "cells" else pa.float64()) for name in TABLE_COLUMNS]
     schema = pa.schema([pa.field(name, kind, nullable=False) for name, kind in fields])
-    options = {"use_dictionary": _REPETITIVE, "write_statistics": ["reach_id"], "compression": "none"}
-    with pq.ParquetWriter(path, schema, **options) as writer, ThreadPoolExecutor(1) as pool:
+    with pq.ParquetWriter(path, schema, **TABLE_OPTIONS) as writer, ThreadPoolExecutor(1) as pool:
         writing: Future[None] | None = None
         for reaches, stages_m, columns in blocks:
             arrays = [np.repeat(reach_ids[reaches], stages_m.size), np.tile(stages_m, reaches.size)]

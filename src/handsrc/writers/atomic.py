@@ -7,15 +7,35 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+import filelock
+
 from handsrc.errors import HandsrcError, InputError
 
 PathLike = str | os.PathLike[str]
+LOCK = ".lock"
 
 
 def _derived_from(path: Path) -> list[Path]:
     """The statistics, overviews and indexes that a GIS would go on using for a file that has changed."""
     indexes = [path.with_suffix(suffix) for suffix in (".qix", ".sbn", ".sbx") if path.suffix.lower() == ".shp"]
     return [*indexes, *(path.with_name(path.name + suffix) for suffix in (".aux.xml", ".ovr"))]
+
+
+@contextlib.contextmanager
+def locked(folder: Path, busy: str) -> Iterator[None]:
+    """Make a folder, and keep other processes out of it. The lock ends with the process, however that does."""
+    lock = filelock.FileLock(folder / LOCK)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"{folder}: {busy}. Wait for it, or choose another folder.") from None
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"{folder}: cannot be made a folder to write in: {error.strerror}. Choose another.") from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 @contextlib.contextmanager

@@ -1,0 +1,1 @@
+"""Many regions at once, on dask.distributed."""

@@ -1,0 +1,97 @@
+"""Gather every region's gauges, and work out what each region learns from the others'."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from handsrc import ids
+from handsrc.batch.union import Union
+from handsrc.roughness import band
+from handsrc.roughness.pool import Pool
+from handsrc.roughness.spreading import Lessons, Links
+from handsrc.roughness.ungauged import curves_without_gauge
+from handsrc.runs import layout
+from handsrc.runs.cache import cache_key
+from handsrc.runs.gauge_data import GaugeData, read_gauge_data
+from handsrc.runs.stored import StoredRun
+
+
+@dataclass(frozen=True)
+class _Member:
+    run: StoredRun
+    span: slice
+    gauges: list[GaugeData]  # those that were calibrated
+
+    @property
+    def lessons(self) -> Lessons:
+        return Lessons.joined([gauge.lesson for gauge in self.gauges if gauge.lesson])
+
+
+def pools(runs: Mapping[str, StoredRun], union: Union) -> dict[str, tuple[Pool, str]]:
+    """For each region that has something to learn, its pool and a key that changes when that does."""
+    by_law: dict[str, dict[str, _Member]] = {}
+    for name, run in runs.items():
+        settings = run.info["settings"]["roughness"]
+        if settings["spread"] and settings["calibration"] != "none":
+            gauges = read_gauge_data(run.file(layout.GAUGE_DATA), settings["law"])
+            by_law.setdefault(settings["law"], {})[name] = _Member(run, union.spans[name], gauges)
+    return {name: (pool, _key(pool)) for members in by_law.values() for name, pool in _pooled(members, union)}
+
+
+def _key(pool: Pool) -> str:
+    arrays = (*vars(pool.lessons).values(), *vars(pool.links).values(), pool.other_prior, pool.errors, pool.doubtful)
+    return cache_key(pool.sites, *arrays)
+
+
+def _pooled(members: Mapping[str, _Member], union: Union) -> Iterator[tuple[str, Pool]]:
+    """A gauge in several regions is taken from the one whose version of its reach is kept."""
+    listed = [(member, gauge) for member in members.values() for gauge in member.gauges]
+    listed.sort(key=lambda pair: bool(union.kept[pair[0].span][pair[1].row]))
+    chosen = dict(sorted({ids.site_key(gauge.site_no): (member, gauge) for member, gauge in listed}.items()))
+    if not chosen:
+        return
+    keys, sites = np.array(list(chosen)), np.array([gauge.site_no for _, gauge in chosen.values()], dtype=object)
+    lessons = Lessons.joined([gauge.lesson for _, gauge in chosen.values() if gauge.lesson])
+    homes = np.array([union.same[member.span][gauge.row] for member, gauge in chosen.values()])
+    priors = np.array([member.run.info["summary"]["prior"] for member, _ in chosen.values()])
+    distances = [member.run.info["settings"]["roughness"]["spread_distance_m"] for member, _ in chosen.values()]
+    links = union.network.links(homes.tolist(), np.array(distances))
+    at_home = (np.arange(homes.size), homes, np.ones(homes.size))
+    links = Links(*map(np.concatenate, zip(vars(links).values(), at_home, strict=True)))
+
+    found, errors, doubtful = {}, [], []
+    for name, member in members.items():
+        foreign = np.flatnonzero(~np.isin(keys, [ids.site_key(gauge.site_no) for gauge in member.gauges] or [""]))
+        into = _links_into(links, foreign, union.same[member.span])
+        other_prior = priors[foreign] != member.run.info["summary"]["prior"]
+        found[name] = Pool(sites[foreign].tolist(), lessons.only(foreign), other_prior, into, np.empty(0), np.empty(0))
+        for gauge, error in _errors(member, found[name]):
+            if (
+                chosen[ids.site_key(gauge.site_no)][1] is gauge
+                and gauge.site_no not in member.run.info["prior_trained_on"]
+            ):
+                errors.append(error)
+                doubtful.append(bool(gauge.doubts))
+    for name, pool in found.items():
+        if pool.sites:
+            yield name, replace(pool, errors=np.array(errors), doubtful=np.array(doubtful, dtype=bool))
+
+
+def _links_into(links: Links, gauges: np.ndarray, same: np.ndarray) -> Links:
+    """Those from these gauges to a region, whose reaches stand at the rows `same` of the network."""
+    gauge, reach = ids.locate(gauges, links.gauge), ids.locate(same, links.reach)
+    kept = (gauge >= 0) & (reach >= 0)
+    return Links(gauge[kept], reach[kept], links.weight[kept])
+
+
+def _errors(member: _Member, pool: Pool) -> Iterator[tuple[GaugeData, np.ndarray]]:
+    """Of each of a region's gauges, left out whole with the pool in use."""
+    if not member.gauges:
+        return
+    run, rows = member.run, np.array([gauge.row for gauge in member.gauges])
+    own = run.network().links(rows.tolist(), run.info["settings"]["roughness"]["spread_distance_m"])
+    lessons, links = pool.joined(member.lessons, own, run.info["typical_log_prior"])
+    curves = curves_without_gauge([gauge.site.reach for gauge in member.gauges], rows, lessons, links)
+    for gauge, curve in zip(member.gauges, curves, strict=True):
+        yield gauge, band.relative_errors(gauge.site, gauge.zero_flow_m, curve)

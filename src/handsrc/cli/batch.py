@@ -1,0 +1,56 @@
+"""The commands that download regions, and build many."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import handsrc
+from handsrc.cli.common import Quiet, finish, option, switch
+from handsrc.cli.progress import progress_display
+
+
+def fetch(
+    region: Annotated[str, typer.Argument(metavar="CODE|REGION", help="A HUC6 code; or a region, for its gauges.")],
+    out: Annotated[Path | None, option("FOLDER", "[default: data/<name>]", "--out", "-o")] = None,
+    no_gauges: Annotated[bool, switch("Skip the USGS.", "--no-gauges")] = False,
+    refresh: Annotated[bool, switch("Download the gauges anew.", "--refresh")] = False,
+    cfim_url: Annotated[str | None, option("URL", "The folder of CFIM's archives.")] = None,
+    usgs_url: Annotated[str | None, option("URL", "The USGS Water Data API.")] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Download a CFIM unit and its USGS gauges, and write the region file."""
+    with progress_display(quiet) as progress:
+        got = handsrc.fetch_region(
+            region, out, gauges=not no_gauges, refresh=refresh, cfim_url=cfim_url, usgs_url=usgs_url, progress=progress
+        )
+    finish(got.warnings, [f"{got.ratings:,} ratings. Region file: {got.region_file}"], quiet)
+
+
+def batch(
+    regions: Annotated[
+        list[str],
+        typer.Argument(metavar="REGION...", help="Names, files, folders, HUC6 codes, patterns or .txt lists."),
+    ],
+    out: Annotated[Path, option("FOLDER", "For the runs and the joined dataset.", "--out", "-o")] = Path("runs/batch"),
+    scheduler: Annotated[str | None, option("ADDRESS", "A dask scheduler.  [default: a local cluster]")] = None,
+    workers: Annotated[int | None, option("N", "Of the local cluster.  [default: one for each core]")] = None,
+    threads: Annotated[int | None, option("N", "For each region.  [default: its share of the cores]")] = None,
+    no_pool: Annotated[bool, switch("Keep each region's gauges to itself.", "--no-pool")] = False,
+    report: Annotated[bool, switch("Write each region's report.", "--report")] = False,
+    quiet: Quiet = False,
+) -> None:
+    """Build many regions, resuming where an earlier batch stopped."""
+    options = {"scheduler": scheduler, "workers": workers, "threads": threads, "pool": not no_pool, "report": report}
+    with progress_display(quiet) as progress:
+        done = handsrc.build_batch(regions, out, **options, progress=progress)  # type: ignore[arg-type]
+    lines = [f"  {status:<8} {name}" for name, status in done.status.items()]
+    lines.append("Regions: " + ", ".join(f"{count:,} {name}" for name, count in Counter(done.status.values()).items()))
+    if done.reaches:
+        lines.append(f"{done.reaches:,} reaches, after leaving out {done.overlapping:,} that another region has too.")
+        lines.append(f"Files in {done.folder}: tables.parquet, reaches.parquet, gauges.csv, batch.json, and each run")
+    finish(done.warnings, lines, quiet)
+    if done.failures:
+        listed = "".join(f"\n  {name}: {problem}" for name, problem in done.failures.items())
+        raise handsrc.HandsrcError(f"{len(done.failures):,} of {len(done.status):,} regions failed:{listed}")

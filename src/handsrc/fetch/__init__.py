@@ -1,0 +1,1 @@
+"""Download a CFIM unit and USGS gauges, and write the region file."""
