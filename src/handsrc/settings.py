@@ -3,7 +3,9 @@
 import datetime
 import difflib
 import math
+import os
 import re
+import unicodedata
 from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
@@ -23,11 +25,11 @@ from pydantic import (
 from pydantic import model_validator as validator
 
 from handsrc import units
+from handsrc.limits import MOST_STAGES
 
 DEFAULT_STEP_M = units.FOOT_M
 DEFAULT_TOP_M = 25.2984
 DEFAULT_N = 0.05
-MOST_STAGES = 10_000
 N_RANGE = (0.001, 1.0)
 PRIORS = (
     *("order-mean", "order-median", "order-li", "order-wrf", "order-wrf-compound"),
@@ -35,14 +37,19 @@ PRIORS = (
 )
 
 
+def located(folder: Path, path: str | Path) -> Path:
+    """The path may have been written on Windows, or with accents composed otherwise than in the file's name."""
+    plain = str(path).replace("\\", "/")
+    spellings = [path, plain, unicodedata.normalize("NFC", plain), unicodedata.normalize("NFD", plain)]
+    tried = [folder / os.path.expanduser(spelling) for spelling in spellings]  # noqa: PTH111  Path's raises
+    return next(filter(os.path.exists, tried), tried[1])
+
+
 def _beside_region_file(path: object, info: ValidationInfo) -> Path:
     if not isinstance(path, str | Path) or not str(path).strip():
         raise ValueError("give a path, in quotes")
-    folder: Path = (info.context or {}).get("folder", Path.cwd())
-    found = folder / Path(path).expanduser()
-    if not found.exists():  # the region file may have been written on Windows
-        found = folder / str(path).replace("\\", "/")
-    if not found.exists():
+    found = located((info.context or {}).get("folder", Path.cwd()), path)
+    if not os.path.exists(found):  # noqa: PTH110  Path's raises on a name that is too long
         raise ValueError(f"{found} does not exist; paths are relative to the region file")
     return found.resolve()
 

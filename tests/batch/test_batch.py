@@ -9,9 +9,11 @@ import distributed
 import numpy as np
 import pandas as pd
 import pytest
+import shapely.affinity
+from rasterio.transform import from_origin
 
 import handsrc
-from support import ROOT, Workspace, cli, valley_flow
+from support import NORTH, ROOT, WEST, Workspace, cli, valley_flow, valley_lines
 
 DEPTHS = np.linspace(0.2, 2.5, 12)
 
@@ -202,3 +204,27 @@ def test_make_tells_one_region_from_several(work, given, expected):
     work.text("handsrc", '#!/bin/sh\nprintf "%s|" "$@"').chmod(0o755)
     command = ["make", "-s", "-f", ROOT / "Makefile", "-o", "install", "src-tables", "BIN=.", f"REGION={given}"]
     assert subprocess.run(command, cwd=work.folder, capture_output=True, text=True).stdout == f"{expected}|--report|"
+
+
+def tile(folder, name, rows, shift=0):
+    (folder / name).mkdir()
+    work = Workspace(folder / name)
+    dem = 100 + work.hand - 0.02 * np.arange(90, dtype="f4")[:, None]
+    work.raster("dem.tif", dem[rows], transform=from_origin(WEST + shift, NORTH - 10 * rows.start, 10, 10))
+    work.layer(
+        "lines.gpkg", {"name": list("abc")}, [shapely.affinity.translate(line, shift) for line in valley_lines()]
+    )
+    work.text("region.toml", '[inputs]\ndem = "dem.tif"\nreaches = "lines.gpkg"\n[terrain]\nmax_length_m = 160')
+
+
+def test_overlapping_dems_share_their_lines(batch, tmp_path):
+    tile(tmp_path, "up", slice(0, 70)), tile(tmp_path, "down", slice(40, 90)), tile(tmp_path, "far", slice(0, 90), 1e5)
+    reaches = read(batch("up", "down").folder, "reaches")
+    assert (reaches.reach_id.tolist(), reaches.length_m.sum()) == ([1, 2, 3, 4, 5, 6], pytest.approx(900, rel=0.02))
+    assert reaches.downstream_id.fillna(0).tolist() == [5, 6, 0, 1, 2, 3]
+    assert batch("up", "down", "far").reaches == 12
+
+
+def test_a_line_that_no_dem_has_whole_is_named(batch, tmp_path):
+    tile(tmp_path, "up", slice(0, 50)), tile(tmp_path, "down", slice(40, 90))
+    assert "wholly on none (2)" in batch("up", "down").warnings[-1]

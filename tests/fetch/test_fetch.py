@@ -124,6 +124,7 @@ def test_a_code_is_enough_and_nothing_is_downloaded_twice(server):
     np.testing.assert_allclose(gauges.single_n, 0.1, rtol=0.06)
     assert not list(server.folder.rglob("*fel.tif")) + list(server.folder.rglob("*.zip"))
     server.asked.clear()
+    assert f"downloads of {CODE}" in cli("fetch", "120903", "--out", server.folder).stderr
     assert (cli("fetch", CODE).returncode, server.asked) == (0, [])
 
 
@@ -140,7 +141,7 @@ def test_waits_grow_and_a_lasting_fault_leaves_nothing(server, monkeypatch):
     with pytest.raises(HandsrcError, match="not downloaded"):
         handsrc.fetch_region(CODE)
     assert waits == [0, 0.001, 0.002, 0.004, 0.008]
-    assert [path.name for path in server.folder.iterdir() if path.name != ".lock"] == []
+    assert [path.name for path in server.folder.iterdir() if path.name not in (".lock", ".source")] == []
 
 
 def test_an_unknown_code(server):

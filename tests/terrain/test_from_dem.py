@@ -193,3 +193,32 @@ def test_all_water_reaches_the_rim_and_never_climbs(elevation):
         for _ in range(elevation.size):
             cells = routing.downstream[cells]
         assert (dem.rim.ravel()[cells] & (routing.downstream[cells] == cells)).all()
+
+
+@pytest.mark.parametrize("lines", [valley_lines(), None], ids=["lines", "threshold"])
+def test_a_river_runs_on_through_a_hole_in_the_dem(work, lines):
+    dem = DEM.copy()
+    dem[40:46, 8:13] = -9999
+    run = build(work, lines, dem=dem, terrain={"stream_area_km2": 0.02})
+    assert run.reaches.drainage_area_m2.max() == pytest.approx(189_000, rel=0.02)
+    assert np.isnan(derived(run)).sum() == 30
+
+
+def test_a_line_that_leaves_the_dem_and_comes_back(work):
+    dem = DEM.copy()
+    dem[42:52] = -9999
+    run = build(work, [line(0, 600), line(600, 900)], dem=dem)
+    assert (run.reaches.downstream_id[0], "area_undercounted" in flags_of(run)[2]) == (2, True)
+
+
+def test_an_embankment_does_not_turn_an_entering_river_back(work):
+    dem = np.float32(100) + 4 * HAND - np.float32(10 * SLOPE) * np.arange(90, dtype="f4")[:, None]
+    dem[60] = np.maximum(dem[60], 102)
+    run = build(work, dem=dem, terrain={"stream_area_km2": 0.1})
+    assert len(run.reaches) == 1
+    np.testing.assert_allclose(derived(run)[3:57], 4 * HAND[3:57], atol=1e-3)
+
+
+def test_a_dem_of_one_cell(work):
+    with pytest.raises(InputError, match="hardly a cell"):
+        build(work, dem=DEM[:1, :1])

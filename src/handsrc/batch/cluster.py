@@ -2,9 +2,12 @@
 
 import logging
 import os
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from types import ModuleType
 from typing import Any, TypeVar
 
 from handsrc.errors import HandsrcError, Progress, explain
@@ -65,6 +68,25 @@ def worker_threads() -> int:
     return max(min(thread_count() // worker.state.nthreads, (os.cpu_count() or 1) // max(beside, 1)), 1)
 
 
+def _local_cluster(distributed: ModuleType, workers: int) -> Any:
+    """Its workers inherit deafness to Ctrl-C, and leave it to the client to stop them."""
+    in_charge = threading.current_thread() is threading.main_thread()
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if in_charge else None
+    try:
+        return distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=0,  # dask cannot spill a region's arrays, and would only pause or kill the worker
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+        )
+    finally:
+        if handler is not None:
+            signal.signal(signal.SIGINT, handler)
+
+
 @contextmanager
 def connect(scheduler: str | None, workers: int, progress: Progress) -> Iterator[Cluster]:
     distributed = need("distributed", "batch", "A batch")
@@ -72,17 +94,7 @@ def connect(scheduler: str | None, workers: int, progress: Progress) -> Iterator
         logging.getLogger(name).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         try:
-            address = scheduler or stack.enter_context(
-                distributed.LocalCluster(
-                    n_workers=workers,
-                    threads_per_worker=1,
-                    memory_limit=0,  # dask cannot spill a region's arrays, and would only pause or kill the worker
-                    host="127.0.0.1",
-                    dashboard_address=None,
-                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                    silence_logs=logging.CRITICAL,
-                )
-            )
+            address = scheduler or stack.enter_context(_local_cluster(distributed, workers))
             client = stack.enter_context(distributed.Client(address, timeout=_CONNECT_S, set_as_default=False))
         except (OSError, ValueError, RuntimeError) as error:
             remedy = "Check the address, such as tcp://10.0.0.5:8786."

@@ -87,7 +87,11 @@ def write_lists(runs: Mapping[str, StoredRun], union: Union, staging: Path) -> N
         for name, run in runs.items():
             file = pq.ParquetFile(run.file(layout.REACHES))
             table = file.read([column for column in file.schema_arrow.names if column not in _IN_A_CRS])
-            yield _labelled(table.filter(union.kept[union.spans[name]]), name, union.text_ids)
+            table, below = _labelled(table, name, union.text_ids), union.network.downstream[union.spans[name]]
+            # A link into a line that another region supplies goes to that region's version of it.
+            links = pc.coalesce(arrow.from_numpy(union.ids[below], below < 0), table["downstream_id"])
+            table = table.set_column(table.column_names.index("downstream_id"), "downstream_id", links)
+            yield table.filter(union.kept[union.spans[name]])
 
     pq.write_table(pa.concat_tables(reaches()), staging / layout.REACHES)
     with (staging / layout.GAUGES).open("w", newline="", encoding="utf-8") as stream:

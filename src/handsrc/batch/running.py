@@ -122,6 +122,11 @@ def _join(cluster: Cluster, folder: Path, staging: Path, status: dict[str, str],
             f"{len(union.clashes):,} ids stand for different reaches in different regions "
             f"({ids.preview(union.clashes)}). All were kept: select by region as well as by reach_id."
         )
+    if len(union.straddling):
+        warnings.append(
+            f"{len(union.straddling):,} lines lie partly on several DEMs and wholly on none "
+            f"({ids.preview(union.straddling)}). The dataset has one part of each; let the DEMs overlap more."
+        )
     batch = Batch(folder, everything, failures, int(union.kept.sum()), int((~union.kept).sum()), warnings)
     recorded = {name: value for name, value in vars(batch).items() if name != "folder"}
     run_ids = {name: run.info["run_id"] for name, run in runs.items()}

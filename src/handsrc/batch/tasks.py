@@ -11,7 +11,6 @@ from handsrc.batch.cluster import worker_threads
 from handsrc.batch.regions import Source
 from handsrc.errors import InputError
 from handsrc.inputs.fingerprint import version_stamp
-from handsrc.inputs.raster import open_raster
 from handsrc.inputs.region import load_region
 from handsrc.pipeline.build import build
 from handsrc.roughness.pool import Pool
@@ -31,11 +30,7 @@ class Task:
 
 
 def _inputs_key(region: Region) -> str:
-    files = list(region.files().values())
-    files += [
-        file for path in files if path.suffix.lower() == ".vrt" for file in open_raster(path, region.inputs.crs).files
-    ]
-    return cache_key([__version__, region.model_dump(mode="json"), [version_stamp(file) for file in files]])
+    return cache_key([__version__, region.model_dump(mode="json"), [*map(version_stamp, region.files().values())]])
 
 
 def _finished(folder: Path) -> dict[str, Any]:

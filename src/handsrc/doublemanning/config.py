@@ -8,9 +8,9 @@ import yaml
 from pydantic import BeforeValidator, Field
 
 from handsrc.errors import InputError
-from handsrc.inputs.text import read_text
+from handsrc.inputs.settings_text import read_settings_text
 from handsrc.inputs.validation import validated
-from handsrc.settings import Section
+from handsrc.settings import Section, located
 
 
 def _fraction(value: object) -> object:
@@ -63,6 +63,9 @@ FIXED_BY = {
 """The key under channel that makes each pair of bounds idle."""
 
 
+_PATHS = (("data", "filename"), ("output", "outfile"), ("output", "table"), ("plotting", "savepath"))
+
+
 class Plotting(Section):
     savepath: Path | None = None
     show: bool = False
@@ -96,8 +99,8 @@ class Config(Section):
 
 def _read_yaml(path: Path) -> dict[str, Any]:
     try:
-        content = yaml.safe_load(read_text(path))
-    except (yaml.YAMLError, RecursionError) as error:
+        content = yaml.safe_load(read_settings_text(path))
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
         raise InputError(f"{path}: not valid YAML: {' '.join(str(error).split())}. Indent with spaces.") from None
     if not isinstance(content, dict):
         raise InputError(f"{path}: it holds no sections. It needs at least data and channel.")
@@ -113,16 +116,13 @@ def load_config(path: Path | None, flags: dict[str, dict[str, Any]]) -> tuple[Co
         if isinstance(keys, dict)
     }
     # The original works from the current folder. If the data are not there but beside the file, so are the outputs.
-    data = Path(str(sections.get("data", {}).get("filename")))
-    if path and not data.exists() and (path.parent / data).exists():
-        for section, key in (
-            ("data", "filename"),
-            ("output", "outfile"),
-            ("output", "table"),
-            ("plotting", "savepath"),
-        ):
-            if key in sections.get(section, {}):
-                sections[section][key] = path.parent / str(sections[section][key])
+    data = str(sections.get("data", {}).get("filename"))
+    home = (
+        path.parent if path and not located(Path(), data).exists() and located(path.parent, data).exists() else Path()
+    )
+    for section, key in _PATHS:
+        if key in sections.get(section, {}):
+            sections[section][key] = located(home, str(sections[section][key]))
     for bounds in flags.get("bounds", ()):  # a flag that bounds a parameter frees it from the file's value
         sections.get("channel", {}).pop(FIXED_BY.get(bounds, ""), None)
     for name, keys in flags.items():

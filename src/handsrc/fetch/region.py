@@ -66,9 +66,10 @@ def fetch_region(
     """
     code, report, warnings = str(region) if is_code(region) else "", progress or no_progress, list[str]()
     cfim_url, usgs_url = addresses(cfim_url, usgs_url).values()
-    settings = None if code else load_region(region)[0]
+    settings, region_file = (None, None) if code else load_region(region)
     folder = Path(out).expanduser().resolve() if out else data_folder(code or region_name(region))
     with locked(folder, "another download is under way here"):
+        _claim(folder, code or str(region_file or Path(region).resolve()))
         if settings is None:
             fetch_cfim(code, cfim_url, folder / "cfim", report)
             if published_region(folder / "cfim") is None:
@@ -83,6 +84,15 @@ def fetch_region(
             warnings.append("The USGS has no rating inside this region, so its curves will be uncalibrated.")
         _write(folder / "region.toml", toml_text(content), count, warnings.append)
     return Fetched(folder / "region.toml", count, warnings)
+
+
+def _claim(folder: Path, source: str) -> None:
+    """A folder holds one region's downloads, so they are never taken for another's."""
+    marker, used = folder / ".source", any((folder / name).exists() for name in ("cfim", _SITES, _RATINGS))
+    earlier = marker.read_text(encoding="utf-8") if marker.exists() and used else source
+    if earlier != source and source != str(folder / "region.toml"):
+        raise InputError(f"{folder}: it holds the downloads of {earlier}. Choose another folder with --out.")
+    marker.write_text(earlier, encoding="utf-8")
 
 
 def _gauges(region: Region, code: str, url: str, folder: Path, refresh: bool, warn: Warn, progress: Progress) -> None:

@@ -75,7 +75,9 @@ def fetch_gauges(
             _save_ratings(api, wanted[start : start + _AT_A_TIME], ratings)
             progress("Downloading ratings", min(start + _AT_A_TIME, len(wanted)), len(wanted))
     if lacking := [site for site in wanted if not (ratings / f"{site}.exsa.rdb").exists()]:
-        warn(f"The ratings of {ids.preview(lacking)} are listed, but missing or empty. --refresh asks again.")
+        warn(
+            f"The ratings of {ids.preview(lacking)} are listed, but missing, empty or cut short. --refresh asks again."
+        )
     ratings.mkdir(exist_ok=True)
     with outputs([]) as place:
         write_frame(place(sites), table)
@@ -102,7 +104,7 @@ def _save_ratings(api: Any, numbers: list[str], folder: Path) -> None:
     found = _whole(api.get_ratings, monitoring_location_id=[f"USGS-{number}" for number in numbers], file_type="exsa")
     with outputs([]) as place:
         for number in numbers:
-            if len(rating := found.get(f"USGS-{number}.exsa.rdb", ())):
-                assert not isinstance(rating, tuple)
+            rating = found.get(f"USGS-{number}.exsa.rdb")
+            if rating is not None and "DEP" in rating and rating.DEP.tail(1).notna().any():  # else empty or cut short
                 text = "\n".join([*rating.attrs["comment"], rating.to_csv(sep="\t", index=False, lineterminator="\n")])
                 place(folder / f"{number}.exsa.rdb").write_text(text, encoding="utf-8")

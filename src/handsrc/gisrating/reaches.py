@@ -14,7 +14,7 @@ from handsrc.gisrating.coefficients import FLORIDA, Coefficients
 from handsrc.gisrating.rating import Rating, predict
 from handsrc.inputs import hydrofabric
 from handsrc.inputs.columns import measured
-from handsrc.inputs.reach_columns import QUANTITIES, REACH_ID, merge_repeats
+from handsrc.inputs.reach_columns import QUANTITIES, REACH_ID, merge_repeats, row_ids
 from handsrc.inputs.reaches import read_reach_table
 from handsrc.inputs.stage_flow import WIDTH
 from handsrc.network.attributes import bankfull_width_m
@@ -35,7 +35,7 @@ def _read(path: Path) -> pandas.DataFrame:
             raise InputError(f"{table.source}: no reach_id column, or no rows, among {ids.preview(table.names, 30)}.")
         taudem = table.find(["dslinkno"]) and table.shapes and table.shapes.unit_m() == 1
         values = {name: measured(table, quantity, False if taudem else None) for name, quantity in _READ.items()}
-        listed = merge_repeats(table, table.ids(key), values)
+        listed = merge_repeats(table, row_ids(table, key), values)
         more = pandas.DataFrame(listed.values, index=listed.ids)
         frame = more if frame is None else frame.fillna(more)
     assert frame is not None

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 EMPTY = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "--", "---", "#n/a", "<na>", "<null>"})
 
+_ASCII = {0x2212: ord("-"), **{wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}}  # and full-width digits
 _GROUPING = re.compile(r"(?<=[0-9])[ '\u2019\u00a0\u202f\u2009](?=[0-9]{3}(?![0-9]))")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NUMBERS = {
@@ -17,11 +18,13 @@ _NUMBERS = {
     for mark, group in (".,", ",.")
 }
 _ISO_DATE = re.compile(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})(?![0-9])|([0-9]{4})([0-9]{2})([0-9]{2})")
+# Days, as spreadsheets count them; five digits span 1927 to 2118. Fewer could be a year.
+_SERIAL_DATE, _SERIAL_ORIGIN = re.compile(r"([1-7][0-9]{4})([.,][0-9]*)?"), datetime.date(1899, 12, 30)
 _SHORT_DATE = re.compile(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})(?![0-9])")
 
 
 def _plain(text: str) -> str:
-    return _GROUPING.sub("", text.replace("\u2212", "-"))
+    return _GROUPING.sub("", text.translate(_ASCII))
 
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
@@ -75,6 +78,8 @@ def parse_date(text: str, starts_with_day: bool | None) -> datetime.date | None:
     if short and starts_with_day is None and int(short[1]) != int(short[3]):
         raise ValueError("could start with the day or the month; write dates as 2024-01-31")
     try:
+        if serial := _SERIAL_DATE.fullmatch(text):
+            return _SERIAL_ORIGIN + datetime.timedelta(int(serial[1]))
         if iso := _ISO_DATE.match(text):
             return datetime.date(*(int(part) for part in iso.groups() if part))
         if short:

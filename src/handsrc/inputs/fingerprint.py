@@ -1,6 +1,8 @@
 """Tell cheaply whether an input has changed."""
 
 import hashlib
+import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TypedDict
 
@@ -14,7 +16,11 @@ class Fingerprint(TypedDict):
 
 
 def files_of(path: Path) -> list[Path]:
-    """The files that make up an input: all in a folder, or one with its sidecars."""
+    """The files that make up an input: all in a folder, one with its sidecars, or a VRT with its sources."""
+    if path.suffix.lower() == ".vrt" and path.is_file():
+        from handsrc.inputs.raster import source_files
+
+        return [file for file in source_files(path) if file.is_file()]
     if path.is_dir():
         return sorted(file for file in path.rglob("*") if file.is_file())
     suffixes = _SIDECARS.get(path.suffix.lower(), ())
@@ -42,6 +48,16 @@ def digest(path: Path) -> str:
     """Of every byte."""
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def checksum(files: Iterable[Path]) -> int:
+    """Of every byte too, and three times as quick."""
+    total = 0
+    for file in files:
+        with file.open("rb") as stream:
+            while piece := stream.read(2**20):
+                total = zlib.crc32(piece, total)
+    return total
 
 
 def version_stamp(path: Path) -> list[object]:

@@ -10,7 +10,7 @@ from handsrc.errors import InputError
 from handsrc.geometry.sums import CELLS, Geometry
 from handsrc.inputs.reach_columns import REACH_ID
 from handsrc.inputs.table import Table, read_table
-from handsrc.settings import MOST_STAGES
+from handsrc.limits import MOST_STAGES, check_rows
 from handsrc.units import squeeze
 
 # In the order of the last axis of Geometry.sums. TauDEM's "wet area" is the water surface; NOAA's is not.
@@ -43,6 +43,7 @@ class GeometryTable:
     flows: TableFlows | None
 
     def for_reaches(self, reach_ids: np.ndarray) -> Geometry:
+        check_rows(self.attributes.source, reach_ids.size, self.stages_m.size)
         row = ids.locate(self.ids, reach_ids)
         sums = self.sums[row]
         sums[row < 0] = 0

@@ -35,8 +35,8 @@ def gauges_layer(path: Path, chosen: str | None) -> str | None:
 
 
 def _tables(path: Path, names: tuple[str, ...]) -> list[Table]:
-    layers = vector.layers_named(path, names) if is_vector(path) and len(vector.list_layers(path)) > 1 else []
-    return [read_table(path, (), layer, shapes=False) for layer in layers]
+    layers = vector.list_layers(path) if is_vector(path) else {}
+    return [read_table(path, (), name, shapes=False) for name in vector.layers_named(layers, names) if len(layers) > 1]
 
 
 def attribute_tables(path: Path) -> list[Table]:

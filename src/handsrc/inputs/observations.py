@@ -13,7 +13,7 @@ from handsrc.errors import InputError, Progress
 from handsrc.inputs import stage_flow, usgs_api, usgs_rating
 from handsrc.inputs.records import Record
 from handsrc.inputs.table import read_table, text_table
-from handsrc.inputs.text import read_text
+from handsrc.inputs.text import read_table_text
 from handsrc.settings import Region
 from handsrc.units import squeeze
 
@@ -23,12 +23,13 @@ _EXPECTED = {*stage_flow.EXPECTED, "indep", "dep", "shift", "stor", *map(squeeze
 
 def read_records(path: Path, region: Region) -> list[Record]:
     """A record for each site in a file of any known format."""
+    expected = _EXPECTED | {squeeze(name) for _, name in region.columns if name}
     if path.suffix.lower() == ".parquet":
         table = read_table(path, ())
-    elif (text := read_text(path)).lstrip().startswith("{"):
+    elif (text := read_table_text(path, expected)).lstrip().startswith("{"):
         return usgs_api.read_api_json(text, path)
     else:
-        table = text_table(text, path, _EXPECTED | {squeeze(name) for _, name in region.columns if name})
+        table = text_table(text, path, expected)
     if usgs_rating.is_rating(table):
         return [usgs_rating.read_rating(table, path)]
     if usgs_api.is_api_table(table):

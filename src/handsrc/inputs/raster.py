@@ -31,6 +31,13 @@ def _readable(path: Path, place: str = "") -> Iterator[None]:
         ) from None
 
 
+@contextmanager
+def _opened(path: Path) -> Iterator[rasterio.DatasetReader]:
+    quietly = warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning)
+    with _readable(path), quietly, rasterio.open(path) as dataset:
+        yield dataset
+
+
 @dataclass(frozen=True)
 class Raster:
     grid: Grid
@@ -115,11 +122,7 @@ class Raster:
 
 
 def open_raster(path: Path, assumed_crs: str | None) -> Raster:
-    with (
-        _readable(path),
-        warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
-        rasterio.open(path) as dataset,
-    ):
+    with _opened(path) as dataset:
         if dataset.count == 0 or "complex" in dataset.dtypes[0]:
             raise InputError(f"{path}: it has no plain band. Export the layer you want as a GeoTIFF.")
         if dataset.transform.is_identity or dataset.transform.determinant == 0:
@@ -136,7 +139,7 @@ def open_raster(path: Path, assumed_crs: str | None) -> Raster:
             scale=dataset.scales[0],
             offset=dataset.offsets[0],
             unit=dataset.units[0] or "",
-            files=tuple(_files(dataset)),
+            files=tuple(source_files(path)),
         )
 
 
@@ -161,10 +164,11 @@ def _crs(own: CRS | None, assumed: str | None, path: Path) -> CRS:
         raise InputError(f'[inputs] crs: {assumed!r} is not a known CRS. Use a code such as "EPSG:5070".') from None
 
 
-def _files(dataset: rasterio.DatasetReader) -> Iterator[Path]:
+def source_files(path: Path) -> list[Path]:
     """Every file that the pixels come from, through any depth of virtual rasters."""
-    for name in dataset.files:
-        yield Path(name)
-        if name.lower().endswith(".vrt") and Path(name) != Path(dataset.name):
-            with rasterio.open(name) as inner:
-                yield from _files(inner)
+    found = [path]
+    for virtual in found:
+        if virtual == path or virtual.suffix.lower() == ".vrt":
+            with _opened(virtual) as dataset:
+                found += [file for file in map(Path, dataset.files) if file not in found]
+    return found

@@ -90,11 +90,16 @@ def expected_names(region: Region) -> set[str]:
     return chosen.union(REACH_ID, *ID_COLUMNS.values(), *(q.spellings for q in QUANTITIES.values()))
 
 
+def row_ids(table: Table, column: str) -> np.ndarray:
+    found = table.ids(column)
+    if (empty := np.flatnonzero(ids.is_missing(found))).size:
+        raise InputError(f"{table.place(empty[0])}: column {column} is empty. Give the reach an id.")
+    return found
+
+
 def read_attributes(table: Table, id_column: str, region: Region, warn: Warn, joined: bool = False) -> Attributes:
     """The recognised columns in SI, one entry per reach."""
-    reach_ids = table.ids(id_column)
-    if (empty := np.flatnonzero(ids.is_missing(reach_ids))).size:
-        raise InputError(f"{table.place(empty[0])}: column {id_column} is empty. Give the reach an id.")
+    reach_ids = row_ids(table, id_column)
     values = {}
     for field, quantity in QUANTITIES.items():
         if (numbers := _quantity(table, quantity, region, warn, joined)) is not None:

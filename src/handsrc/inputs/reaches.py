@@ -22,7 +22,7 @@ from handsrc.inputs.reach_columns import (
     read_attributes,
 )
 from handsrc.inputs.table import Table, is_vector, read_table, text_table
-from handsrc.inputs.text import read_text
+from handsrc.inputs.text import read_table_text
 from handsrc.network.reaches import LABELS, Reaches
 from handsrc.network.topology import Topology, links_from_nodes, without_loops
 from handsrc.settings import Region
@@ -49,7 +49,8 @@ def read_reaches(
     base, *others = _tables(region, geometry_table)
     if len(base) == 0:
         raise InputError(f"{base.source}: the table has no rows. It needs one for each reach.")
-    given, base = base, _numbered_lines(base, region) if for_dem else base
+    if for_dem:
+        base = _numbered_lines(base, region)
     id_column = base.require(REACH_ID, "the reach id", "reach_id", region.columns.reach_id)
     listed = read_attributes(base, id_column, region, warn)
     order = ids.sort_order(listed.ids)
@@ -86,12 +87,12 @@ def read_reaches(
         ids=reach_ids,
         downstream_id=downstream_id,
         parent_id=reach_ids,
+        parent_length_m=numbers["length_m"],
         feature_id=ids.as_integers(values.get("feature_id", reach_ids)),
         raster_code=no_ids if codes is None else ids.as_integers(codes),
         labels=labels,
         topology=topology,
         lines=lines,
-        numbered=base is not given,
         **numbers,
     )
     return reaches, flags
@@ -100,7 +101,7 @@ def read_reaches(
 def read_reach_table(path: Path, expected: Collection[str], layer: str | None = None) -> Table:
     if is_vector(path):
         return read_table(path, expected, hydrofabric.lines_layer(path, layer))
-    text = read_text(path)
+    text = read_table_text(path, expected)
     if count_line := _CATCHMENT_LIST.match(text):
         text = "id slope length_km area_km2" + text[count_line.end() :]
     return text_table(text, path, expected)

@@ -9,7 +9,7 @@ from typing import Any
 
 from handsrc.errors import InputError
 from handsrc.inputs.published import published_region
-from handsrc.inputs.text import read_text
+from handsrc.inputs.settings_text import read_settings_text
 from handsrc.inputs.validation import validated
 from handsrc.settings import Region
 
@@ -73,10 +73,10 @@ def load_region(source: RegionSource) -> tuple[Region, Path | None]:
         return _validate(content, folder.resolve(), str(folder)), None
     path = find_region(source)
     try:
-        content = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+        content = tomllib.loads(read_settings_text(path))
+    except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{path}: not valid TOML: {error}. Put text in quotes, and write paths with / rather than \\."
+            f"{path}: not valid TOML: {error}. Put text in straight quotes, and write numbers with a decimal point."
         ) from None
     return _validate(content, path.parent, str(path)), path
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from handsrc import ids
 from handsrc.errors import InputError
-from handsrc.inputs.reach_columns import REACH_ID, merge_repeats
+from handsrc.inputs.reach_columns import REACH_ID, merge_repeats, row_ids
 from handsrc.inputs.reaches import read_reach_table
 from handsrc.inputs.table import Table, read_table
 from handsrc.settings import Columns
@@ -35,7 +35,7 @@ def read_reach_n(path: Path, columns: Columns, reach_ids: np.ndarray, feature_id
     id_names = [*filter(None, [columns.reach_id]), *REACH_ID]
     table = read_reach_table(path, {*map(squeeze, [*id_names, *N_NAMES, columns.roughness or "n"])})
     key = table.require(id_names, "the reach id", "reach_id")
-    listed = merge_repeats(table, table.ids(key), {"n": manning_n(table, columns.roughness)})
+    listed = merge_repeats(table, row_ids(table, key), {"n": manning_n(table, columns.roughness)})
     known = [reach_ids, feature_ids][:: -1 if squeeze(key) in ("comid", "featureid") else 1]
     for wanted in known:
         n = np.append(listed.values["n"], np.nan)[ids.locate(listed.ids, wanted)]

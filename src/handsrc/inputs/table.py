@@ -1,4 +1,4 @@
-"""The one table reader: text, Parquet or a GIS layer in; columns of numbers, ids, text or dates out."""
+"""The one table reader: text, a workbook, Parquet or a GIS layer in; columns of numbers, ids, text or dates out."""
 
 import difflib
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from handsrc import arrow, ids
 from handsrc.errors import InputError
 from handsrc.inputs import cells
-from handsrc.inputs.text import parse_delimited, read_text
+from handsrc.inputs.text import parse_delimited, read_table_text
 from handsrc.units import squeeze
 
 if TYPE_CHECKING:
@@ -179,4 +179,4 @@ def read_table(path: Path, expected: Collection[str], layer: str | None = None, 
         data, found = vector.read_layer(path, layer, shapes)
         source = f"{path}, layer {layer}" if layer else str(path)
         return Table(source, data.column_names, data.columns, shapes=found)
-    return text_table(read_text(path), path, expected)
+    return text_table(read_table_text(path, expected), path, expected)

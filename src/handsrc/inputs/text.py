@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import zipfile
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ import pyarrow.csv
 
 from handsrc import arrow
 from handsrc.errors import InputError
+from handsrc.limits import MOST_TEXT_BYTES, too_large
 from handsrc.units import squeeze
 
 _MARKS = (
@@ -25,6 +27,7 @@ _MARKS = (
 )
 _SEPARATORS = ",\t;| "
 _HEADER_WITHIN = 50  # lines that are neither blank nor comments
+_COMMENT = re.compile(r"#(?!DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?|NULL!)")  # a spreadsheet's error is a cell
 _RDB_FORMATS = re.compile(r"([0-9]+[sndSND][\t ]*)+\n")
 
 
@@ -36,10 +39,13 @@ class Delimited:
     preamble: str  # everything above the header
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
     """A file's text, whatever its encoding and line ends."""
     try:
-        raw = path.read_bytes()
+        if (size := path.stat().st_size) > most_bytes:
+            raise too_large(path, size, most_bytes)
+        with path.open("rb") as stream:
+            raw = stream.read(size) if size else stream.read(most_bytes)  # a pipe has no size
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path and its rights.") from None
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
@@ -50,14 +56,30 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise InputError(f"{path}: this is not a text file. Save it as plain text, such as CSV.")
+        raise InputError(f"{path}: this is not a text file. Save it as plain text; or a table as CSV or xlsx.")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text
 
 
+def read_table_text(path: Path, expected: Collection[str]) -> str:
+    """Of a text file; or of a workbook, the sheet with the most `expected` names in its header."""
+    if not (path.is_file() and zipfile.is_zipfile(path)) and path.suffix.lower() not in (".xlsx", ".xlsm"):
+        return read_text(path)
+    from handsrc.inputs.workbook import sheet_texts
+
+    sheets = sheet_texts(path)
+    known = {name: _find_header(text, path, expected)[3] for name, text in sheets.items()}
+    best = [name for name, count in known.items() if count == max(known.values())]
+    if len(best) > 1:
+        raise InputError(
+            f"{path}: its sheets {' and '.join(map(repr, best))} could each be the table. Keep or show one."
+        )
+    return sheets[best[0]] if best else ""
+
+
 def parse_delimited(text: str, path: Path, expected: Collection[str]) -> Delimited:
     """Split text into columns. The header is the line with the most `expected` (squeezed) names."""
-    start, end, separator = _find_header(text, path, expected)
+    start, end, separator, _ = _find_header(text, path, expected)
     names = _split(text[start:end], separator)
     if formats := _RDB_FORMATS.match(text, end):
         end = formats.end()
@@ -85,8 +107,8 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _find_header(text: str, path: Path, expected: Collection[str]) -> tuple[int, int, str]:
-    """Where the header line starts and ends, and its separator."""
+def _find_header(text: str, path: Path, expected: Collection[str]) -> tuple[int, int, str, int]:
+    """Where the header line starts and ends, its separator, and how many of its names are expected."""
     best, best_score = None, (-1, 0)
     for tried, line in enumerate(re.finditer(r"^(?!\"?#|sep=).*\S.*\n?", text, re.MULTILINE)):
         if tried == _HEADER_WITHIN or (best_score[0] >= 2 and re.match(r'"?[-0-9]', line[0])):
@@ -102,7 +124,7 @@ def _find_header(text: str, path: Path, expected: Collection[str]) -> tuple[int,
                 best, best_score = (line.start(), line.end(), separator), (known, len(cells))
     if best is None:
         raise InputError(f"{path}: the file holds no table. It needs a header line, and rows under it.")
-    return best
+    return *best, best_score[0]
 
 
 def _regular_rows(body: str, separator: str, width: int) -> tuple[list[pa.ChunkedArray], np.ndarray] | None:
@@ -125,7 +147,7 @@ def _regular_rows(body: str, separator: str, width: int) -> tuple[list[pa.Chunke
 
 
 def _any_rows(body: str, separator: str, width: int, path: Path, first_line: int) -> tuple[list[pa.Array], np.ndarray]:
-    source = ("" if line.startswith("#") else line.lstrip(" ") for line in io.StringIO(body))
+    source = ("" if _COMMENT.match(line) else line.lstrip(" ") for line in io.StringIO(body))
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
     rows, lines = [], []
     line = 0

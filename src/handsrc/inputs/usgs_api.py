@@ -35,7 +35,8 @@ def is_api_table(table: Table) -> bool:
 
 
 def read_api_table(table: Table, path: Path) -> list[Record]:
-    columns = {key: table.text(name) for key in (*FIELDS, *_OPTIONAL) if (name := table.find([key]))}
+    columns: dict[str, Any] = {key: table.text(name) for key in (*FIELDS, *_OPTIONAL) if (name := table.find([key]))}
+    columns["value"] = [None if np.isnan(value) else value for value in table.numbers(table.find(["value"]) or "")]
     return _records((dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)), path)
 
 

@@ -20,9 +20,11 @@ def is_rating(table: Table) -> bool:
 def parse_header(preamble: str) -> dict[str, str]:
     """The `# //GROUP KEY=value` lines, as {"GROUP.KEY": value}."""
     header = {}
+    # A spreadsheet puts quotes around such a line, and doubles those in it.
+    preamble = re.sub(r'(?m)^"(#.*)"[\t,;]*$', lambda line: line[1].replace('""', '"'), preamble)
     for group, rest in re.findall(r"^#\s*//(\w+)(.*)", preamble, re.MULTILINE):
-        for key, quoted, bare in re.findall(r'(\w+)=(?:"([^"]*)"|(\S*))', rest):
-            header[f"{group}.{key}".upper()] = (quoted or bare).strip()
+        for key, quoted, bare in re.findall(r'(\w+)=(?:"([^"]*)"|([^\s;]*))', rest):
+            header[f"{group}.{key}".upper()] = (quoted or bare.rstrip(",")).strip()
     return header
 
 

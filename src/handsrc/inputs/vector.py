@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -38,9 +38,9 @@ def list_layers(path: Path) -> dict[str, str]:
         raise _unreadable(path, error) from None
 
 
-def layers_named(path: Path, names: Sequence[str]) -> list[str]:
+def layers_named(layers: Iterable[str], names: Sequence[str]) -> list[str]:
     """Those of the named layers that the file has, in the order given."""
-    present = {squeeze(name): name for name in list_layers(path)}
+    present = {squeeze(name): name for name in layers}
     return [present[squeeze(name)] for name in names if squeeze(name) in present]
 
 
@@ -49,7 +49,7 @@ def choose_layer(path: Path, chosen: str | None, usual: Sequence[str], kind: str
     layers = list_layers(path)
     if len(layers) == 1 and not chosen:
         return None
-    found = layers_named(path, [chosen] if chosen else usual)[:1]
+    found = layers_named(layers, [chosen] if chosen else usual)[:1]
     if not found and not chosen:
         found = [name for name, geometry in layers.items() if kind in geometry]
     if len(found) != 1:

@@ -29,12 +29,12 @@ class Reaches:
     order: np.ndarray
     downstream_id: np.ndarray  # may name a reach outside the region
     parent_id: np.ndarray  # the line that it was split from, or whose flow it carries; else its own id
+    parent_length_m: np.ndarray  # of the whole line, before it was split or clipped
     feature_id: np.ndarray  # the id under which forecasts give this reach's flow
     raster_code: np.ndarray  # the GridCode that NHDPlus's own rasters hold in place of the id
     labels: dict[str, np.ndarray]  # whole numbers kept for exports: the LABELS
     topology: Topology | None
     lines: "Shapes | None"
-    numbered: bool = False  # the ids were made here, for lines that had none
 
     def __len__(self) -> int:
         return self.ids.size
@@ -43,9 +43,9 @@ class Reaches:
     def none(cls, lines: "Shapes") -> Self:
         numbers, whole = np.empty(0), np.empty(0, dtype=np.int64)
         columns: dict[str, Any] = {
-            f.name: whole if "id" in f.name or "code" in f.name else numbers for f in fields(cls)
+            f.name: whole if f.name.endswith(("id", "ids", "code")) else numbers for f in fields(cls)
         }
-        columns.update(labels=dict.fromkeys(LABELS, whole), topology=None, lines=lines, numbered=True)
+        columns.update(labels=dict.fromkeys(LABELS, whole), topology=None, lines=lines)
         return cls(**columns)
 
     def reordered(self, order: np.ndarray) -> Self:

@@ -10,6 +10,7 @@ import numpy as np
 
 from handsrc.curves.screening import screen
 from handsrc.errors import Progress, Warn, no_progress
+from handsrc.inputs.fingerprint import checksum, files_of
 from handsrc.inputs.region import RegionSource, data_folder, is_code, load_region
 from handsrc.inputs.windows import thread_count
 from handsrc.pipeline.assignment import assign_roughness
@@ -78,13 +79,18 @@ def build(
     batch: dict[str, str] | None = None,
 ) -> Run:
     """A batch also gives a `pool`, and keys by which it will know the run."""
-    with replacing(folder, region.files().values()) as staging, ThreadPoolExecutor(1) as background:
+    inputs = [file for path in region.files().values() for file in (path, *files_of(path))]
+    with replacing(folder, inputs) as staging, ThreadPoolExecutor(1) as background:
         info = provenance(region, region_file, folder)
+        mapped = {name: path for name, path in region.files().items() if name in ("hand", "catchments")}
+        checksums = {name: background.submit(checksum, files_of(path)) for name, path in mapped.items()}
         ground = lay_ground(Job(region, folder, staging, threads, reuse, warnings.append, progress), background)
         results = _calibrate(region, ground, pool, warnings.append, progress)
         _write_results(staging, results, progress)
         if ground.saving:
             ground.saving.result()
+        for name, computed in checksums.items():  # maps read these again, and a sample could miss an edit
+            info["inputs"][name]["crc32"] = computed.result()
         prior, written = results.roughness.prior, sorted(staging.glob("*.parquet"))
         info["settings"]["roughness"]["prior"] = prior.setting
         info |= {

@@ -14,16 +14,19 @@ from handsrc.runs.derived import Derived
 _WHOLE = 0.99
 
 
-def _feet(line: np.ndarray) -> np.ndarray:
-    return np.r_[True, line[1:] != line[:-1]]
-
-
 def name_pieces(line: np.ndarray, given: Reaches | None) -> np.ndarray:
-    """The piece at a line's foot keeps its id. The others get new ones, counting on from the largest."""
+    """The piece at a line's foot keeps its id. The others get new ones, above the largest.
+
+    Those depend only on the line and the piece, so two DEMs that share lines give them the same.
+    """
     known = given.ids if given else np.empty(0, dtype=np.int64)
-    kept = _feet(line) & (line < known.size)
+    number, traced = np.arange(line.size) - np.searchsorted(line, line), line >= known.size
+    kept = (number == 0) & ~traced
     named = ids.take(known, np.where(kept, line, -1))
-    new = ids.as_integers(known).max(initial=0) + 1 + np.arange((~kept).sum())
+    places = np.where(
+        traced, number[~traced].max(initial=0) * known.size + np.cumsum(traced) - 1, (number - 1) * known.size + line
+    )
+    new = ids.as_integers(known).max(initial=0) + 1 + places[~kept]
     named[~kept] = new.astype(str) if known.dtype == object else new
     return named
 
@@ -93,6 +96,7 @@ def derived_reaches(
             ids.take(ids.take(given.downstream_id, leaves), source),
         ),
         parent_id=parent_id,
+        parent_length_m=first_known(inherited(given.length_m), length_m),
         feature_id=feature_id,
         raster_code=own(derived.raster_code, ids.NO_ID),
         labels={name: ids.take(values, source) for name, values in given.labels.items()},
@@ -120,6 +124,8 @@ def _links(given: Reaches, source: np.ndarray, downstream: np.ndarray) -> tuple[
     foot, head = np.zeros((2, len(given)), dtype=int)
     foot[source[rows[::-1]]], head[source[rows]] = rows[::-1], rows
     linked = np.flatnonzero(given.topology.downstream >= 0)
+    ends = foot[given.topology.downstream < 0]
+    downstream[ends] = np.where(source[downstream[ends]] < 0, downstream[ends], -1)  # but for a bridged gap
     downstream[foot[linked]] = head[given.topology.downstream[linked]]
     above, below = given.topology.diversions.T
     return downstream, np.column_stack([foot[above], head[below]])

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from handsrc import ids
 from handsrc.errors import Progress
 from handsrc.inputs.layers import Layers
@@ -53,13 +55,13 @@ def load_gauges(
     if region.gauges is None:
         return []
     from handsrc.inputs.sites import read_sites
-    from handsrc.pipeline.placement import on_the_dem, place_sites
-    from handsrc.pipeline.survey import surveyed_heights_m
+    from handsrc.pipeline.placement import Place, place_sites
+    from handsrc.pipeline.survey import off_the_dem, surveyed_heights_m
 
     sites = read_sites(region)
     places = place_sites(sites, reaches, rasters, region.gauges.snap_distance_m)
-    if from_dem and rasters:
-        places = on_the_dem(places, sites, rasters)
+    for row in np.flatnonzero(off_the_dem(region, sites)).tolist() if from_dem else ():
+        places[row] = Place(reason="it lies outside the DEM")
     surveyed = surveyed_heights_m(region, sites, [place.reach for place in places], reaches, rasters)
     gauges: list[Gauge] = []
     first: dict[str, int] = {}

@@ -93,7 +93,7 @@ def _from_dem(job: Job) -> tuple[Region, Reaches, ReachFlags, dict[str, Any]]:
         derive_terrain(region, given, home := job.staging, job.threads, job.progress)
     reaches, flags = derived_reaches(read_derived(home / layout.DERIVED_REACHES), given, flags)
     region = with_derived(region, {name: home / file for name, file in layout.DERIVED_RASTERS.items()})
-    made_from = 0 if given is None or given.numbered else int(ids.as_integers(given.ids).max(initial=0)) + 1
+    made_from = 0 if given is None else int(ids.as_integers(given.ids).max(initial=0)) + 1
     files = earlier["files"] if reused else digests(home)
     return region, reaches, flags, {"key": key, "files": files, "reused": reused, "made_ids_from": made_from}
 

@@ -44,18 +44,6 @@ def place_sites(sites: Sites, reaches: Reaches, rasters: Layers | None, within_m
     return [places.get(site, lost) for site in range(len(sites.numbers))]
 
 
-def on_the_dem(places: list[Place], sites: Sites, rasters: Layers) -> list[Place]:
-    """A line may run on past the DEM to a gauge, but its curve is of another stretch."""
-    if sites.points is None or not (sites.points.crs or sites.assumed_crs):
-        return places
-    at = sites.points.checked(sites.assumed_crs, "[gauges] crs").to_crs(rasters.grid.crs.to_wkt()).items
-    column, row = rasters.grid.to_cells(shapely.get_x(at), shapely.get_y(at))
-    off = (column < 0) | (column > rasters.grid.width) | (row < 0) | (row > rasters.grid.height)
-    return [
-        Place(reason="it lies outside the DEM") if beyond else place for place, beyond in zip(places, off, strict=True)
-    ]
-
-
 def _by_coordinates(
     sites: Sites, points: Shapes, which: list[int], reaches: Reaches, rasters: Layers | None, within_m: float
 ) -> dict[int, Place]:

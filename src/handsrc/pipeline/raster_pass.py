@@ -17,6 +17,7 @@ from handsrc.inputs.layers import Layers
 from handsrc.inputs.roughness_tables import read_classes
 from handsrc.inputs.terrain import slope_surface
 from handsrc.inputs.windows import Box, for_each_window, split, window_shape
+from handsrc.limits import check_rows
 from handsrc.network.reaches import Reaches
 from handsrc.roughness.published import BY_NLCD_CLASS
 from handsrc.runs.cache import cache_key
@@ -29,9 +30,10 @@ class RasterRegion(Layers):
     """HAND, catchments and slope, and the pass that sums them."""
 
     def __init__(self, region: Region, reaches: Reaches, warn: Warn) -> None:
+        self.stages_m = np.array(region.stages.metres(), dtype=float)
+        check_rows(region.inputs.reaches or region.inputs.dem, len(reaches), self.stages_m.size)
         super().__init__(region, reaches.ids, reaches.raster_code, warn)
         inputs = region.inputs
-        self.stages_m = np.array(region.stages.metres(), dtype=float)
         if self.grid.distorted:
             warn(f"{inputs.hand}: its projection distorts area by over 2%, so cell sizes were corrected by row.")
         self.slope = slope_surface(self.place(inputs.slope, warn), region.units.slope) if inputs.slope else None

@@ -79,6 +79,7 @@ class Results:
             "flags": self.flags.text(),
             "curve_from": ids.take(reaches.ids, channels.section_from),
             "parent_id": reaches.parent_id,
+            "parent_length_m": reaches.parent_length_m,
             "feature_id": reaches.feature_id,
             "downstream_id": reaches.downstream_id,
             "diverts_to": self._diversions(),

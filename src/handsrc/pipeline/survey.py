@@ -1,4 +1,4 @@
-"""The gauge height of HAND zero, from a gauge's surveyed elevation and the DEM."""
+"""What the DEM says at the gauges: whether they lie on it, and the gauge height of HAND zero."""
 
 import math
 
@@ -17,6 +17,19 @@ from handsrc.settings import Region
 _BESIDE_LINE_M = 30.0  # mapped lines miss the DEM's channel by about this
 
 
+def _dem(region: Region) -> Surface:
+    assert region.inputs.dem is not None
+    return dem_surface(open_raster(region.inputs.dem, region.inputs.crs), region.units.dem)
+
+
+def off_the_dem(region: Region, sites: Sites) -> np.ndarray:
+    """A line may run on past the DEM to a gauge, but its curve is of another stretch."""
+    if sites.points is None or not (sites.points.crs or sites.assumed_crs):
+        return np.zeros(len(sites.numbers), dtype=bool)
+    points = sites.points.checked(sites.assumed_crs, "[gauges] crs")
+    return points.present() & np.isnan(_lowest_m(_dem(region), points, 2 * _BESIDE_LINE_M))
+
+
 def surveyed_heights_m(
     region: Region, sites: Sites, on_reach: list[int], reaches: Reaches, rasters: Layers | None
 ) -> np.ndarray:
@@ -24,7 +37,7 @@ def surveyed_heights_m(
     bed_m = sites.dem_elevation_m.copy()
     wanted = np.flatnonzero(np.isnan(bed_m) & ~np.isnan(sites.elevation_m) & (np.array(on_reach) >= 0))
     if wanted.size and region.inputs.dem and region.gauges and sites.points is not None:
-        dem = dem_surface(open_raster(region.inputs.dem, region.inputs.crs), region.units.dem)
+        dem = _dem(region)
         points = sites.points.checked(sites.assumed_crs, "[gauges] crs").take(wanted)
         rows = np.array(on_reach)[wanted]
         if rasters:

@@ -24,6 +24,7 @@ from handsrc.terrain.pieces import cut_pieces
 from handsrc.writers.geotiff import geotiff, tile_windows
 
 BYTES_PER_CELL = 100
+_FEWEST_CELLS = 9
 _NODATA = -9999.0
 _FLOOD_M, _CUT_SHARE = 3.0, 0.25
 _STEP, _STEPS = "Deriving HAND", 4
@@ -42,8 +43,8 @@ def _read(region: Region) -> tuple[Dem, Grid]:
     with surface.reader() as read:
         elevation_m = read(grid.box)
     elevation_m[~((elevation_m >= low) & (elevation_m < high))] = np.nan
-    if np.isnan(elevation_m).all():
-        raise InputError(f"{grid.path}: it has no elevation from {low:g} to {high:g} m. Check it, and [units] dem.")
+    if np.count_nonzero(~np.isnan(elevation_m)) < _FEWEST_CELLS:
+        raise InputError(f"{grid.path}: hardly a cell is from {low:g} to {high:g} m high. Check it, and [units] dem.")
     width_m, height_m, area_m2 = grid.cell_sizes(np.arange(grid.height))
     middle = grid.height // 2
     return Dem(elevation_m.astype(np.float32, copy=False), (width_m[middle], height_m[middle]), area_m2), grid
@@ -71,11 +72,13 @@ def derive_terrain(region: Region, given: Reaches | None, folder: Path, threads:
     """Write the derived files into `folder`."""
     progress(_STEP, 0, _STEPS)
     dem, grid = _read(region)
+    unknown, dem = ~dem.known, dem.patched()
     streams = _streams(region, dem, grid, given)
     progress(_STEP, 1, _STEPS)
     pieces, piece_of = cut_pieces(dem, streams, region.terrain.max_length_m)
     progress(_STEP, 2, _STEPS)
     hand_m, drain = heights_above(dem, streams.cells, mapped=given is not None)
+    hand_m[unknown] = np.nan
     progress(_STEP, 3, _STEPS)
 
     piece, count = np.append(piece_of, np.int32(-1))[drain], pieces.line.size
@@ -102,9 +105,7 @@ def derive_terrain(region: Region, given: Reaches | None, folder: Path, threads:
 
     width_m, height_m, _ = grid.cell_sizes(np.arange(grid.height))
     rimmed = np.pad(dem.elevation_m - np.nanmin(dem.elevation_m), 1, constant_values=np.nan)
-    slope = np.where(
-        dem.known, slope_from_hand(rimmed, width_m.astype("f4"), height_m.astype("f4")), np.float32(np.nan)
-    )
+    slope = np.where(~unknown, slope_from_hand(rimmed, width_m.astype("f4"), height_m.astype("f4")), np.float32(np.nan))
     layers = {"hand": hand_m, "slope": slope, "catchments": np.append(codes, _NODATA).astype(np.int32)[piece]}
     for name, values in layers.items():
         tags = {"units": "m"} if name == "hand" else {}

@@ -36,6 +36,8 @@ def read_section(path: PathLike, *, us_units: bool | None = None) -> CrossSectio
     """A table of station and elevation, or of x, y and z. `us_units` puts columns that name no unit in feet."""
     table = read_table(Path(path).expanduser(), {*_STATION.spellings, *_ELEVATION.spellings})
     station, elevation = (measured(table, quantity, us_units, needed=True) for quantity in (_STATION, _ELEVATION))
+    if (gaps := np.flatnonzero(np.isnan(station + elevation))).size:
+        raise InputError(f"{table.place(gaps[0])}: the point lacks a station or an elevation. Complete or remove it.")
     along, north, up = (quantity.find(table) for quantity in (_STATION, _NORTHING, _ELEVATION))
     if along and north and up != north and squeeze(along.name).startswith("x"):  # map coordinates
         steps = np.hypot(np.diff(station), np.diff(measured(table, _NORTHING, us_units)))

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from handsrc import arrow, ids
 from handsrc.errors import InputError
 from handsrc.flags import SEPARATOR
-from handsrc.inputs.fingerprint import digest, files_of, fingerprint
+from handsrc.inputs.fingerprint import checksum, digest, files_of, fingerprint
 from handsrc.roughness.spreading import Network
 from handsrc.runs import layout
 from handsrc.runs.folder import checked_file
@@ -130,7 +130,8 @@ class StoredRun:
         """An input as it was at the run: where it was then, or where it has moved along with the run."""
         entry, present = self.info["inputs"][name], [path for path in self._candidates(name) if path.exists()]
         for path in present:
-            if all(entry[key] == value for key, value in fingerprint(path).items()):
+            same = all(entry[key] == value for key, value in fingerprint(path).items())
+            if same and ("crc32" not in entry or entry["crc32"] == checksum(files_of(path))):
                 return path
         if present:
             raise InputError(f"{present[0]}: it has changed since the tables were built. Run handsrc tables again.")

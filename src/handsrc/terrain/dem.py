@@ -1,6 +1,6 @@
 """A DEM in memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,18 @@ class Dem:
     elevation_m: np.ndarray  # float32, NaN where unknown
     cell_m: tuple[float, float]  # width and height, at its middle
     row_area_m2: np.ndarray
+
+    def patched(self) -> "Dem":
+        """With each enclosed gap level with its lowest shore, as a lake is, so that rivers run on through it."""
+        holes = ndimage.binary_fill_holes(self.known) & ~self.known
+        if not holes.any():
+            return self
+        label, count = ndimage.label(holes)
+        shore = np.where(self.known, ndimage.maximum_filter(label, 3), 0)
+        level_m = np.full(count + 1, np.inf, dtype=np.float32)
+        np.minimum.at(level_m, shore[shore > 0], self.elevation_m[shore > 0])
+        level_m[np.isinf(level_m)] = np.nanmin(self.elevation_m)
+        return replace(self, elevation_m=np.where(holes, level_m[label], self.elevation_m))
 
     @property
     def shape(self) -> tuple[int, int]:

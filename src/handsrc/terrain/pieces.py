@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 
 from handsrc.terrain.dem import Dem
-from handsrc.terrain.streams import Streams, outlets
+from handsrc.terrain.streams import Streams
 
-_WHOLE, _STUB_CELLS = 0.995, 3
+_WHOLE, _STUB_CELLS, _APART_CELLS = 0.995, 3, 6
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,19 @@ def cut_pieces(dem: Dem, streams: Streams, longest_m: float | None) -> tuple[Pie
     order = np.argsort(streams.line, kind="stable")
     lines, starts = np.unique(streams.line[order], return_index=True)
     piece_of, rows = np.zeros(streams.cells.size, dtype=np.int32), list[tuple]()
+    feet: list[int] = []
     for line, own in zip(lines.tolist(), np.split(order, starts[1:]), strict=True):
         shape, points = shapely.line_merge(streams.lines[line]), dem.centres(streams.cells[own])
         if shape.is_empty:  # it has no length
             shape = shapely.LineString([points[0], points[0] + 1e-3])
         along = shapely.line_locate_point(shape, shapely.points(points))
-        if along[streams.area_m2[own].argmax()] < along.mean():  # drawn from the foot up, as TauDEM's are
-            shape, along = _reversed(shape), shape.length - along
+        foot, at_rim = streams.area_m2[own].argmax(), dem.rim.ravel()[streams.cells[own]].any()
+        stretches = _stretches(dem, along) * at_rim
+        # Where the rim cuts a line in two, most water may leave by the upper part, and only the ground can tell.
+        rising = _trend(along, _bed_m(dem, streams.cells[own])) > 0 if stretches.any() else along[foot] < along.mean()
+        if rising:  # drawn from the foot up, as TauDEM's are
+            shape, along, stretches = _reversed(shape), shape.length - along, stretches.max() - stretches
+        feet.append(own[np.lexsort((streams.area_m2[own], stretches))[-1]])
         parts, ends = _split(dem, shape, longest_m, along)
         part = np.minimum(np.searchsorted(ends, along), len(parts) - 1)
         piece_of[own] = len(rows) + len(parts) - 1 - part
@@ -43,25 +49,29 @@ def cut_pieces(dem: Dem, streams: Streams, longest_m: float | None) -> tuple[Pie
             here = part == number
             slope = -_trend(along[here], _bed_m(dem, streams.cells[own[here]]))
             head = streams.cells[own[along.argmin()]]
-            enters = number == 0 and bool(dem.rim.ravel()[head])
+            enters = (number == 0 and dem.rim.ravel()[head]) or (stretches[here] > 0).any()
             share = parts[number].length / shape.length
             rows.append((line, parts[number], 1.0 if share > _WHOLE else share, slope, enters))
     line_of, shapes, share_of, slopes, entering = (np.array(column) for column in zip(*rows, strict=True))
 
-    below = _cells_below(dem, streams, lines)
-    feet = np.searchsorted(line_of, lines)
+    below = _cells_below(dem, streams, lines, np.array(feet))
     downstream = np.arange(line_of.size) - 1
-    downstream[feet] = np.where(below >= 0, piece_of[below], -1)
+    downstream[np.searchsorted(line_of, lines)] = np.where(below >= 0, piece_of[below], -1)
     return Pieces(line_of, shapes, share_of, slopes, downstream, entering), piece_of
 
 
-def _cells_below(dem: Dem, streams: Streams, lines: np.ndarray) -> np.ndarray:
-    """For each of the lines, the stream cell that it flows into, or -1.
+def _stretches(dem: Dem, along: np.ndarray) -> np.ndarray:
+    """Number a line's cells by stretch: a new one starts wherever it comes back onto the DEM."""
+    ordered = np.sort(along)
+    return np.searchsorted(ordered[1:][np.diff(ordered) > _APART_CELLS * max(dem.cell_m)], along, side="right")
+
+
+def _cells_below(dem: Dem, streams: Streams, lines: np.ndarray, feet: np.ndarray) -> np.ndarray:
+    """For each of the lines, whose last cells are `feet`, the stream cell that it flows into, or -1.
 
     Lines share the cell at a confluence. One that seems to join the very foot of another joins what that one does.
     """
-    feet, sizes = outlets(streams.line, streams.area_m2), np.bincount(streams.line)
-    below = streams.below[feet]
+    below, sizes = streams.below[feet], np.bincount(streams.line)
     for _ in range(2):
         joined = np.searchsorted(lines, streams.line[below])
         apart = np.abs(dem.centres(streams.cells[below]) - dem.centres(streams.cells[feet[joined]])) / dem.cell_m

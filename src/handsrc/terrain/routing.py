@@ -25,6 +25,16 @@ class Routing:
         """Each cell's value plus those of all cells above it, flattened."""
         return self._flow.accuflux(values).ravel()
 
+    def areas_m2(self, dem: Dem) -> np.ndarray:
+        return self.accumulate(np.repeat(dem.row_area_m2, dem.shape[1]).reshape(dem.shape))
+
+    def path(self, cell: int, until: np.ndarray | None = None) -> np.ndarray:
+        """The cells from this one down to the end, or to the first in the mask `until`."""
+        cells = [cell]
+        while not (until is not None and until[cells[-1]]) and self.downstream[cells[-1]] != cells[-1]:
+            cells.append(self.downstream[cells[-1]])
+        return np.array(cells)
+
     def first_met(self, cells: np.ndarray) -> np.ndarray:
         """For each cell, the place in `cells` of the first on its way down, or -1."""
         ids = np.arange(1, cells.size + 1, dtype=np.uint32)

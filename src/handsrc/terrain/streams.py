@@ -6,15 +6,13 @@ import numpy as np
 import shapely
 from affine import Affine
 from rasterio.features import rasterize
-from scipy import ndimage
 
 from handsrc.terrain.dem import Dem
+from handsrc.terrain.inflows import add_inflows, route_inward
 from handsrc.terrain.routing import Routing, route
 
 _TRENCH_M = 100.0
 _SHORTEST_GAP_CELLS = 5  # a shorter gap between lines is part of the line above it
-_VALLEY_WIDTH_M, _VALLEY_DEPTH_M = 600.0, 1.0
-_SHORTEST_RIVER_CELLS, _AS_GENTLE = 5, 1.2
 
 
 @dataclass(frozen=True)
@@ -26,10 +24,6 @@ class Streams:
     below: np.ndarray  # for each of them, the place in `cells` of the next on the water's way, or -1
 
 
-def _areas(dem: Dem, routing: Routing) -> np.ndarray:
-    return routing.accumulate(np.repeat(dem.row_area_m2, dem.shape[1]).reshape(dem.shape))
-
-
 def _streams(lines: list, label: np.ndarray, routing: Routing, area_m2: np.ndarray) -> Streams:
     cells = np.flatnonzero(label >= 0)
     onward = routing.downstream[cells]
@@ -37,7 +31,7 @@ def _streams(lines: list, label: np.ndarray, routing: Routing, area_m2: np.ndarr
     return Streams(np.array(lines, dtype=object), cells, label[cells], area_m2[cells], below)
 
 
-def outlets(line: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
+def _outlets(line: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
     """For each line that has cells, in order, the place of the one through which most water passes."""
     order = np.lexsort((-area_m2, line))
     return order[np.unique(line[order], return_index=True)[1]]
@@ -53,10 +47,10 @@ def along_lines(dem: Dem, lines: np.ndarray) -> Streams:
     # The rim is not cut, so a trench spills where the ground is lowest, and not back out where a river enters.
     routing, _ = route(dem, dem.elevation_m - np.float32(_TRENCH_M) * ((label >= 0) & ~dem.rim))
     label = label.ravel()
-    area_m2, found = _areas(dem, routing), list(lines)
+    area_m2, found = routing.areas_m2(dem), list(lines)
     if (cells := np.flatnonzero(label >= 0)).size:
         ends = np.zeros(dem.shape)
-        ends.ravel()[last := cells[outlets(label[cells], area_m2[cells])]] = 1
+        ends.ravel()[last := cells[_outlets(label[cells], area_m2[cells])]] = 1
         gaps = np.flatnonzero((routing.accumulate(ends) > 0) & (label < 0) & (routing.first_met(cells) >= 0))
         gaps = _only_below(last, gaps, routing)
         for above, chain in _chains(gaps, last, routing, area_m2):
@@ -111,38 +105,14 @@ def _traced(dem: Dem, routing: Routing, chain: np.ndarray) -> shapely.LineString
 
 def by_area(dem: Dem, threshold_m2: float) -> Streams:
     """Cells that drain this much, and rivers that enter over the rim."""
-    routing, depth_m = route(dem, dem.elevation_m)
-    area_m2, level_m = _areas(dem, routing), (dem.elevation_m + depth_m).ravel()
+    routing, level_m = route_inward(dem, threshold_m2)
+    area_m2 = routing.areas_m2(dem)
     stream, none = (area_m2 >= threshold_m2) & dem.known.ravel(), np.empty(0, dtype=np.int64)
     heads = [chain for above, chain in _chains(np.flatnonzero(stream), none, routing, area_m2) if above < 0]
-    gradients = [_gradient(dem, level_m, chain) for chain in heads if chain.size >= _SHORTEST_RIVER_CELLS]
-    for cell in _valley_mouths(dem).tolist() if gradients else ():
-        path = [cell]
-        while not stream[path[-1]] and (onward := int(routing.downstream[path[-1]])) != path[-1]:
-            path.append(onward)
-        # The more a stream drains, the gentler it is. So one no steeper than the heads found drains as much.
-        gentle = len(path) > 1 and _gradient(dem, level_m, np.array(path)) <= _AS_GENTLE * np.median(gradients)
-        if gentle and (stream[path[-1]] or dem.rim.ravel()[path].mean() < 0.2):
-            stream[path] = True
+    add_inflows(dem, routing, level_m, heads, stream)
     label, found = np.full(stream.size, -1, dtype=np.int32), list[shapely.LineString]()
     for _, chain in _chains(np.flatnonzero(stream), none, routing, area_m2):
         if chain.size > 1 or routing.downstream[chain[0]] != chain[0]:
             label[chain] = len(found)
             found.append(_traced(dem, routing, chain))
     return _streams(found, label, routing, area_m2)
-
-
-def _gradient(dem: Dem, level_m: np.ndarray, path: np.ndarray) -> float:
-    return (level_m[path[0]] - level_m[path[-1]]) / np.hypot(*np.diff(dem.centres(path), axis=0).T).sum()
-
-
-def _valley_mouths(dem: Dem) -> np.ndarray:
-    """The lowest rim cell of each valley that the rim cuts."""
-    size = 2 * dem.cells_across(_VALLEY_WIDTH_M / 2, 3) + 1
-    lowest = ndimage.minimum_filter(np.where(dem.rim, dem.elevation_m, np.inf), size)
-    highest = ndimage.maximum_filter(np.where(dem.rim, dem.elevation_m, -np.inf), 3 * size)
-    mouths = dem.rim & (dem.elevation_m == lowest) & (highest - dem.elevation_m >= _VALLEY_DEPTH_M)
-    cells = np.flatnonzero(mouths)
-    group = ndimage.label(mouths, np.ones((3, 3)))[0].ravel()[cells]  # a level river is many cells wide
-    _, first, count = np.unique(np.sort(group), return_index=True, return_counts=True)
-    return cells[np.argsort(group, kind="stable")[first + count // 2]]
