@@ -13,7 +13,7 @@ from handsrc.inputs.flows import read_flows
 from handsrc.inputs.reaches import read_reaches
 from handsrc.inputs.region import load_region
 from handsrc.network import attributes
-from handsrc.settings import PRIORS
+from handsrc.setting_types import PRIORS
 from left_out import Study
 from support import assert_rising, flags_of, read_raster
 

@@ -19,15 +19,15 @@ if TYPE_CHECKING:
     from handsrc.batch.running import Batch, build_batch
     from handsrc.fetch.region import Fetched, fetch_region
     from handsrc.flags import FLAGS
+    from handsrc.jobs.evaluating import Evaluation, evaluate_run
+    from handsrc.jobs.exporting import export_run
+    from handsrc.jobs.mapping import FloodMap, map_flood
+    from handsrc.jobs.reporting import write_report
+    from handsrc.jobs.scoring import score_map
+    from handsrc.jobs.sensitivity import analyse_sensitivity
+    from handsrc.jobs.training import Training, train_model
     from handsrc.maps.skill import Skill
     from handsrc.pipeline.build import build_tables
-    from handsrc.pipeline.evaluating import Evaluation, evaluate_run
-    from handsrc.pipeline.exporting import export_run
-    from handsrc.pipeline.mapping import FloodMap, map_flood
-    from handsrc.pipeline.scoring import score_map
-    from handsrc.pipeline.sensitivity import analyse_sensitivity
-    from handsrc.pipeline.training import Training, train_model
-    from handsrc.report.page import write_report
     from handsrc.report.plots import plot_curve, plot_depth, plot_gauge, plot_reaches, plot_sensitivity
     from handsrc.runs.run import Run, open_run
     from handsrc.sample import copy_sample
@@ -73,13 +73,13 @@ _MODULES = {
     "flags": "FLAGS",
     "maps.skill": "Skill",
     "pipeline.build": "build_tables",
-    "pipeline.evaluating": "Evaluation evaluate_run",
-    "pipeline.exporting": "export_run",
-    "pipeline.mapping": "FloodMap map_flood",
-    "pipeline.scoring": "score_map",
-    "pipeline.sensitivity": "analyse_sensitivity",
-    "pipeline.training": "Training train_model",
-    "report.page": "write_report",
+    "jobs.evaluating": "Evaluation evaluate_run",
+    "jobs.exporting": "export_run",
+    "jobs.mapping": "FloodMap map_flood",
+    "jobs.scoring": "score_map",
+    "jobs.sensitivity": "analyse_sensitivity",
+    "jobs.training": "Training train_model",
+    "jobs.reporting": "write_report",
     "report.plots": "plot_curve plot_depth plot_gauge plot_reaches plot_sensitivity",
     "runs.run": "Run open_run",
     "sample": "copy_sample",

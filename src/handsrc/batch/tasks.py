@@ -65,7 +65,7 @@ def build_region(task: Task, pool: Pool | None = None, pool_key: str | None = No
 
 
 def report_region(folder: Path) -> None:
-    from handsrc.report.page import write_report
+    from handsrc.jobs.reporting import write_report
 
     if not (folder / layout.REPORT).exists():
         write_report(folder)

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from handsrc.cli.common import Plot, Units, finish, group, option, reach_list, switch, us_units
-from handsrc.errors import InputError
 
 app = group("Depth-flow ratings from drainage area, slope and width.")
 
@@ -25,34 +24,18 @@ def build(
     plot: Plot = None,
 ) -> None:
     """Rate every reach of a table. The plot is of the first."""
-    from handsrc import figures, gisrating
-    from handsrc.gisrating.rating import DOUBTS
-    from handsrc.gisrating.reaches import write_ratings
-    from handsrc.inputs.fingerprint import files_of
-    from handsrc.writers.atomic import outputs
+    from handsrc import gisrating
+    from handsrc.gisrating.job import chosen_reaches, save_ratings
 
     regressions = gisrating.Coefficients.load(coefficients) if coefficients else gisrating.FLORIDA
     ratings = gisrating.rate_reaches(
         reaches, coefficients=regressions, width_m=width, regional_width=regional_width, one_exponent=one_exponent
     )
-    if wanted := set(reach_list(reach) or ()):
-        ratings = ratings[ratings.reach_id.astype(str).isin(wanted)]
-        if absent := wanted - set(ratings.reach_id.astype(str)):
-            raise InputError(f"{reaches}: it has no reach {min(absent)}. Check the id.")
-    rated = ratings[ratings.m1.notna()]
-    with outputs([*files_of(reaches), *filter(None, [coefficients])]) as place:
-        write_ratings(place(out), ratings, format_, units)
-        if plot and len(rated):
-            first = gisrating.Rating(*rated[["q10_cms", "d10_m", "m1", "m2"]].iloc[0])
-            ax = gisrating.plot_rating(first, ax=figures.new_axes(None, False))
-            ax.set_title(f"Reach {rated.reach_id.iloc[0]}", parse_math=False)
-            figures.save_figure(ax, place(plot))
-    counts = {flag: int(ratings["flags"].str.contains(flag).sum()) for flag in DOUBTS}
-    warnings = [f"{count:,} reaches are flagged {flag}. {DOUBTS[flag]}" for flag, count in counts.items() if count]
+    if wanted := reach_list(reach):
+        ratings = chosen_reaches(ratings, wanted, reaches)
+    warnings, rated = save_ratings(ratings, format_, units, out, plot, (reaches, coefficients)), ratings.m1.count()
     source = coefficients or "south-west Florida, which may not suit other regions"
-    finish(
-        warnings, [f"Rated {len(rated):,} of {len(ratings):,} reaches with coefficients from {source}.", f"Wrote {out}"]
-    )
+    finish(warnings, [f"Rated {rated:,} of {len(ratings):,} reaches with coefficients from {source}.", f"Wrote {out}"])
 
 
 @app.command(no_args_is_help=True)
@@ -68,19 +51,12 @@ def refit(
     plot: Plot = None,
 ) -> None:
     """Refit the regressions to your own gauges."""
-    from handsrc import figures, gisrating
-    from handsrc.inputs.fingerprint import files_of
-    from handsrc.writers.atomic import outputs
-    from handsrc.writers.delimited import write_frame
+    from handsrc import gisrating
+    from handsrc.gisrating.job import save_refit
 
     gauges = gisrating.read_gauges(sites, daily, measurements, us_units=us_units(units))
     result = gisrating.refit(gauges, test_share=test_share, seed=seed)
-    with outputs(file for path in (sites, daily, measurements) for file in files_of(path)) as place:
-        place(out).write_text(result.coefficients.to_json(), encoding="utf-8")
-        if gauge_table:
-            write_frame(place(gauge_table), result.gauges.drop(columns="reason").astype({"test": int}))
-        if plot:
-            figures.save_figure(gisrating.plot_refit(result, ax=figures.new_axes(None, False)), place(plot))
+    save_refit(result, out, gauge_table, plot, (sites, daily, measurements))
     tested = int(result.gauges.test.sum())
     lines = [
         f"Fitted on {len(result.gauges) - tested} gauges, tested on {tested}.",

@@ -24,16 +24,8 @@ def tables(
     quiet: Quiet = False,
 ) -> None:
     """Build the rating tables of a region."""
-    from handsrc.inputs.region import region_name
-
     with progress_display(quiet) as progress:
-        run = handsrc.build_tables(
-            region,
-            out or Path("runs", region_name(region)),
-            threads=threads,
-            reuse_geometry=not fresh,
-            progress=progress,
-        )
+        run = handsrc.build_tables(region, out, threads=threads, reuse_geometry=not fresh, progress=progress)
     finish(run.warnings, summarise(run), quiet)
     if with_report:
         finish([], [f"Report: {handsrc.write_report(run)}"], quiet)

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 from handsrc.errors import InputError
 from handsrc.inputs.settings_text import read_settings_text
 from handsrc.inputs.validation import validated
-from handsrc.settings import Section, located
+from handsrc.setting_types import Section, located
 
 
 def _fraction(value: object) -> object:

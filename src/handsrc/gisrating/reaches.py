@@ -19,7 +19,7 @@ from handsrc.inputs.reaches import read_reach_table
 from handsrc.inputs.stage_flow import WIDTH
 from handsrc.network.attributes import bankfull_width_m
 from handsrc.writers.atomic import PathLike, outputs
-from handsrc.writers.delimited import write_csv
+from handsrc.writers.delimited import write_csv, write_frame
 
 _READ = {name: QUANTITIES[name] for name in ("drainage_area_m2", "slope", "length_m")} | {"width_m": WIDTH}
 FORMATS = ("parameters", "csv", "hspf", "swmm")
@@ -90,7 +90,7 @@ def write_ratings(path: Path, ratings: pandas.DataFrame, form: str, units: str |
     if form not in FORMATS or units not in ((None, "si", "us") if form in ("hspf", "swmm") else (None, "si")):
         raise InputError(f"the formats are {', '.join(FORMATS)}; and only hspf and swmm have us units beside si.")
     if form == "parameters":
-        write_csv(path, [{name: column.to_numpy() for name, column in ratings.items()}])
+        write_frame(path, ratings)
     elif rated.empty:
         raise InputError("no reach has a rating. The parameters format gives the reasons.")
     elif form == "csv":

@@ -48,12 +48,13 @@ def plain_number(text: str, mark: str) -> str | None:
     return plain.replace(".", "").replace(",", ".") if mark == "," else plain.replace(",", "")
 
 
-def parse_number(text: str, mark: str | None) -> float:
+def parse_number(text: str, mark: str | None, points_may_group: bool = False) -> float:
     """A cell's value, NaN when empty. Raises ValueError, with the cause, for anything else."""
     if text.lower() in EMPTY:
         return math.nan
-    if mark is None and "," in text and _EITHER.fullmatch(_plain(text)):
-        raise ValueError("could have a decimal comma or a thousands separator; write it with a decimal point")
+    if mark is None and ("," in text or points_may_group) and _EITHER.fullmatch(_plain(text)):
+        sign, written = ("comma", "with a decimal point") if "," in text else ("point", "without one, or add a 0")
+        raise ValueError(f"could have a decimal {sign} or a thousands separator; write it {written}")
     if (plain := plain_number(text, mark or ".")) is None:
         raise ValueError("is not a number; correct it or leave the cell empty")
     return float(plain)

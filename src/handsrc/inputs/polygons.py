@@ -15,10 +15,10 @@ from handsrc.errors import InputError
 from handsrc.inputs import hydrofabric
 from handsrc.inputs.grid import Grid
 from handsrc.inputs.raster import Reader
-from handsrc.inputs.shapes import Shapes
 from handsrc.inputs.table import read_table
 from handsrc.inputs.windows import Box
 from handsrc.settings import Region
+from handsrc.shapes import Shapes
 from handsrc.units import squeeze
 
 _STEPS_PER_CELL = 2**20  # vertices on this lattice shift exactly, so no window moves an edge

@@ -21,14 +21,14 @@ from handsrc.inputs.reach_columns import (
     expected_names,
     read_attributes,
 )
+from handsrc.inputs.reach_links import read_links
 from handsrc.inputs.table import Table, is_vector, read_table, text_table
 from handsrc.inputs.text import read_table_text
 from handsrc.network.reaches import LABELS, Reaches
-from handsrc.network.topology import Topology, links_from_nodes, without_loops
 from handsrc.settings import Region
 
 if TYPE_CHECKING:
-    from handsrc.inputs.shapes import Shapes
+    from handsrc.shapes import Shapes
 
 Values = dict[str, np.ndarray]
 # The list that CFIM and NOAA hand to TauDEM has a count in place of a header.
@@ -71,7 +71,7 @@ def read_reaches(
     flags = ReachFlags(reach_ids.size)
     flags.set("duplicate_merged", listed.repeated[order])
     _flag_kinds(flags, values, path)
-    topology, downstream_id = _topology(values, reach_ids, path, flags)
+    topology, downstream_id = read_links(values, reach_ids, path, flags)
     no_ids = np.full(reach_ids.size, ids.NO_ID)
     numbers = {field: values.get(field, np.full(reach_ids.size, np.nan)) for field in (*QUANTITIES, "order")}
     numbers["order"] = np.where(numbers["order"] >= 1, numbers["order"], np.nan)
@@ -197,35 +197,3 @@ def _flag_kinds(flags: ReachFlags, values: Values, path: Path) -> None:
             flags.set("waterbody", ~ids.is_missing(bodies) if bodies.dtype == object else bodies > 0)
         else:
             flags.set("lake", lake)
-
-
-def _topology(
-    values: Values, reach_ids: np.ndarray, path: Path, flags: ReachFlags
-) -> tuple[Topology | None, np.ndarray]:
-    """The links, and each reach's downstream id, which is kept even where it leads out of the region."""
-    count = reach_ids.size
-    downstream, diversions = np.full(count, -1), np.empty((0, 2), dtype=int)
-    named = ids.missing_like(reach_ids, count)
-    if "downstream_id" in values:
-        targets = hydrofabric.through_nexus(path, values["downstream_id"])
-        downstream = ids.locate(reach_ids, targets)
-        if targets.dtype == reach_ids.dtype:
-            leaves = (downstream < 0) & (ids.as_integers(targets) > 0)
-            named[leaves] = targets[leaves]
-    elif "hydroseq" in values and "down_hydroseq" in values:
-        downstream = ids.locate(values["hydroseq"], values["down_hydroseq"])
-        downstream[values["down_hydroseq"] == 0] = -1
-    if "from_node" in values and "to_node" in values:
-        start = ids.locate(values["from_node"], values["from_node"])
-        end = ids.locate(values["from_node"], values["to_node"])
-        minor = values.get("divergence", np.zeros(count)) == 2
-        downstream, diversions = links_from_nodes(start, end, minor, downstream)
-    downstream[downstream == np.arange(count)] = -1  # some tables mark an outlet so
-    downstream[flags.has("coastline")[downstream]] = -1
-    coast = flags.has("coastline")
-    diversions = diversions[~coast[diversions].any(axis=1)]
-    if (downstream < 0).all() and diversions.size == 0 and "downstream_id" not in values:
-        return None, named
-    topology, cut = without_loops(downstream, diversions)
-    flags.set("network_loop", cut)
-    return topology, np.where(topology.downstream >= 0, reach_ids[topology.downstream], named)

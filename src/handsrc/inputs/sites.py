@@ -10,10 +10,10 @@ from handsrc.errors import InputError
 from handsrc.inputs import hydrofabric
 from handsrc.inputs.columns import Quantity
 from handsrc.inputs.records import without_sentinels
-from handsrc.inputs.shapes import Shapes, parse_crs
 from handsrc.inputs.stage_flow import SITE_NO
 from handsrc.inputs.table import Table, read_table
 from handsrc.settings import Region
+from handsrc.shapes import Shapes, parse_crs
 from handsrc.units import squeeze
 
 _REACH_ID = ("reachid", "hydroid", "nhdplusid", "linkno", "flowpathid", "catchid", "reach")

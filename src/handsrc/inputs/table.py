@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -18,7 +18,7 @@ from handsrc.inputs.text import parse_delimited, read_table_text
 from handsrc.units import squeeze
 
 if TYPE_CHECKING:
-    from handsrc.inputs.shapes import Shapes
+    from handsrc.shapes import Shapes
 
 T = TypeVar("T")
 VECTOR_SUFFIXES = frozenset(
@@ -39,6 +39,7 @@ class Table:
     lines: np.ndarray | None = None
     preamble: str = ""
     shapes: "Shapes | None" = None
+    semicolons: bool = False  # which go with decimal commas, so that 1.250 may be a thousand
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else len(self.shapes.items) if self.shapes else 0
@@ -49,7 +50,7 @@ class Table:
     def take(self, rows: np.ndarray) -> "Table":
         """These rows, without shapes."""
         index, lines = arrow.from_numpy(rows), None if self.lines is None else self.lines[rows]
-        return Table(self.source, self.names, [column.take(index) for column in self.columns], lines, self.preamble)
+        return replace(self, columns=[column.take(index) for column in self.columns], lines=lines, shapes=None)
 
     @cached_property
     def _by_squeezed(self) -> dict[str, str]:
@@ -103,18 +104,24 @@ class Table:
     def _decimal_mark(self) -> str | None:
         return cells.decimal_mark(text for column in self.columns for text in self._sample(column))
 
+    @property
+    def _may_have_commas(self) -> bool:
+        return self._decimal_mark == "," or (self.semicolons and self._decimal_mark is None)
+
     def numbers(self, name: str) -> np.ndarray:
         """A column as float64, NaN where empty."""
         column = self._column(name)
         try:
             values = arrow.to_numpy(column, np.float64, np.nan)
-            # "1.234" alone is a decimal, unless the rest of the file has decimal commas.
-            if cells.decimal_mark(self._sample(column.slice(0, 20))) or self._decimal_mark != ",":
+            # "1.234" alone is a decimal, unless the rest of the file points to decimal commas.
+            if cells.decimal_mark(self._sample(column.slice(0, 20))) or not self._may_have_commas:
                 return values
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             pass
         mark = cells.decimal_mark(set(self.text(name))) or self._decimal_mark
-        return np.array(self._parse(name, lambda text: cells.parse_number(text, mark)), dtype=np.float64)
+        return np.array(
+            self._parse(name, lambda text: cells.parse_number(text, mark, self.semicolons)), dtype=np.float64
+        )
 
     def ids(self, name: str) -> np.ndarray:
         """A column of ids, exact however it was stored."""
@@ -168,7 +175,9 @@ def holds_shapes(path: Path) -> bool:
 
 def text_table(text: str, path: Path, expected: Collection[str]) -> Table:
     parsed = parse_delimited(text, path, expected)
-    return Table(str(path), parsed.names, parsed.columns, parsed.lines, parsed.preamble)
+    return Table(
+        str(path), parsed.names, parsed.columns, parsed.lines, parsed.preamble, semicolons=parsed.separator == ";"
+    )
 
 
 def read_table(path: Path, expected: Collection[str], layer: str | None = None, *, shapes: bool = True) -> Table:

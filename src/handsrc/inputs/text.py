@@ -37,6 +37,7 @@ class Delimited:
     columns: list[pa.Array | pa.ChunkedArray]  # trimmed text
     lines: np.ndarray  # each row's line in the file
     preamble: str  # everything above the header
+    separator: str
 
 
 def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
@@ -96,7 +97,7 @@ def parse_delimited(text: str, path: Path, expected: Collection[str]) -> Delimit
     if not filled.all():
         rows = arrow.from_numpy(np.flatnonzero(filled))
         columns = [column.take(rows) for column in columns]
-    return Delimited(names, columns, lines[filled] + first_line, text[:start])
+    return Delimited(names, columns, lines[filled] + first_line, text[:start], separator)
 
 
 def _split(line: str, separator: str) -> list[str]:

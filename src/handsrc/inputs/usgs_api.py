@@ -45,7 +45,7 @@ def read_api_json(text: str, path: Path) -> list[Record]:
         rows = [feature["properties"] for feature in json.loads(text)["features"]]
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Download it again.") from None
-    except (KeyError, TypeError, RecursionError):
+    except (KeyError, TypeError, ValueError, RecursionError):
         raise InputError(f"{path}: it holds no features. Give the reply of the field-measurements API.") from None
     return _records(rows, path)
 
@@ -59,7 +59,7 @@ def _records(rows: Iterable[Mapping[str, Any]], path: Path) -> list[Record]:
             if code in _FACTORS and row["value"] not in (None, ""):
                 visit = visits.setdefault(str(row["field_visit_id"]), {_FLOW: [], _HEIGHT: []})
                 visit[code].append(_reading(row, _FACTORS[code]))
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
+        except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
             raise InputError(
                 f"{path}, feature {number}: missing or unknown: {error}. Download it again with all properties."
             ) from None

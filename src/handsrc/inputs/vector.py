@@ -14,7 +14,7 @@ from handsrc.ids import preview
 from handsrc.units import squeeze
 
 if TYPE_CHECKING:
-    from handsrc.inputs.shapes import Shapes
+    from handsrc.shapes import Shapes
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:
@@ -92,6 +92,6 @@ def _read_parquet(path: Path) -> tuple[pa.Table, "Shapes | None"]:
 def _split(data: pa.Table, name: str, crs: str | None, path: Path) -> tuple[pa.Table, "Shapes | None"]:
     if name not in data.column_names:
         return data, None
-    from handsrc.inputs.shapes import Shapes
+    from handsrc.shapes import Shapes
 
     return data.drop_columns(name), Shapes.from_wkb(np.array(data[name].to_pylist(), dtype=object), crs, path)

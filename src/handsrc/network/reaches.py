@@ -10,7 +10,7 @@ from handsrc.network import attributes
 from handsrc.network.topology import Topology
 
 if TYPE_CHECKING:
-    from handsrc.inputs.shapes import Shapes
+    from handsrc.shapes import Shapes
 
 LABELS = ("huc", "branch_id", "lake_id")
 

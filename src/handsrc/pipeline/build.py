@@ -11,7 +11,7 @@ import numpy as np
 from handsrc.curves.screening import screen
 from handsrc.errors import Progress, Warn, no_progress
 from handsrc.inputs.fingerprint import checksum, files_of
-from handsrc.inputs.region import RegionSource, data_folder, is_code, load_region
+from handsrc.inputs.region import RegionSource, data_folder, is_code, load_region, region_name
 from handsrc.inputs.windows import thread_count
 from handsrc.pipeline.assignment import assign_roughness
 from handsrc.pipeline.calibration import fit_gauges
@@ -32,7 +32,7 @@ _ROWS_PER_BLOCK = 2**16
 
 def build_tables(
     region: RegionSource,
-    out: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
     *,
     threads: int | None = None,
     reuse_geometry: bool = True,
@@ -44,7 +44,7 @@ def build_tables(
         region: A region file, a folder that holds region.toml, a CFIM or NOAA folder, a name under configs/,
             a HUC6 code to download, or a dict with the sections of a region file, whose paths are relative to
             the working folder.
-        out: The run folder. An earlier run in it is replaced only once this one is complete.
+        out: The run folder; by default runs/<region name>. An earlier run in it stays until this one is complete.
         threads: Threads for the raster pass; all cores by default. The result does not depend on it.
         reuse_geometry: Skip deriving HAND, and the raster pass, where `out` has their results for the same inputs.
         progress: Called as progress(step, done, total) during long steps.
@@ -57,13 +57,14 @@ def build_tables(
         HandsrcError: The results could not be written.
     """
     threads, warnings = thread_count(threads), []
+    default = Path("runs", "region" if isinstance(region, Mapping) else region_name(region))
+    folder = Path(out or default).expanduser().absolute()
     if not isinstance(region, Mapping) and is_code(region) and not Path(region).exists():
         code, region = str(region), data_folder(str(region)) / "region.toml"
         if not region.exists():
             from handsrc.fetch.region import fetch_region
 
             warnings = fetch_region(code, progress=progress).warnings
-    folder = Path(out).expanduser().absolute()
     return build(*load_region(region), folder, threads, warnings, reuse_geometry, progress or no_progress)
 
 

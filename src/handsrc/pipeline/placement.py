@@ -8,9 +8,9 @@ import shapely
 
 from handsrc import ids
 from handsrc.inputs.layers import Layers
-from handsrc.inputs.shapes import Shapes
 from handsrc.inputs.sites import Sites
 from handsrc.network.reaches import Reaches, areas_differ
+from handsrc.shapes import Shapes
 
 _METRES_PER_DEGREE = 111_200.0
 

@@ -7,12 +7,12 @@ import shapely
 
 from handsrc.inputs.layers import Layers
 from handsrc.inputs.raster import open_raster
-from handsrc.inputs.shapes import Shapes
 from handsrc.inputs.sites import Sites
 from handsrc.inputs.terrain import Surface, dem_surface
 from handsrc.inputs.windows import Box
 from handsrc.network.reaches import Reaches
 from handsrc.settings import Region
+from handsrc.shapes import Shapes
 
 _BESIDE_LINE_M = 30.0  # mapped lines miss the DEM's channel by about this
 

@@ -10,13 +10,13 @@ from handsrc.errors import InputError, Progress
 from handsrc.geometry.slope import slope_from_hand
 from handsrc.inputs.grid import Grid
 from handsrc.inputs.raster import open_raster
-from handsrc.inputs.shapes import Shapes
 from handsrc.inputs.terrain import dem_surface
 from handsrc.network.reaches import Reaches
 from handsrc.pipeline.derived_reaches import name_pieces, raster_codes
 from handsrc.runs import layout
 from handsrc.runs.derived import Derived, write_derived
 from handsrc.settings import Region
+from handsrc.shapes import Shapes
 from handsrc.terrain import streams as finding
 from handsrc.terrain.dem import Dem
 from handsrc.terrain.heights import heights_above

@@ -7,16 +7,17 @@ from html import escape
 from importlib.resources import files
 from pathlib import Path
 from string import Template
+from typing import TYPE_CHECKING
 
-from handsrc.errors import InputError
 from handsrc.flags import FLAGS
 from handsrc.report import style, tables
 from handsrc.report.payload import report_data
 from handsrc.roughness.scores import REASONABLE_NRMSE_PCT
-from handsrc.runs.layout import OTHER_GAUGES, OWN_GAUGE, REPORT
-from handsrc.runs.run import Run, as_run
-from handsrc.runs.stored import StoredRun
-from handsrc.writers.atomic import PathLike, outputs
+from handsrc.runs.layout import OTHER_GAUGES, OWN_GAUGE
+from handsrc.runs.run import Run
+
+if TYPE_CHECKING:
+    import pandas
 
 _SCRIPTS = ("data.js", "chart.js", "map.js", "page.js")
 _STYLE = {
@@ -26,22 +27,11 @@ _STYLE = {
 }
 
 
-def write_report(run: Run | PathLike, out: PathLike | None = None) -> Path:
-    """Write a run's report, by default to report.html in its folder, and return the path."""
-    run = as_run(run)
-    target = Path(out).expanduser() if out else run.folder / REPORT
-    if target.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{target}: the report is a web page. End its name in .html.")
-    with outputs(StoredRun(run.folder, run.info).protected()) as place:
-        place(target).write_text(_page(run), encoding="utf-8", errors="replace", newline="\n")
-    return target
-
-
 def _asset(name: str) -> str:
     return (files("handsrc.report") / "assets" / name).read_text(encoding="utf-8")
 
 
-def _page(run: Run) -> str:
+def page(run: Run, methods: "pandas.DataFrame | None", notes: list[str]) -> str:
     script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
     data = report_data(run) | {"meanings": dict(FLAGS), "style": _STYLE}
     return Template(_asset("page.html")).substitute(
@@ -50,7 +40,7 @@ def _page(run: Run) -> str:
         verdict="".join(_verdict(run)),
         warnings=_warnings(run.warnings),
         gauges=tables.gauge_table(run),
-        methods=tables.method_tables(run),
+        methods=tables.method_tables(methods, notes),
         flags=tables.flag_table(run.info["summary"]["flags"]),
         inputs="".join(
             f"<tr><td>{escape(name)}</td><td>{escape(Path(entry['path']).name)}</td>"

@@ -2,16 +2,16 @@
 
 import math
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from handsrc.evaluation.columns import LEFT_OUT, LEGEND, MEASURES
 from handsrc.flags import FLAGS
-from handsrc.pipeline.evaluating import evaluate_run
 from handsrc.roughness.scores import REASONABLE_NRMSE_PCT
-from handsrc.runs.layout import EVALUATION
 from handsrc.runs.run import Run
 
-_EVALUATED_UNASKED = 100  # gauges; each takes a quarter of a second
+if TYPE_CHECKING:
+    import pandas
+
 _GAUGE_NUMBERS = {
     "points": ("Points", ".0f"),
     "manning_n": ("n", ".3f"),
@@ -28,19 +28,9 @@ _GAUGE_NUMBERS = {
 }
 
 
-def method_tables(run: Run) -> str:
-    import pandas
-
-    count, notes = run.info["summary"]["gauges_usable"], []
-    if not count:
-        return "<p>There is no usable gauge to compare them at.</p>"
-    if (run.folder / EVALUATION).exists():
-        methods = pandas.read_csv(run.folder / EVALUATION)
-    elif count <= _EVALUATED_UNASKED:
-        evaluation = evaluate_run(run, save=False)
-        methods, notes = evaluation.methods, evaluation.notes
-    else:
-        return f"<p>With {count:,} gauges this takes minutes. Run <code>handsrc evaluate</code>, then the report.</p>"
+def method_tables(methods: "pandas.DataFrame | None", notes: list[str]) -> str:
+    if methods is None:
+        return f"<p>{escape(' '.join(notes))}</p>"
     parts = []
     for left_out, rows in methods.groupby("left_out", sort=False):
         shown = {name: column for name, column in MEASURES.items() if rows[name].notna().any()}

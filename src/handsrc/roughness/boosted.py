@@ -84,6 +84,8 @@ def train(
         return lightgbm.Dataset(rows, np.log(n), feature_name=list(FEATURES), params={"min_data_in_bin": 1})
 
     for done, settings in enumerate(candidates, start=1):
+        # A tree sees a quarter of the gauges, and could not split a small sample with the paper's leaves.
+        settings = settings | {"min_data_in_leaf": min(settings["min_data_in_leaf"], n.size // 16)}
         stop = [lightgbm.early_stopping(_PATIENCE, verbose=False)]
         parameters = _FIXED | settings | {"seed": seed, "deterministic": True}
         errors = lightgbm.cv(parameters, data(), _MOST_TREES, nfold=_FOLDS, stratified=False, callbacks=stop, seed=seed)

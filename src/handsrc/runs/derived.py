@@ -14,7 +14,7 @@ from handsrc.runs.write import write_columns
 from handsrc.settings import Region
 
 if TYPE_CHECKING:
-    from handsrc.inputs.shapes import Shapes
+    from handsrc.shapes import Shapes
 
 
 @dataclass(frozen=True)

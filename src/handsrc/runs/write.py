@@ -17,7 +17,7 @@ from handsrc.runs.layout import GAUGE_COLUMNS, TABLE_COLUMNS
 from handsrc.writers.delimited import inert
 
 if TYPE_CHECKING:
-    from handsrc.inputs.shapes import Shapes
+    from handsrc.shapes import Shapes
 
 TABLE_OPTIONS: dict[str, Any] = {
     "use_dictionary": ["reach_id", "stage_m", "manning_n", "stage_low_m", "stage_high_m"],

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from handsrc.errors import InputError, Progress, no_progress
 from handsrc.ids import NO_ID
 from handsrc.inputs.windows import thread_count
-from handsrc.pipeline import stages as staging
-from handsrc.pipeline.depth_pass import EXTENT_LAYER, open_layers, write_depths, write_extent
-from handsrc.pipeline.stages import ABOVE_TABLE, BANDS, Flows, ReachStages
+from handsrc.jobs import stages as staging
+from handsrc.jobs.depth_pass import EXTENT_LAYER, open_layers, write_depths, write_extent
+from handsrc.jobs.stages import ABOVE_TABLE, BANDS, Flows, ReachStages
 from handsrc.runs.run import Run, as_run
 from handsrc.runs.stored import StoredRun
 from handsrc.writers.atomic import PathLike, outputs

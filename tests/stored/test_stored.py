@@ -1,0 +1,48 @@
+"""What users stored with each released format still opens whole. These folders were built elsewhere, and moved."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import handsrc
+from handsrc.inputs.model_file import read_model
+from handsrc.runs.layout import FORMAT_VERSION
+from support import PROFILE, read_raster
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stored(request, tmp_path):
+    return shutil.copytree(Path(__file__).parent / f"v{request.param}", tmp_path / "kept")
+
+
+@pytest.mark.parametrize("name", ["run", "dem-run"])
+def test_a_run_opens_maps_exports_and_reports(stored, name):
+    run, rows = handsrc.open_run(stored / name), pd.read_parquet(stored / name / "tables.parquet")
+    np.testing.assert_array_equal(run.tables.discharge_cms.to_series().dropna(), rows.discharge_cms)
+    assert run.reaches.reach_id.tolist() == [1, 2, 3]
+    flows = run.tables.discharge_cms.sel(stage_m=1.0).to_series()
+    handsrc.map_flood(run, stored / "depth.tif", flows=flows)
+    np.testing.assert_allclose(
+        read_raster(stored / "depth.tif"), np.tile(np.maximum(1 - PROFILE, 0), (90, 1)), atol=1e-5
+    )
+    for form in ("noaa", "netcdf", "gpkg", "swmm"):
+        handsrc.export_run(run, form, stored / f"out.{form}")
+    assert "Can I trust" in handsrc.write_report(run).read_text()
+
+
+def test_its_gauges_can_be_evaluated_and_its_region_built_again(stored):
+    run = handsrc.open_run(stored / "run")
+    assert (run.gauges.method[0], len(run.observations)) == ("channel", 12)
+    assert handsrc.evaluate_run(run).methods.set_index("method").stage_rmse_m["channel"] < 0.05
+    volume = run.tables.volume_m3.diff("stage_m")[1, -1]
+    assert handsrc.build_tables(stored, stored / "run").tables.volume_m3.diff("stage_m")[1, -1] == pytest.approx(volume)
+
+
+def test_fitted_models_load(stored):
+    features = np.log([[1e6, 1e3, 1e3, 1e3, slope] for slope in (2e-4, 5e-3)])
+    np.testing.assert_allclose(read_model(stored / "model.json").predict(features), [0.05, 0.1], rtol=0.25)
+    assert handsrc.doublemanning.load(stored / "double-manning.csv").width_m == 45
+    assert handsrc.gisrating.Coefficients.load(stored / "coefficients.json") == handsrc.gisrating.FLORIDA
