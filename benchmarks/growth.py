@@ -1,6 +1,7 @@
 """Time and memory at a usual size and at ten times that: python benchmarks/growth.py. run.py does so for cells."""
 
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -41,18 +42,19 @@ def write_inputs(folder, count):
 def jobs(folder):
     run = folder / "run"
     yield "tables, reaches in xlsx", handsrc("tables", folder / "xlsx.toml", "-o", run)
+    yield "report", handsrc("report", run)
     yield "tables, with gauges", handsrc("tables", folder / "csv.toml", "-o", run)
     yield "stage table", handsrc("map", run, "--flows", folder / "flows.csv", "--stage-table", folder / "stages.csv")
     yield "export", handsrc("export", run, "-f", "cfim", "-o", folder / "out.csv")
     yield "evaluate", handsrc("evaluate", run)
-    yield "report", handsrc("report", run)
 
 
 def main():
     results = []
     for count in (REACHES, 10 * REACHES):
         with tempfile.TemporaryDirectory() as name:
-            write_inputs(folder := Path(name), count)
+            with ProcessPoolExecutor(1) as pool:  # a child starts with its parent's peak memory, so keep that low
+                pool.submit(write_inputs, folder := Path(name), count).result()
             print(f"{count:,} reaches: a table of {(folder / 'geometry.csv').stat().st_size / 1e6:.0f} MB", flush=True)
             results.append(dict(jobs(folder)))
     for job, small in results[0].items():

@@ -6,18 +6,17 @@ from pathlib import Path
 
 from handsrc.errors import InputError
 from handsrc.inputs.region import bundled_root
+from handsrc.writers.atomic import outputs
 
 
 def copy_sample(folder: str | os.PathLike[str]) -> Path:
     """Copy the sample's inputs and region file into a new or empty folder, and return the region file's path."""
     target, root = Path(folder).expanduser(), bundled_root()
-    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+    if target.exists() and (not target.is_dir() or any(path.is_file() for path in target.rglob("*"))):
         raise InputError(f"{target}: it exists and is not an empty folder. Choose a new one.")
-    source = root / "data-samples" / "sample"
-    for path in (file for file in source.rglob("*") if file.is_file()):  # not copytree: it keeps read-only modes
-        copy = target / path.relative_to(source)
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, copy)
-    settings = (root / "configs" / "sample.toml").read_text(encoding="utf-8")
-    (target / "region.toml").write_text(settings.replace("../data-samples/sample/", ""), encoding="utf-8")
+    source, settings = root / "data-samples" / "sample", (root / "configs" / "sample.toml").read_text(encoding="utf-8")
+    with outputs(()) as place:
+        for path in (file for file in source.rglob("*") if file.is_file()):  # not copytree: it keeps read-only modes
+            shutil.copyfile(path, place(target / path.relative_to(source)))
+        place(target / "region.toml").write_text(settings.replace("../data-samples/sample/", ""), encoding="utf-8")
     return target / "region.toml"

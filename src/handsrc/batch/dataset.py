@@ -31,7 +31,8 @@ _IDS = ("reach_id", "parent_id", "curve_from", "downstream_id")
 _IN_A_CRS = ("geometry", "centre_x", "centre_y")  # which differs between regions
 
 
-def prepare(folder: Path) -> Path:
+@contextlib.contextmanager
+def staged(folder: Path) -> Iterator[Path]:
     """Finish what a killed batch had committed, refuse a folder that is not ours, and make one for the new files."""
     move_in(folder / _READY, folder, _FILES)
     if (folder / MANIFEST).exists():
@@ -45,7 +46,10 @@ def prepare(folder: Path) -> Path:
         raise InputError(f"{folder}: it holds {present[0]} but is not a batch. Choose another folder.")
     shutil.rmtree(folder / _STAGING, ignore_errors=True)
     (folder / _STAGING / layout.TABLES).mkdir(parents=True)
-    return folder / _STAGING
+    try:
+        yield folder / _STAGING
+    finally:
+        shutil.rmtree(folder / _STAGING, ignore_errors=True)
 
 
 def commit(folder: Path, manifest: Mapping[str, object]) -> None:

@@ -67,8 +67,7 @@ def build_batch(
     failures = {source.name: source.problem for source in sources if source.problem}
     if not tasks:
         raise InputError("\n".join(failures.values()))
-    with locked(folder, "another batch is running here"):
-        staging = dataset.prepare(folder)
+    with locked(folder, "another batch is running here"), dataset.staged(folder) as staging:  # noqa: SIM117
         with connect(scheduler, workers or min(thread_count(), len(tasks)), progress or no_progress) as cluster:
             status = _build(cluster, tasks, pool, failures)
             batch = _join(cluster, folder, staging, status, failures)

@@ -1,9 +1,14 @@
 """D8 flow routing, on pyflwdir."""
 
+import atexit
+import functools
 import itertools
 import math
+import shutil
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -41,9 +46,22 @@ class Routing:
         return self._flow.basins(idxs=cells, ids=ids).ravel().astype(np.int32) - 1
 
 
+@functools.cache
+def _pyflwdir() -> ModuleType:
+    wanted = ("pyflwdir", "terrain", "Deriving HAND from a DEM")
+    try:
+        return need(*wanted)
+    except RuntimeError:  # it insists on a cache, and numba found nowhere to write one
+        import numba
+
+        numba.config.CACHE_DIR = tempfile.mkdtemp(prefix="handsrc-")
+        atexit.register(shutil.rmtree, numba.config.CACHE_DIR, ignore_errors=True)
+        return need(*wanted)
+
+
 def route(dem: Dem, surface_m: np.ndarray, sinks: np.ndarray | None = None) -> tuple[Routing, np.ndarray]:
     """Route water over `surface_m` to the rim, or to the `sinks`. Also gives the depth to which hollows were filled."""
-    pyflwdir = need("pyflwdir", "terrain", "Deriving HAND from a DEM")
+    pyflwdir = _pyflwdir()
     ends = np.flatnonzero(dem.rim) if sinks is None else np.union1d(np.flatnonzero(dem.rim), sinks)
     # It fills by adding differences, which in float64 leaves a flat exactly level.
     ground = np.where(dem.known, surface_m.astype(np.float32), np.float64(_NODATA))

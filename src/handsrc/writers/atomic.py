@@ -9,6 +9,7 @@ from pathlib import Path
 
 import filelock
 
+from handsrc import ids
 from handsrc.errors import HandsrcError, InputError
 
 PathLike = str | os.PathLike[str]
@@ -67,7 +68,7 @@ def outputs(protected: Iterable[Path]) -> Iterator[Callable[[PathLike], Path]]:
                 stale.unlink(missing_ok=True)
     except OSError as error:
         raise HandsrcError(
-            f"{', '.join(map(str, staged)) or error.filename}: not written: {error.strerror or error}. "
+            f"{ids.preview(staged, 3) if staged else error.filename}: not written: {error.strerror or error}. "
             "Earlier files are kept. Check free space and permissions, and run again."
         ) from None
     finally:

@@ -27,11 +27,11 @@ def tile_windows(blocks: Sequence[tuple[int, int]], grid: Grid, aligned: bool) -
 
 
 @contextmanager
-def _as_os_error() -> Iterator[None]:
+def _as_os_error(causes: Sequence[OSError] = ()) -> Iterator[None]:
     try:
         yield
     except (RasterioError, CPLE_BaseError) as error:
-        raise OSError(str(error.__cause__ or error)) from None
+        raise (causes[0] if causes else OSError(str(error.__cause__ or error))) from None
 
 
 @contextmanager
@@ -60,7 +60,10 @@ def geotiff(
     def opener(name: str, mode: str = "rb") -> io.FileIO:
         return Watched(name, mode.replace("b", "").replace("t", ""))
 
-    with _as_os_error(), rasterio.open(path, "w", driver="GTiff", opener=opener, **profile, **OPTIONS) as target:
+    with (
+        _as_os_error(failures),
+        rasterio.open(path, "w", driver="GTiff", opener=opener, **profile, **OPTIONS) as target,
+    ):
         target.update_tags(**tags)
         target.descriptions, target.units = [description], [tags.get("units", "")]
 
