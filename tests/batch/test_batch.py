@@ -164,7 +164,7 @@ def serial(tmp_path_factory, own_kernel_cache):
     folder = tmp_path_factory.mktemp("serial")
     for i in range(8):
         region(folder, f"r{i}", 2 * i + 1, n=0.04 + 0.02 * i if i % 3 == 0 else None)
-    result = cli("batch", folder / "r*", "--out", folder / "out", "--workers", 1)
+    result = cli("batch", folder / "r*", "--out", folder / "out", "--workers", 1, "--quiet")
     assert (result.returncode, result.stderr) == (0, "")
     return folder
 

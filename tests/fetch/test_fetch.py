@@ -117,7 +117,7 @@ def server(valley, monkeypatch):
 
 
 def test_a_code_is_enough_and_nothing_is_downloaded_twice(server):
-    result = cli("tables", CODE)
+    result = cli("tables", CODE, "--quiet")
     assert (result.returncode, result.stderr) == (0, "")
     gauges = handsrc.open_run(f"runs/{CODE}").gauges
     assert (gauges.site_no.tolist(), gauges.reach_id.tolist()) == (["08000001", "08000002"], [2, 3])
