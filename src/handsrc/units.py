@@ -41,7 +41,15 @@ AREA = _spellings(
 FLOW = _spellings({"cms m3s m3s1 m3sec cumecs": 1.0, "cfs ft3s ft3s1 ft3sec": FOOT_M**3, "ls lps": 1e-3})
 VELOCITY = _spellings({"ms ms1 mps": 1.0, "fts fps": FOOT_M})
 # "mm" here is m/m, squeezed.
-GRADIENT = _spellings({"ratio mm ftft": 1.0, "percent pct": 1e-2, "permille mkm": 1e-3, "degrees deg": math.pi / 180})
+GRADIENT = _spellings(
+    {
+        "ratio mm ftft": 1.0,
+        "percent pct": 1e-2,
+        "permille mkm mmm": 1e-3,
+        "ftmi ftmile": FOOT_M / MILE_M,
+        "degrees deg": math.pi / 180,
+    }
+)
 
 
 def words(text: str) -> tuple[str, ...]:

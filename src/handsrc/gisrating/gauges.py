@@ -117,7 +117,7 @@ def read_gauges(
     `measurements` are each a folder with a file per site, or one long table.
     """
     table = read_table(Path(sites).expanduser(), set(SITE_NO).union(*(q.spellings for q in _SITE.values())))
-    numbers = [ids.site_number(text) for text in table.text(_site_column(table))]
+    numbers = table.site_numbers(_site_column(table))
     area, slope, width = (measured(table, q, us_units, needed=name != "width") for name, q in _SITE.items())
     keys, problems = [ids.site_key(number) for number in numbers], dict[str, str]()
     days = _by_site(Path(daily).expanduser(), set(keys), lambda part: _daily(part, us_units), problems)

@@ -55,6 +55,10 @@ def parse_number(text: str, mark: str | None, points_may_group: bool = False) ->
     if mark is None and ("," in text or points_may_group) and _EITHER.fullmatch(_plain(text)):
         sign, written = ("comma", "with a decimal point") if "," in text else ("point", "without one, or add a 0")
         raise ValueError(f"could have a decimal {sign} or a thousands separator; write it {written}")
+    if text.startswith("="):
+        raise ValueError("is a formula without a saved result; open the file in a spreadsheet and save it")
+    if text.endswith("%"):
+        raise ValueError("is a percentage; write a plain number, or put % in the column's name too")
     if (plain := plain_number(text, mark or ".")) is None:
         raise ValueError("is not a number; correct it or leave the cell empty")
     return float(plain)
@@ -62,8 +66,10 @@ def parse_number(text: str, mark: str | None, points_may_group: bool = False) ->
 
 def day_first(texts: Iterable[str]) -> bool | None:
     """Whether dates like 01/02/2024 start with the day, as far as these cells show."""
-    shown = set()
-    for match in filter(None, map(_SHORT_DATE.match, texts)):
+    shown, matches = set(), list(filter(None, map(_SHORT_DATE.match, texts)))
+    if all(match[2] == "-" and int(match[3]) <= 12 and 0 < int(match[4]) <= 31 for match in matches):
+        return None  # 16-03-14 may start with the year
+    for match in matches:
         if int(match[1]) > 12 or match[2] == ".":
             shown.add(True)
         elif int(match[3]) > 12:
@@ -77,7 +83,7 @@ def parse_date(text: str, starts_with_day: bool | None) -> datetime.date | None:
         return None
     short = _SHORT_DATE.match(text)
     if short and starts_with_day is None and int(short[1]) != int(short[3]):
-        raise ValueError("could start with the day or the month; write dates as 2024-01-31")
+        raise ValueError("could start with the day or the month, or a short year; write dates as 2024-01-31")
     try:
         if serial := _SERIAL_DATE.fullmatch(text):
             return _SERIAL_ORIGIN + datetime.timedelta(int(serial[1]))

@@ -1,13 +1,23 @@
 """Tell cheaply whether an input has changed."""
 
 import hashlib
+import re
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TypedDict
 
 _PIECES, _PIECE_BYTES = 32, 2**15
-_SIDECARS = {".shp": (".dbf", ".prj", ".shx", ".cpg"), ".gpkg": (".gpkg-wal",)}
+_SIDECARS = {
+    ".shp": (".dbf", ".prj", ".shx", ".cpg"),
+    ".gpkg": (".gpkg-wal",),
+    ".mif": (".mid",),
+    ".tab": (".dat", ".map", ".id"),
+    ".tif": (".tfw", ".tif.msk"),
+    **dict.fromkeys((".asc", ".flt", ".bil", ".bip", ".bsq", ".dat"), (".hdr", ".prj")),
+}
+# What in a raster's .aux.xml changes its meaning. The statistics that a GIS keeps there do not.
+_MEANING = re.compile(rb"<(?:Scale|Offset|NoDataValue|UnitType|SRS|GeoTransform)\b[^>]*>[^<]*")
 
 
 class Fingerprint(TypedDict):
@@ -34,6 +44,8 @@ def fingerprint(path: Path) -> Fingerprint:
     for file in files_of(path):
         size = file.stat().st_size
         total += size
+        if (aux := file.with_name(f"{file.name}.aux.xml")).is_file():
+            sampled.update(b"".join(_MEANING.findall(aux.read_bytes())))
         with file.open("rb") as stream:
             if size <= _PIECES * _PIECE_BYTES:
                 sampled.update(stream.read())

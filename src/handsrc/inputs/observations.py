@@ -78,7 +78,10 @@ def _sites_named(path: Path, keys: set[str]) -> list[str]:
 
 def _of_site(records: list[Record], key: str, named: list[str], keys: set[str], path: Path) -> list[Record]:
     if own := [record for record in records if record.site and ids.site_key(record.site) == key]:
-        return own
+        unnamed = [record for record in records if not record.site]  # as under a merged cell
+        if unnamed and len(own) + len(unnamed) < len(records):
+            raise InputError(f"{path}: some rows do not say which site they belong to. Fill in the site on each.")
+        return own + unnamed
     if len(named) > 1:
         raise InputError(f"{path}: its name could mean site {' or '.join(named)}. Rename the file.")
     for record in records:  # a lone station name that is not a listed site is only a label

@@ -57,15 +57,26 @@ NUMBER_COLUMNS = {
 }
 
 
-def _says_lake(text: str) -> bool:
+_YES = words("yes y true t x lake ja wahr waar oui vrai si sí sim verdadero verdadeiro vero")
+_NO = words("no n false f nein nee nej falsch onwaar non faux não falso")
+
+
+def _names_lake(text: str) -> bool:
     """Yes, a name, or a positive id."""
-    number = cells.plain_number(text, ".")
-    return float(number) > 0 if number else text not in cells.EMPTY | {"false", "f", "no", "n"}
+    number = cells.plain_number(text, ".") or cells.plain_number(text, ",")
+    return float(number) > 0 if number else text not in cells.EMPTY and text not in _NO
+
+
+def _says_lake(text: str) -> bool:
+    if _names_lake(text) and text not in _YES and not text[0].isdigit():
+        raise ValueError("is not yes or no; write that, or for a column of lake names set [columns] lake")
+    return _names_lake(text)
 
 
 _KINDS: dict[str, dict[str, Callable[[str], bool]]] = {
     "lake": {
-        **dict.fromkeys(words("lake islake lakeid waterbodyid nhdwaterbodycomid"), _says_lake),
+        **dict.fromkeys(("lake", "islake"), _says_lake),
+        **dict.fromkeys(("lakeid", "waterbodyid", "nhdwaterbodycomid"), _names_lake),
         "wbareatype": lambda text: squeeze(text) in ("lakepond", "reservoir"),
     },
     "coastline": {
@@ -110,13 +121,17 @@ def read_attributes(table: Table, id_column: str, region: Region, warn: Warn, jo
             values[field] = table.ids(name) if field in ID_COLUMNS else table.numbers(name)
     for field, tests in _KINDS.items():
         if chosen := getattr(region.columns, field, None):
-            tests = {squeeze(chosen): tests.get(squeeze(chosen), tests["lake"])}
+            tests = {squeeze(chosen): tests["wbareatype"] if squeeze(chosen) == "wbareatype" else _names_lake}
         if name := table.find(tests):
-            values[field] = np.array([tests[squeeze(name)](text.lower()) for text in table.text(name)], dtype=float)
+            values[field] = _marked(table, name, tests[squeeze(name)])
     if "huc" not in values and (name := table.find(["reachcode"])):  # a HUC8 and six more digits
         codes = ids.as_integers(table.ids(name))
         values["huc"] = np.where(codes >= 10**12, codes // 10**6, ids.NO_ID)
     return merge_repeats(table, reach_ids, values)
+
+
+def _marked(table: Table, name: str, test: Callable[[str], bool]) -> np.ndarray:
+    return np.array(table.parsed(name, lambda text: test(text.lower())), dtype=float)
 
 
 def _quantity(table: Table, quantity: Quantity, region: Region, warn: Warn, joined: bool) -> np.ndarray | None:
@@ -130,6 +145,8 @@ def _quantity(table: Table, quantity: Quantity, region: Region, warn: Warn, join
     factor = quantity.factors[unit] if unit and not (joined and column.to_si) else column.to_si
     if quantity.factors is units.GRADIENT:
         named = re.search("percent|pct|permille|deg", squeeze(column.name))
+        if not (factor or named) and re.search(r"[(\[].*\w", column.name):
+            raise quantity.unit_unknown(table, column, '"ratio", "percent" or "permille"')
         factor = factor or units.GRADIENT[named[0] if named else "ratio"]
     if factor is None and table.find(["linkno"]) and table.find(["dslinkno"]):  # TauDEM writes map units
         factor = _map_unit_m(table, region) ** (2 if quantity.factors is units.AREA else 1)

@@ -55,7 +55,7 @@ def read_sites(region: Region) -> Sites:
     expected |= {squeeze(name) for _, name in chosen if name}
     table = read_table(gauges.sites, expected, hydrofabric.gauges_layer(gauges.sites, gauges.sites_layer))
     number = table.require([*SITE_NO, "id"], "the site number", "site_no", chosen.site_no)
-    numbers = [ids.site_number(text) for text in table.text(number)]
+    numbers = table.site_numbers(number)
     if "" in numbers:
         raise InputError(f"{table.place(numbers.index(''))}: column {number} is empty. Give the site a number.")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from handsrc import ids, units
+from handsrc import units
 from handsrc.errors import InputError
 from handsrc.inputs.columns import Quantity
 from handsrc.inputs.records import Record, without_sentinels
@@ -28,22 +28,22 @@ STAGE = Quantity(
 FLOW = Quantity("flow", units.FLOW, ("discharge", "flow", "streamflow", "q"), {"dischargeva": "cfs"})
 WIDTH = Quantity("width", units.LENGTH, ("width", "topwidth", "channelwidth"), {"chanwidth": "ft", "topwdth": "m"})
 AREA = Quantity("area", units.AREA, ("area", "flowarea"), {"chanarea": "ft2"})
-_DATE = ("measurementdt", "date", "datetime", "measurementdate", "timestamp", "time")
-EXPECTED = {*SITE_NO, *STAGE.spellings, *FLOW.spellings, *_DATE}
+_DATE = ("measurementdt", "date", "datetime", "measurementdate", "timestamp")
+EXPECTED = {*SITE_NO, *STAGE.spellings, *FLOW.spellings, *_DATE, "time"}
 
 
 def read_stage_flow(table: Table, path: Path, region: Region) -> list[Record]:
     """A record for each site in the table. Undated rows in which flow rises with stage are a rating."""
     measures = _column(table, STAGE, region, '"m" or "ft"'), _column(table, FLOW, region, '"cms" or "cfs"')
     dated = [name for name in table.names if re.search(r"(?i)(^|[\W_])date|date($|[\W_])", name)]
-    date = table.find(filter(None, [region.columns.date, *_DATE, *dated]))
+    date = table.find(filter(None, [region.columns.date, *_DATE, *dated, "time"]))
     taken = {squeeze(name) for name, _ in measures}
     site = table.find(name for name in (region.columns.site_no, *SITE_NO) if name and squeeze(name) not in taken)
-    sites = table.text(site) if site else [""] * len(table)
+    sites = table.site_numbers(site) if site else [""] * len(table)
 
     rows_of: dict[str, list[int]] = defaultdict(list)
     for row in np.unique(visit_of_row(table)).tolist():
-        rows_of[ids.site_number(sites[row])].append(row)
+        rows_of[sites[row]].append(row)
 
     def parsed(part: Table) -> list[np.ndarray]:
         height, flow = (without_sentinels(part.numbers(name)) * factor for name, factor in measures)

@@ -1,6 +1,7 @@
 """The one table reader: text, a workbook, Parquet or a GIS layer in; columns of numbers, ids, text or dates out."""
 
 import difflib
+import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -79,15 +80,19 @@ class Table:
         return name
 
     def _column(self, name: str) -> pa.Array | pa.ChunkedArray:
-        same = [column for other, column in zip(self.names, self.columns, strict=True) if other == name]
+        same = [
+            column for other, column in zip(self.names, self.columns, strict=True) if squeeze(other) == squeeze(name)
+        ]
         if any(column.to_pylist() != same[0].to_pylist() for column in same[1:]):
-            raise InputError(f"{self.source}: two different columns are named {name!r}. Rename one.")
+            raise InputError(
+                f"{self.source}: two different columns are named {name!r}, case and spacing aside. Rename one."
+            )
         return same[0]
 
     def text(self, name: str) -> list[str]:
         return ["" if value is None else str(value).strip() for value in self._column(name).to_pylist()]
 
-    def _parse(self, name: str, parse: Callable[[str], T]) -> list[T]:
+    def parsed(self, name: str, parse: Callable[[str], T]) -> list[T]:
         texts = self.text(name)
         values = {}
         for text in dict.fromkeys(texts):
@@ -118,10 +123,13 @@ class Table:
                 return values
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             pass
-        mark = cells.decimal_mark(set(self.text(name))) or self._decimal_mark
-        return np.array(
-            self._parse(name, lambda text: cells.parse_number(text, mark, self.semicolons)), dtype=np.float64
-        )
+        sign = "%" if re.search("percent|pct", squeeze(name)) else ""
+
+        def bare(text: str) -> str:
+            return text.removesuffix(sign).rstrip()
+
+        mark = cells.decimal_mark(set(map(bare, self.text(name)))) or self._decimal_mark
+        return np.array(self.parsed(name, lambda text: cells.parse_number(bare(text), mark, self.semicolons)), float)
 
     def ids(self, name: str) -> np.ndarray:
         """A column of ids, exact however it was stored."""
@@ -134,13 +142,17 @@ class Table:
         try:
             return arrow.to_numpy(column, np.int64, ids.NO_ID)
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            mark = cells.decimal_mark(self._sample(column)) or self._decimal_mark
-            return ids.from_text(self._parse(name, lambda text: _id_cell(text, mark)))
+            mark = cells.decimal_mark(self._sample(column)) or ("," if self._may_have_commas else self._decimal_mark)
+            return ids.from_text(self.parsed(name, lambda text: _id_cell(text, mark)))
+
+    def site_numbers(self, name: str) -> list[str]:
+        """Like ids, but with their leading zeros."""
+        return self.parsed(name, _site_cell)
 
     def dates(self, name: str) -> np.ndarray:
         """A column as datetime64[D], NaT where empty."""
         order = cells.day_first(self.text(name))
-        return np.array(self._parse(name, lambda text: cells.parse_date(text, order)), dtype="datetime64[D]")
+        return np.array(self.parsed(name, lambda text: cells.parse_date(text, order)), dtype="datetime64[D]")
 
 
 def _id_cell(text: str, mark: str | None) -> str:
@@ -153,6 +165,12 @@ def _id_cell(text: str, mark: str | None) -> str:
     except ValueError:
         raise ValueError("has lost digits, as in a spreadsheet; export the ids again as text") from None
     return text if number is None else str(number)
+
+
+def _site_cell(text: str) -> str:
+    if re.match(r"[1-9][0-9]{0,2}[^0-9A-Za-z]", text):
+        text = _id_cell(text.replace(",", ".") if "e+" in text.lower() else text, "," if text.count(".") > 1 else None)
+    return ids.site_number(text.removesuffix(",0"))
 
 
 def is_vector(path: Path) -> bool:

@@ -63,14 +63,14 @@ def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
 
 
 def read_table_text(path: Path, expected: Collection[str]) -> str:
-    """Of a text file; or of a workbook, the sheet with the most `expected` names in its header."""
+    """Of a text file; or of a workbook, the one sheet with several `expected` names in its header."""
     if not (path.is_file() and zipfile.is_zipfile(path)) and path.suffix.lower() not in (".xlsx", ".xlsm"):
         return read_text(path)
     from handsrc.inputs.workbook import sheet_texts
 
     sheets = sheet_texts(path)
     known = {name: _find_header(text, path, expected)[3] for name, text in sheets.items()}
-    best = [name for name, count in known.items() if count == max(known.values())]
+    best = [name for name, count in known.items() if count >= min(max(known.values()), 2)]
     if len(best) > 1:
         raise InputError(
             f"{path}: its sheets {' and '.join(map(repr, best))} could each be the table. Keep or show one."
@@ -111,7 +111,7 @@ def _split(line: str, separator: str) -> list[str]:
 def _find_header(text: str, path: Path, expected: Collection[str]) -> tuple[int, int, str, int]:
     """Where the header line starts and ends, its separator, and how many of its names are expected."""
     best, best_score = None, (-1, 0)
-    for tried, line in enumerate(re.finditer(r"^(?!\"?#|sep=).*\S.*\n?", text, re.MULTILINE)):
+    for tried, line in enumerate(re.finditer(r"^(?!\"?#(?!\"?[,;\t])|sep=).*\S.*\n?", text, re.MULTILINE)):
         if tried == _HEADER_WITHIN or (best_score[0] >= 2 and re.match(r'"?[-0-9]', line[0])):
             break
         # Spaces separate only where nothing else does: names such as "Number of Cells" hold them.
@@ -119,6 +119,8 @@ def _find_header(text: str, path: Path, expected: Collection[str]) -> tuple[int,
         for separator in present:
             cells = _split(line[0], separator)
             known = sum(squeeze(cell) in expected for cell in cells if squeeze(cell))
+            if known < 2 and line[0].startswith(("#", '"#')):  # a comment, and not a column of row numbers
+                continue
             if separator == " " and (known < 2 or 2 * known <= len(cells)):
                 continue
             if (known, len(cells)) > best_score and cells and (known or tried == 0):

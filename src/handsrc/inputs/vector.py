@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +26,17 @@ def _is_parquet(path: Path) -> bool:
     return path.suffix.lower().endswith("parquet")
 
 
+def cut_by_pyogrio(path: Path) -> bool:
+    """It reads a path as an address, in which these signs end a part."""
+    return "!" in str(path) or ";" in path.name
+
+
+def _for_gdal(path: Path) -> str:
+    if not cut_by_pyogrio(path):
+        return str(path)
+    return f"/vsizip/{path}" if path.suffix.lower() == ".zip" else f"/vsicached?file={quote(str(path))}"
+
+
 def list_layers(path: Path) -> dict[str, str]:
     """Each layer's name and geometry type ("" for a plain table)."""
     if _is_parquet(path):
@@ -33,7 +45,7 @@ def list_layers(path: Path) -> dict[str, str]:
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            return {name: kind or "" for name, kind in pyogrio.list_layers(path)}
+            return {name: kind or "" for name, kind in pyogrio.list_layers(_for_gdal(path))}
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise _unreadable(path, error) from None
 
@@ -66,7 +78,7 @@ def read_layer(path: Path, layer: str | None, shapes: bool) -> tuple[pa.Table, "
 
     try:
         with warnings.catch_warnings(action="ignore"):  # GDAL's remarks on measures and date formats
-            meta, data = pyogrio.read_arrow(path, layer=layer, read_geometry=shapes)
+            meta, data = pyogrio.read_arrow(_for_gdal(path), layer=layer, read_geometry=shapes)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, OSError, ValueError) as error:
         raise _unreadable(path, error) from None
     return _split(data, meta["geometry_name"] or "wkb_geometry", meta["crs"], path)

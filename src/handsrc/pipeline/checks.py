@@ -8,7 +8,7 @@ from handsrc.geometry.sums import BED, SURFACE, VOLUME, Geometry
 from handsrc.network.reaches import Reaches
 from handsrc.settings import Region
 
-_SUSPECT_BED_RATIO = 1.3  # an average ground slope of 40 degrees
+_SUSPECT_BED_RATIO = 1.2  # an average ground slope of 34 degrees
 
 
 def check_geometry(region: Region, reaches: Reaches, geometry: Geometry, warn: Warn) -> None:

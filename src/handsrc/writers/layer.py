@@ -1,11 +1,13 @@
 """GIS layers."""
 
+import shutil
+import tempfile
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from handsrc.errors import InputError
-from handsrc.inputs.vector import list_layers
+from handsrc.inputs.vector import cut_by_pyogrio, list_layers
 
 if TYPE_CHECKING:
     import geopandas
@@ -26,6 +28,16 @@ def check_replaceable(path: Path, layer: str) -> None:
 
 
 def write_layer(path: Path, frame: "geopandas.GeoDataFrame", layer: str, driver: str) -> None:
+    if not cut_by_pyogrio(path):
+        _write(path, frame, layer, driver)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        _write(Path(folder, f"layer{path.suffix}"), frame, layer, driver)
+        for file in Path(folder).iterdir():
+            shutil.move(file, path.with_suffix(file.suffix))
+
+
+def _write(path: Path, frame: "geopandas.GeoDataFrame", layer: str, driver: str) -> None:
     import pyogrio
 
     try:
