@@ -151,3 +151,51 @@ def test_the_main_job_needs_no_extra_and_the_others_name_theirs(valley):
     jobs["fetch"] = ["fetch", "120902", "--cfim-url", "http://127.0.0.1:9", "--no-gauges"]
     for extra, arguments in jobs.items():
         assert f'pip install "handsrc[{extra}]"' in run(*arguments).stderr
+
+
+def zero(path, start, count):
+    content = bytearray(path.read_bytes())
+    content[start : start + count] = bytes(len(content[start : start + count]))
+    path.write_bytes(content)
+
+
+def test_a_damaged_cache_is_summed_again(valley):
+    valley.build()
+    zero(valley.out / "geometry.cache", 3000, 512)
+    assert_valley(valley.build())
+
+
+@pytest.mark.parametrize("name", ["tables.parquet", "reaches.parquet"])
+@pytest.mark.parametrize("start", [3000, -600])
+def test_damage_that_keeps_the_size_is_noticed(valley, name, start):
+    handsrc.map_flood(valley.build(), flows={2: 1})
+    zero(valley.out / name, start, 512)
+    with pytest.raises(InputError, match="changed since the run"):
+        handsrc.map_flood(valley.out, flows={2: 1})
+
+
+def test_a_manifest_without_its_keys(valley):
+    valley.build()
+    valley.text("run/run.json", (valley.out / "run.json").read_text().replace("run_id", "x"))
+    with pytest.raises(InputError, match="damaged"):
+        handsrc.open_run(valley.out)
+
+
+def test_a_scale_beside_a_raster_stops_a_map_and_statistics_do_not(valley):
+    run, sidecar = valley.build(), '<PAMDataset><PAMRasterBand band="1">{}</PAMRasterBand></PAMDataset>'
+    valley.text("hand.tif.aux.xml", sidecar.format('<Metadata><MDI key="STATISTICS_MEAN">1</MDI></Metadata>'))
+    handsrc.map_flood(run, stage=1, out=valley.folder / "depth.tif")
+    valley.text("hand.tif.aux.xml", sidecar.format("<Scale>0.3048</Scale>"))
+    with pytest.raises(InputError, match="has changed"):
+        handsrc.map_flood(run, stage=1, out=valley.folder / "depth.tif")
+
+
+def test_no_part_of_an_output_replaces_part_of_an_input(valley):
+    valley.layer("r.shp", {"reach_id": [1, 2, 3], "length_m": 300, "slope": 0.001}, valley_lines())
+    valley.raster("h.bil", valley.hand, driver="EHdr")
+    run = valley.build(inputs={"reaches": "r.dbf", "hand": "h.bil"})
+    before = contents(valley.folder)
+    for name in ("r.shp", "h.shp"):
+        with pytest.raises(InputError, match="would replace"):
+            handsrc.map_flood(run, stage=1, out=valley.folder / "depth.tif", extent=valley.folder / name)
+    assert contents(valley.folder) == before

@@ -103,7 +103,7 @@ def build(
             "batch": batch,
             "summary": results.summary(),
             "warnings": warnings,
-            "files": {path.name: path.stat().st_size for path in written if path.name not in layout.DERIVED},
+            "files": {path.name: checksum([path]) for path in written if path.name not in layout.DERIVED},
         }
         write.write_json(staging / layout.MANIFEST, info)
     return Run(folder, info)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -18,12 +19,17 @@ def cache_key(description: object, *arrays: np.ndarray) -> str:
     return digest.hexdigest()
 
 
+def _checksum(arrays: dict[str, np.ndarray]) -> list[int]:
+    return [zlib.crc32(array.ravel().data) for array in arrays.values()]
+
+
 def save_geometry(path: Path, key: str, geometry: Geometry) -> None:
     """A line of JSON, then arrays in numpy's own format."""
     arrays = {name: value for name, value in vars(geometry).items() if isinstance(value, np.ndarray)}
     others = {name: value for name, value in vars(geometry).items() if name not in arrays}
+    header = {"key": key, "arrays": list(arrays), "others": others, "crc32": _checksum(arrays)}
     with path.open("wb") as stream:
-        stream.write(json.dumps({"key": key, "arrays": list(arrays), "others": others}).encode() + b"\n")
+        stream.write(json.dumps(header).encode() + b"\n")
         for array in arrays.values():
             np.save(stream, array, allow_pickle=False)
 
@@ -36,6 +42,6 @@ def load_geometry(path: Path, key: str) -> Geometry | None:
             if header["key"] != key:
                 return None
             arrays = {name: np.load(stream, allow_pickle=False) for name in header["arrays"]}
-            return Geometry(**header["others"], **arrays)
+            return Geometry(**header["others"], **arrays) if header["crc32"] == _checksum(arrays) else None
     except (OSError, ValueError, EOFError, KeyError, TypeError):
         return None

@@ -6,41 +6,60 @@ always whole. If the process dies between those few renames, whoever next opens 
 """
 
 import contextlib
+import functools
 import json
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from handsrc.errors import HandsrcError, InputError
+from handsrc.inputs.fingerprint import checksum
 from handsrc.runs.layout import DERIVED, FILES, FORMAT_VERSION, MADE_LATER, MANIFEST
 from handsrc.writers.atomic import LOCK, locked
 
 _STAGING, _READY = ".staging", ".ready"
+_KEYS = {"handsrc_version", "run_id", "settings", "inputs", "stages_m", "terrain", "summary", "warnings", "files"}
 _BUSY = "another run is writing here"
 
 
 def read_manifest(folder: Path) -> dict:
     path = folder / MANIFEST
+    damaged = InputError(
+        f"{path}: damaged, or not handsrc's. Move the whole folder away, and run handsrc tables again."
+    )
     try:
         manifest = json.loads(path.read_bytes())
-        version, _ = int(manifest["format_version"]), manifest["handsrc_version"]
+        version = int(manifest["format_version"])
     except FileNotFoundError:
         raise InputError(f"{folder}: not a finished run; it has no {MANIFEST}. Run handsrc tables first.") from None
     except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{path}: damaged, or not handsrc's. Move it away and run handsrc tables again.") from None
+        raise damaged from None
     if version > FORMAT_VERSION:
         raise InputError(f"{path}: format version {version} is newer than this handsrc reads. Upgrade handsrc.")
+    if not manifest.keys() >= _KEYS:
+        raise damaged
     return manifest
 
 
 def checked_file(folder: Path, manifest: dict, name: str) -> Path:
     """A file of the run that `manifest` describes."""
-    path = folder / name
+    path, stored = folder / name, manifest["files"].get(name)
     if read_manifest(folder)["run_id"] != manifest["run_id"]:
         raise InputError(f"{folder}: a later run has replaced this one. Open the folder again.")
-    if not path.is_file() or path.stat().st_size != manifest["files"].get(name, path.stat().st_size):
+    if not path.is_file() or (stored is not None and stored != _checksum(path, _changed(path))):
         raise InputError(f"{path}: missing, cut short or changed since the run. Run handsrc tables again.")
     return path
+
+
+def _changed(path: Path) -> tuple[int, ...]:
+    stat = path.stat()
+    return stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+
+
+@functools.lru_cache(maxsize=4096)
+def _checksum(path: Path, _when: tuple[int, ...]) -> int:
+    """A file is read again only if it has changed."""
+    return checksum([path])
 
 
 def recover(folder: Path) -> None:

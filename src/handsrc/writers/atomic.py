@@ -62,6 +62,9 @@ def outputs(protected: Iterable[Path]) -> Iterator[Callable[[PathLike], Path]]:
     try:
         yield stage
         for target, folder in staged.items():
+            for other in {target.with_name(path.name) for path in folder.iterdir()} & taken - {target}:
+                raise InputError(f"{target}: writing it would replace {other.name}. Choose another file name.")
+        for target, folder in staged.items():
             for path in folder.iterdir():  # a shapefile is several
                 path.replace(target.with_name(path.name))
             for stale in _derived_from(target):
