@@ -31,6 +31,7 @@ FLAGS: Mapping[str, str] = {
     "poor_fit": "The calibrated curve misses its gauge's flows by more than 30% (nRMSE).",
     "gauge_area_mismatch": "Its drainage area and its gauge's differ by more than a factor of two.",
     "datum_disagrees": "The height of HAND zero given for its gauge does not suit the gauge's observations.",
+    "datum_uncertain": "Its gauge never went overbank, or leaves the depth of its channel uncertain by over 0.3 m.",
     "survey_disagrees": "The DEM and its gauge's survey disagree with the fitted height of HAND zero, used in maps.",
     "slope_from_gauge": "Its slope was unknown, and was fitted to its gauge with the roughness.",
     "prior_missing": "The prior's method had nothing to go on here, so the prior is n = 0.05.",

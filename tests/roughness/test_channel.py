@@ -75,6 +75,7 @@ def test_a_gauge_that_never_went_overbank_keeps_the_overbank_prior(valley, prior
     run = river(valley, top=-0.3, calibration="channel", **prior)
     assert run.gauges.overbank_n[0] == pytest.approx(next(iter(prior.values()), 0.05), rel=0.1)
     assert run.gauges.overbank_n_se[0] > 0.4 * run.gauges.overbank_n[0]
+    assert "datum_uncertain" in flags_of(run)[2]
     flood = handsrc.map_flood(run, flows={2: 5 * run.gauges.max_discharge_cms[0]})
     assert flood.stages.status[1] == "beyond_calibration"
 

@@ -222,3 +222,10 @@ def test_an_embankment_does_not_turn_an_entering_river_back(work):
 def test_a_dem_of_one_cell(work):
     with pytest.raises(InputError, match="hardly a cell"):
         build(work, dem=DEM[:1, :1])
+
+
+def test_gauges_on_the_pieces_of_a_split_line(work):
+    work.text("sites.csv", "site_no,reach_id\n1,7\n2,9\n3,99")
+    work.text("all.csv", "site_no,stage_m,flow_cms\n1,1,1")
+    sections = {"terrain": {"max_length_m": 320}, "gauges": {"sites": "sites.csv", "observations": "all.csv"}}
+    assert build(work, [line(0, 900)], {"id": [7]}, **sections).gauges.reach_id.fillna(0).tolist() == [7, 9, 0]

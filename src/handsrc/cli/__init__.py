@@ -13,7 +13,10 @@ from handsrc.cli import batch, doublemanning, gisrating, maps, resistance, rough
 from handsrc.cli.common import group, printable
 from handsrc.errors import explain
 
-app = group()
+app = group(
+    "Synthetic rating curves from HAND rasters, calibrated against stream gauges.\n\n"
+    "Try: handsrc tables sample --out runs/sample"
+)
 
 
 def _show_version(wanted: bool) -> None:
@@ -28,10 +31,7 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Synthetic rating curves from HAND rasters, calibrated against stream gauges.
-
-    Try: handsrc tables sample --out runs/sample
-    """
+    """Typer needs this to hang --version on."""
 
 
 for _command in (

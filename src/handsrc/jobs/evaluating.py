@@ -116,7 +116,7 @@ def _trials(
         tried = {i: trial_of_n(sites[i], zeros[i], n) for i, n in enumerate(values) if n.size and not np.isnan(n).any()}
         if tried:
             trials["gauge", name] = tried
-    if median := trials.get(("gauge", "median-n")):  # it runs against each gauge's own n only by leaving that out
+    if median := trials.get(("gauge", "median-n")):  # leaving out a high n lowers it: a false rank correlation
         median.update({i: replace(trial, n=np.nan) for i, trial in median.items()})
     return calibrations, trials
 

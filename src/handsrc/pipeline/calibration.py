@@ -12,10 +12,10 @@ from handsrc.roughness.observations import CannotFit, points_to_fit
 from handsrc.roughness.scores import REASONABLE_NRMSE_PCT, score
 from handsrc.roughness.selection import calibrate
 from handsrc.roughness.single import TYPICAL_N, fit_single
-from handsrc.roughness.site import Gauged, Site
+from handsrc.roughness.site import Fit, Gauged, Site
 from handsrc.settings import Roughness
 
-_DATUMS_AGREE_M = 0.5
+_DATUMS_AGREE_M, _DATUM_KNOWN_M = 0.5, 0.3
 
 
 def fit_gauges(
@@ -31,10 +31,9 @@ def fit_gauges(
     waiting = sorted((gauge for gauge in gauges if not gauge.reason), key=lambda gauge: -gauge.largest_flow_cms)
     lake, source, doubts = flags.has("lake"), channels.section_from, flags.text(DOUBTFUL_GEOMETRY)
     # A slope may be fitted only where no other gauge's curve is made with it.
-    sharing = np.bincount(
-        source[np.unique([gauge.reach for gauge in waiting]).astype(int)] + 1, minlength=len(lake) + 1
-    )
-    slope_unknown = flags.has("slope_at_floor", "slope_limited") & (sharing[1:] == 1) & ~flags.has("borrowed_curve")
+    gauged = np.unique([gauge.reach for gauge in waiting]).astype(int)
+    users = np.bincount(source[gauged] + 1, minlength=len(lake) + 1)[1:]
+    slope_unknown = flags.has("slope_at_floor", "slope_limited") & (users == 1) & ~flags.has("borrowed_curve")
     kept: dict[int, Gauge] = {}
     for done, gauge in enumerate(waiting, start=1):
         reach = gauge.reach
@@ -78,6 +77,11 @@ def _prepare(gauge: Gauge, reach: Gauged) -> None:
     gauge.notes += notes
 
 
+def _datum_uncertain(site: Site, fit: Fit) -> bool:
+    in_bank = fit.depth_m > 0 and site.points.height_m.max() < fit.hand_zero_m
+    return bool(in_bank or fit.errors.get("depth_m", 0) > _DATUM_KNOWN_M)
+
+
 def _survey_differs(surveyed_m: float | None, fitted_m: float) -> bool:
     return surveyed_m is not None and abs(surveyed_m - fitted_m) > _DATUMS_AGREE_M
 
@@ -90,6 +94,7 @@ def _flag(gauge: Gauge, flags: ReachFlags, mismatch: bool) -> None:
         "poor_fit": score(gauge.site.points.main, fit.curve, fit.hand_zero_m).nrmse_pct > REASONABLE_NRMSE_PCT,
         "gauge_area_mismatch": mismatch,
         "datum_disagrees": gauge.calibration.datum_disagrees,
+        "datum_uncertain": gauge.calibration.datum == "fitted" and _datum_uncertain(gauge.site, fit),
         "survey_disagrees": gauge.calibration.datum == "fitted" and _survey_differs(gauge.surveyed_m, fit.hand_zero_m),
         "slope_from_gauge": fit.slope is not None,
     }

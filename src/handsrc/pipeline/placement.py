@@ -27,20 +27,22 @@ def place_sites(sites: Sites, reaches: Reaches, rasters: Layers | None, within_m
     comparable = not (sites.by_feature and reaches.ids.dtype == object and sites.reach_ids.dtype != object)
     known = reaches.feature_id if sites.by_feature and reaches.ids.dtype != object else reaches.parent_id
     first, from_end = ids.locate(known, sites.reach_ids), ids.locate(known[::-1], sites.reach_ids)
+    # Of a split line, only the piece at its foot has the line's id; the others are named by their own.
+    own = ids.locate(reaches.ids, sites.reach_ids)
+    piece = (own >= 0) & ((first < 0) & (not sites.by_feature) | (first >= 0) & (known[own] == known[first]))
     places: dict[int, Place] = {}
     for site in np.flatnonzero(~ids.is_missing(sites.reach_ids) & comparable).tolist():
         if first[site] < 0:
-            places[site] = Place(reason=f"its reach {sites.reach_ids[site]} is not in the region")
-        elif first[site] == len(reaches) - 1 - from_end[site]:  # else several reaches share the feature id
+            absent = Place(reason=f"its reach {sites.reach_ids[site]} is not in the region")
+            places[site] = Place(int(own[site])) if piece[site] else absent
+        elif first[site] == len(reaches) - 1 - from_end[site]:  # else several reaches share the id
             places[site] = Place(int(first[site]))
     rest = [site for site in range(len(sites.numbers)) if site not in places]
     if rest and sites.points is not None:
         places |= _by_coordinates(sites, sites.points, rest, reaches, rasters, within_m)
+    for site in np.flatnonzero(piece & comparable).tolist():
+        places.setdefault(site, Place(int(own[site])))
     lost = Place(reason="it needs the id of a single reach, or coordinates and a region with lines or catchments")
-    own = ids.locate(reaches.ids, sites.reach_ids)  # of a split line, the piece at its foot
-    for site in np.flatnonzero((own >= 0) & (first >= 0) & comparable).tolist():
-        if known[own[site]] == known[first[site]]:
-            places.setdefault(site, Place(int(own[site])))
     return [places.get(site, lost) for site in range(len(sites.numbers))]
 
 

@@ -93,7 +93,6 @@ def _trend(x: np.ndarray, y: np.ndarray) -> float:
 
 def _bed_m(dem: Dem, cells: np.ndarray) -> np.ndarray:
     """The lowest ground beside each cell, since a line can miss the channel."""
-
     row, column = np.divmod(cells, dem.shape[1])
     rows = np.clip(row[:, None, None] + np.array([[-1], [0], [1]]), 0, dem.shape[0] - 1)
     columns = np.clip(column[:, None, None] + np.array([-1, 0, 1]), 0, dem.shape[1] - 1)
