@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import handsrc
+from handsrc.inputs.fingerprint import checksum
 
 REACHES_PER_GROUP = 780  # as in a real run
 
@@ -28,7 +29,8 @@ def main(folder: Path, count: int) -> None:
         for start in range(0, count, REACHES_PER_GROUP):
             rows = np.arange(start, min(start + REACHES_PER_GROUP, count)) % len(curves)
             writer.write_table(pa.table([np.tile(stages, rows.size), curves[rows].ravel()], schema=schema))
-    (folder / "run.json").write_text(json.dumps(sample.info | {"files": {}}))
+    files = {name: checksum([folder / name]) for name in sample.info["files"]}
+    (folder / "run.json").write_text(json.dumps(sample.info | {"files": files}))
     rng = np.random.default_rng(0)
     flows = pd.DataFrame({"feature_id": rng.permutation(ids), "discharge": rng.lognormal(2, 1.5, count).round(2)})
     flows.to_csv(folder / "flows.csv", index=False)
