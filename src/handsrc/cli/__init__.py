@@ -38,9 +38,9 @@ for _command in (
     *(tables.tables, maps.map_, maps.score, tables.export, tables.report, tables.sample),
     *(roughness.evaluate, roughness.train, roughness.sensitivity, batch.fetch, batch.batch),
 ):
-    app.command(_command.__name__.rstrip("_"))(_command)
+    app.command(_command.__name__.rstrip("_"), short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 for _module in (doublemanning, resistance, gisrating):
-    app.add_typer(_module.app, name=_module.__name__.rpartition(".")[2])
+    app.add_typer(_module.app, name=_module.__name__.rpartition(".")[2], short_help=_module.app.info.help)
 
 
 def _fail(message: object, status: int) -> NoReturn:
