@@ -17,7 +17,7 @@ from handsrc.batch.union import Union
 from handsrc.errors import InputError
 from handsrc.runs import layout
 from handsrc.runs.cache import cache_key
-from handsrc.runs.folder import move_in
+from handsrc.runs.folder import READY, STAGING, move_in
 from handsrc.runs.stored import StoredRun
 from handsrc.runs.write import TABLE_OPTIONS, write_json
 from handsrc.writers.atomic import outputs
@@ -25,8 +25,7 @@ from handsrc.writers.delimited import inert
 
 FORMAT_VERSION = 1
 MANIFEST = "batch.json"
-_STAGING, _READY = ".staging", ".ready"
-_FILES = (layout.TABLES, layout.REACHES, layout.GAUGES, MANIFEST)
+FILES = (layout.TABLES, layout.REACHES, layout.GAUGES, MANIFEST)
 _IDS = ("reach_id", "parent_id", "curve_from", "downstream_id")
 _IN_A_CRS = ("geometry", "centre_x", "centre_y")  # which differs between regions
 
@@ -34,7 +33,7 @@ _IN_A_CRS = ("geometry", "centre_x", "centre_y")  # which differs between region
 @contextlib.contextmanager
 def staged(folder: Path) -> Iterator[Path]:
     """Finish what a killed batch had committed, refuse a folder that is not ours, and make one for the new files."""
-    move_in(folder / _READY, folder, _FILES)
+    move_in(folder / READY, folder, FILES)
     if (folder / MANIFEST).exists():
         try:
             version = int(json.loads((folder / MANIFEST).read_bytes())["format_version"])
@@ -42,20 +41,20 @@ def staged(folder: Path) -> Iterator[Path]:
             raise InputError(f"{folder / MANIFEST}: damaged, or not handsrc's. Choose another folder.") from None
         if version > FORMAT_VERSION:
             raise InputError(f"{folder / MANIFEST}: format version {version} is too new. Upgrade handsrc.")
-    elif present := [name for name in (*_FILES, layout.MANIFEST) if (folder / name).exists()]:
+    elif present := [name for name in (*FILES, layout.MANIFEST) if (folder / name).exists()]:
         raise InputError(f"{folder}: it holds {present[0]} but is not a batch. Choose another folder.")
-    shutil.rmtree(folder / _STAGING, ignore_errors=True)
-    (folder / _STAGING / layout.TABLES).mkdir(parents=True)
+    shutil.rmtree(folder / STAGING, ignore_errors=True)
+    (folder / STAGING / layout.TABLES).mkdir(parents=True)
     try:
-        yield folder / _STAGING
+        yield folder / STAGING
     finally:
-        shutil.rmtree(folder / _STAGING, ignore_errors=True)
+        shutil.rmtree(folder / STAGING, ignore_errors=True)
 
 
 def commit(folder: Path, manifest: Mapping[str, object]) -> None:
-    write_json(folder / _STAGING / MANIFEST, {"format_version": FORMAT_VERSION, **manifest})
-    (folder / _STAGING).rename(folder / _READY)
-    move_in(folder / _READY, folder, _FILES)
+    write_json(folder / STAGING / MANIFEST, {"format_version": FORMAT_VERSION, **manifest})
+    (folder / STAGING).rename(folder / READY)
+    move_in(folder / READY, folder, FILES)
 
 
 def _labelled(table: pa.Table, region: str, text_ids: bool) -> pa.Table:

@@ -56,9 +56,8 @@ def _pooled(members: Mapping[str, _Member], union: Union) -> Iterator[tuple[str,
     homes = np.array([union.same[member.span][gauge.row] for member, gauge in chosen.values()])
     priors = np.array([member.run.info["summary"]["prior"] for member, _ in chosen.values()])
     distances = [member.run.info["settings"]["roughness"]["spread_distance_m"] for member, _ in chosen.values()]
-    links = union.network.links(homes.tolist(), np.array(distances))
-    at_home = (np.arange(homes.size), homes, np.ones(homes.size))
-    links = Links(*map(np.concatenate, zip(vars(links).values(), at_home, strict=True)))
+    at_home = Links(np.arange(homes.size), homes, np.ones(homes.size))
+    links = union.network.links(homes.tolist(), np.array(distances)).plus(at_home)
 
     found, errors, doubtful = {}, [], []
     for name, member in members.items():

@@ -8,12 +8,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from handsrc.batch.dataset import FILES
 from handsrc.errors import InputError
 from handsrc.inputs.region import data_folder, find_region, is_code, region_name
 from handsrc.inputs.text import read_text
 from handsrc.writers.atomic import PathLike
-
-_TAKEN = ("tables.parquet", "reaches.parquet", "gauges.csv", "batch.json")
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ def list_regions(regions: Sequence[PathLike]) -> list[Source]:
     if not sources:
         raise InputError("No region was given. Name at least one, or a .txt file that lists them.")
     names = [re.sub(r'[\x00-\x1f<>:"/\\|?*]|^[.]', "_", source.name) or "_" for source in sources]
-    counts = Counter(name.casefold() for name in (*names, *_TAKEN))
+    counts = Counter(name.casefold() for name in (*names, *FILES))
     named = []
     for name, source in zip(names, sources, strict=True):
         suffix = "-" + hashlib.sha256(bytes(source.path)).hexdigest()[:6] if counts[name.casefold()] > 1 else ""

@@ -58,8 +58,8 @@ def _whole(search: Callable[..., Any], **query: object) -> Any:
 
 def fetch_gauges(
     bounds: Sequence[float], huc: str, base_url: str, sites: Path, ratings: Path, warn: Warn, progress: Progress
-) -> int:
-    """Write the rated sites within `bounds` (degrees) whose unit starts with `huc`, and return their number.
+) -> None:
+    """Write the rated sites within `bounds` (degrees) whose unit starts with `huc`.
 
     Ratings already in their folder are kept. The table of sites comes last, and marks the download as finished.
     """
@@ -81,7 +81,6 @@ def fetch_gauges(
     ratings.mkdir(exist_ok=True)
     with outputs([]) as place:
         write_frame(place(sites), table)
-    return len(table)
 
 
 def _sites(api: Any, numbers: list[str]) -> Any:

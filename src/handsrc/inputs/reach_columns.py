@@ -68,9 +68,10 @@ def _names_lake(text: str) -> bool:
 
 
 def _says_lake(text: str) -> bool:
-    if _names_lake(text) and text not in _YES and not text[0].isdigit():
+    lake = _names_lake(text)
+    if lake and text not in _YES and not text[0].isdigit():
         raise ValueError("is not yes or no; write that, or for a column of lake names set [columns] lake")
-    return _names_lake(text)
+    return lake
 
 
 _KINDS: dict[str, dict[str, Callable[[str], bool]]] = {

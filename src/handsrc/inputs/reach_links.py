@@ -32,8 +32,8 @@ def read_links(
         minor = values.get("divergence", np.zeros(count)) == 2
         downstream, diversions = links_from_nodes(start, end, minor, downstream)
     downstream[downstream == np.arange(count)] = -1  # some tables mark an outlet so
-    downstream[flags.has("coastline")[downstream]] = -1
     coast = flags.has("coastline")
+    downstream[coast[downstream]] = -1
     diversions = diversions[~coast[diversions].any(axis=1)]
     if (downstream < 0).all() and diversions.size == 0 and "downstream_id" not in values:
         return None, named

@@ -13,8 +13,9 @@ import numpy as np
 from handsrc import units
 from handsrc.errors import InputError, Warn
 from handsrc.geometry.limits import HAND_RANGE_M, SLOPE_RANGE
-from handsrc.inputs.raster import Raster, Reader
+from handsrc.inputs.raster import Raster, Reader, open_raster
 from handsrc.inputs.windows import Box, split, window_shape
+from handsrc.settings import Region
 
 _SENTINELS = (-32768, -32767, -9999, 32767, 65535)
 _MILLIMETRE_NODATA = 32767
@@ -66,7 +67,9 @@ def slope_surface(raster: Raster, unit: str) -> Surface:
     return Surface(raster, 0.01 if unit == "percent" else 1.0, SLOPE_RANGE, degrees=unit == "degrees")
 
 
-def dem_surface(raster: Raster, unit: str | None) -> Surface:
+def open_dem(region: Region) -> Surface:
+    assert region.inputs.dem is not None
+    raster, unit = open_raster(region.inputs.dem, region.inputs.crs), region.units.dem
     stated = units.squeeze(raster.unit)
     if not unit and stated not in units.LENGTH and raster.grid.unit_m != 1:
         raise InputError(

@@ -97,7 +97,7 @@ def _trials(
     curves = curves_without_gauge(
         reaches, rows, lessons, run.network().links(rows.tolist(), settings["spread_distance_m"])
     )
-    unseen = _unseen(run, gauges)
+    unseen = ~np.isin([gauge.site_no for gauge in gauges], np.array(run.info["prior_trained_on"], dtype=str))
     learned, relative = learned_trials(sites, zeros, curves, np.array([bool(gauge.doubts) for gauge in gauges]), unseen)
 
     trials: dict[tuple[str, str], dict[int, Trial]] = {}
@@ -112,7 +112,7 @@ def _trials(
         notes.append(f"The prior's model was trained on {(~unseen).sum()} gauges, which prior and learned leave out.")
     if len(sites) > 1 and unseen.any():
         trials["gauge", "learned"] = {i: learned[i] for i in np.flatnonzero(unseen).tolist()}
-    for name, values in _roughness_without_gauge(run, gauges, calibrations, notes):
+    for name, values in _roughness_without_gauge(run, gauges, calibrations, unseen, notes):
         tried = {i: trial_of_n(sites[i], zeros[i], n) for i, n in enumerate(values) if n.size and not np.isnan(n).any()}
         if tried:
             trials["gauge", name] = tried
@@ -121,13 +121,8 @@ def _trials(
     return calibrations, trials
 
 
-def _unseen(run: StoredRun, gauges: list[GaugeData]) -> np.ndarray:
-    """Which gauges the prior's model, if there is one, was not trained on."""
-    return ~np.isin([gauge.site_no for gauge in gauges], np.array(run.info["prior_trained_on"], dtype=str))
-
-
 def _roughness_without_gauge(
-    run: StoredRun, gauges: list[GaugeData], calibrations: list[Calibration], notes: list[str]
+    run: StoredRun, gauges: list[GaugeData], calibrations: list[Calibration], unseen: np.ndarray, notes: list[str]
 ) -> Iterator[tuple[str, list[np.ndarray] | np.ndarray]]:
     """Each method's roughness at each gauge: one value or one for each stage, NaN where it has none."""
     settings, count = run.info["settings"]["roughness"], len(gauges)
@@ -137,10 +132,7 @@ def _roughness_without_gauge(
     yield "median-n", median
     is_global = all(np.allclose(gauge.site.reach.prior, DEFAULT_N, rtol=1e-3) for gauge in gauges)
     if not (is_global or settings["prior"] in (*published.BY_ORDER, *published.COVER_METHODS)):
-        yield (
-            "prior",
-            [g.site.reach.prior if new else np.empty(0) for g, new in zip(gauges, _unseen(run, gauges), strict=True)],
-        )
+        yield ("prior", [g.site.reach.prior if new else np.empty(0) for g, new in zip(gauges, unseen, strict=True)])
     if settings["law"] != "manning":
         notes.append(f"The other methods give Manning's n, and this run has the {settings['law']} law.")
         return

@@ -6,9 +6,8 @@ import numpy as np
 import shapely
 
 from handsrc.inputs.layers import Layers
-from handsrc.inputs.raster import open_raster
 from handsrc.inputs.sites import Sites
-from handsrc.inputs.terrain import Surface, dem_surface
+from handsrc.inputs.terrain import Surface, open_dem
 from handsrc.inputs.windows import Box
 from handsrc.network.reaches import Reaches
 from handsrc.settings import Region
@@ -17,17 +16,12 @@ from handsrc.shapes import Shapes
 _BESIDE_LINE_M = 30.0  # mapped lines miss the DEM's channel by about this
 
 
-def _dem(region: Region) -> Surface:
-    assert region.inputs.dem is not None
-    return dem_surface(open_raster(region.inputs.dem, region.inputs.crs), region.units.dem)
-
-
 def off_the_dem(region: Region, sites: Sites) -> np.ndarray:
     """A line may run on past the DEM to a gauge, but its curve is of another stretch."""
     if sites.points is None or not (sites.points.crs or sites.assumed_crs):
         return np.zeros(len(sites.numbers), dtype=bool)
     points = sites.points.checked(sites.assumed_crs, "[gauges] crs")
-    return points.present() & np.isnan(_lowest_m(_dem(region), points, 2 * _BESIDE_LINE_M))
+    return points.present() & np.isnan(_lowest_m(open_dem(region), points, 2 * _BESIDE_LINE_M))
 
 
 def surveyed_heights_m(
@@ -37,7 +31,7 @@ def surveyed_heights_m(
     bed_m = sites.dem_elevation_m.copy()
     wanted = np.flatnonzero(np.isnan(bed_m) & ~np.isnan(sites.elevation_m) & (np.array(on_reach) >= 0))
     if wanted.size and region.inputs.dem and region.gauges and sites.points is not None:
-        dem = _dem(region)
+        dem = open_dem(region)
         points = sites.points.checked(sites.assumed_crs, "[gauges] crs").take(wanted)
         rows = np.array(on_reach)[wanted]
         if rasters:

@@ -9,8 +9,7 @@ import shapely
 from handsrc.errors import InputError, Progress
 from handsrc.geometry.slope import slope_from_hand
 from handsrc.inputs.grid import Grid
-from handsrc.inputs.raster import open_raster
-from handsrc.inputs.terrain import dem_surface
+from handsrc.inputs.terrain import open_dem
 from handsrc.network.reaches import Reaches
 from handsrc.pipeline.derived_reaches import name_pieces, raster_codes
 from handsrc.runs import layout
@@ -31,8 +30,7 @@ _STEP, _STEPS = "Deriving HAND", 4
 
 
 def _read(region: Region) -> tuple[Dem, Grid]:
-    assert region.inputs.dem is not None
-    surface = dem_surface(open_raster(region.inputs.dem, region.inputs.crs), region.units.dem)
+    surface = open_dem(region)
     grid, (low, high) = surface.raster.grid, surface.known_range
     if (cells := grid.box.size) > region.terrain.max_cells:
         raise InputError(

@@ -7,6 +7,7 @@ import numpy as np
 from handsrc.curves.manning import bed_perimeter_m, horton_n, manning_flow
 from handsrc.curves.parameters import Parameters
 from handsrc.curves.rising import lift_dips
+from handsrc.roughness.scores import rms
 from handsrc.roughness.single import fit_single, hand_zero_height
 from handsrc.roughness.site import Fit, Site
 from handsrc.roughness.solver import Unknown, solve, standard_errors
@@ -39,7 +40,7 @@ def fit_composite(site: Site, single: Fit | None = None) -> Fit:
 
     found, errors = [single.channel / 1.2, single.channel * 1.2], single.flow_at(points.height_m) - points.flow_cms
     for again in (True, False):  # the second time, with the noise and the datum that suit this curve
-        noise = max(float(np.sqrt(np.mean(errors**2))), _LEAST_NOISE * points.flow_cms.mean())
+        noise = max(rms(errors), _LEAST_NOISE * points.flow_cms.mean())
         found, _ = solve(misfit, unknowns, [min(found[0], found[1] / 1.05), found[1]])
         if again:
             errors = misfit(found) * noise

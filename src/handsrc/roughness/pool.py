@@ -29,5 +29,4 @@ class Pool:
             weight=others.weight * min(_COUNT_AS / max(others.sound.sum(), 1), 1),
         )
         theirs = replace(self.links, gauge=self.links.gauge + own.sound.size)
-        both = (np.concatenate([getattr(links, name), values]) for name, values in vars(theirs).items())
-        return Lessons.joined([own, others]), Links(*both)
+        return Lessons.joined([own, others]), links.plus(theirs)

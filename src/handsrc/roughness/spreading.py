@@ -84,6 +84,9 @@ class Links:
     reach: np.ndarray
     weight: np.ndarray
 
+    def plus(self, other: "Links") -> "Links":
+        return Links(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
 
 @dataclass(frozen=True)
 class Network:

@@ -17,7 +17,7 @@ from handsrc.inputs.fingerprint import checksum
 from handsrc.runs.layout import DERIVED, FILES, FORMAT_VERSION, MADE_LATER, MANIFEST
 from handsrc.writers.atomic import LOCK, locked
 
-_STAGING, _READY = ".staging", ".ready"
+STAGING, READY = ".staging", ".ready"
 _KEYS = {"handsrc_version", "run_id", "settings", "inputs", "stages_m", "terrain", "summary", "warnings", "files"}
 _BUSY = "another run is writing here"
 
@@ -64,7 +64,7 @@ def _checksum(path: Path, _when: tuple[int, ...]) -> int:
 
 def recover(folder: Path) -> None:
     """Finish the renames of a run that was killed just after it committed."""
-    if (folder / _READY / MANIFEST).exists():
+    if (folder / READY / MANIFEST).exists():
         with locked(folder, _BUSY):
             _install(folder)
 
@@ -82,7 +82,7 @@ def move_in(ready: Path, folder: Path, files: Sequence[str], stale: Sequence[str
 
 
 def _install(folder: Path) -> None:
-    ready, stale = folder / _READY, []
+    ready, stale = folder / READY, []
     if (ready / MANIFEST).exists():
         stale = [*MADE_LATER, *(() if read_manifest(ready)["terrain"] else DERIVED)]
     move_in(ready, folder, FILES, stale)
@@ -105,7 +105,7 @@ def _check_target(folder: Path, inputs: Iterable[Path]) -> None:
 def replacing(folder: Path, inputs: Iterable[Path]) -> Iterator[Path]:
     """A folder to write the new files in. They replace the run in `folder` if the block ends without error."""
     new = not folder.exists()
-    staging = folder / _STAGING
+    staging = folder / STAGING
     try:
         with locked(folder, _BUSY):
             _install(folder)
@@ -114,7 +114,7 @@ def replacing(folder: Path, inputs: Iterable[Path]) -> Iterator[Path]:
             try:
                 staging.mkdir()
                 yield staging
-                staging.rename(folder / _READY)
+                staging.rename(folder / READY)
                 _install(folder)
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
