@@ -8,12 +8,16 @@ REGION ?= sample
 BIN := .venv/bin
 export REGION OUT
 
-.PHONY: src-tables test bench sample install clean
+.PHONY: src-tables test bench sample core install clean
+PIP := $(BIN)/python -m pip install --quiet --compile --editable
 
-src-tables: install
-	@set -f; command=tables; case "$$REGION" in *[\ *?]*|*.txt|*.list) command=batch;; esac; \
+# Only the core is installed, and then any extra that these regions need.
+src-tables: core
+	@set -ef; command=tables; case "$$REGION" in *[\ *?]*|*.txt|*.list) command=batch;; esac; \
 	if [ -e "$$REGION" ]; then set -- "$$REGION"; else set -- $$REGION; fi; \
 	if [ -e "$$REGION" ]; then case "$$REGION" in *.txt|*.list) ;; *) command=tables;; esac; fi; \
+	extras=$$($(BIN)/python -m handsrc.cli.extras $$command "$$@"); \
+	if [ -n "$$extras" ]; then echo "Installing the extras: $$extras"; $(PIP) ".[$$extras]"; fi; \
 	$(BIN)/handsrc $$command "$$@" --report $${OUT:+--out "$$OUT"}
 
 test: install
@@ -25,18 +29,25 @@ test: install
 bench: install
 	$(BIN)/python benchmarks/run.py $(BENCH)
 
-sample: install
+sample: core
 	$(BIN)/python data-samples/generate.py data-samples/sample
 
 # An editable install compiles no bytecode, and where Python may not write its own, imports are slow.
-install: .venv/installed
+core: .venv/core-installed
 	@$(BIN)/python -m compileall -q src
 
-.venv/installed: pyproject.toml
+# Every extra, and the development tools.
+install: .venv/installed core
+
+.venv/core-installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "handsrc needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --compile --editable ".[all,dev]"
-	$(BIN)/python -m pip install --quiet --compile --editable ".[readback]" || echo "Some export tests will be skipped."
+	$(PIP) .
+	@touch $@
+
+.venv/installed: .venv/core-installed
+	$(PIP) ".[all,dev]"
+	$(PIP) ".[readback]" || echo "Some export tests will be skipped."
 	@touch $@
 
 clean:

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 import handsrc
-from handsrc.inputs.observations import read_observations
-from handsrc.inputs.region import load_region
+from handsrc.files.gauges.observations import read_observations
+from handsrc.files.region_file.load import load_region
+from handsrc.workflows.inputs import column_choices
 
 
 class Study:
@@ -23,7 +24,14 @@ class Study:
         self.whole = handsrc.build_tables(self.settings | {"roughness": {"calibration": "single"}}, self.folder / "all")
         self.gauges = self.whole.gauges[self.whole.gauges.reason == ""].set_index("site_no")
         frames = []
-        records = read_observations(region, list(self.gauges.index), lambda *_: None)
+        records = read_observations(
+            region.gauges.observations,
+            list(self.gauges.index),
+            column_choices(region),
+            region.gauges.prefer,
+            True,
+            lambda *_: None,
+        )
         for site, (record, _) in zip(self.gauges.index, records, strict=True):
             observed, _ = record.observations(region.gauges.since)
             frame = pd.DataFrame({"site_no": site, "stage_m": observed.height_m, "flow_cms": observed.flow_cms})

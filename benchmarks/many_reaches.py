@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import handsrc
-from handsrc.inputs.fingerprint import checksum
+from handsrc.files.fingerprint import checksum
 
 REACHES_PER_GROUP = 780  # as in a real run
 

@@ -9,15 +9,15 @@ import sys
 import time
 from unittest import mock
 
-from handsrc.geometry.summation import Summation
-from handsrc.inputs.reaches import read_reaches
-from handsrc.inputs.region import load_region
-from handsrc.inputs.windows import thread_count
-from handsrc.pipeline.raster_pass import RasterRegion
-from handsrc.settings import DEFAULT_TOP_M, Stages
+from handsrc.files.rasters.windows import thread_count
+from handsrc.files.region_file.load import load_region
+from handsrc.science.geometry.summation import Summation
+from handsrc.settings.region import DEFAULT_TOP_M, Stages
+from handsrc.workflows.build.geometry.raster_pass import RasterPass
+from handsrc.workflows.inputs import read_region_reaches
 
 
-def timed_pass(rasters: RasterRegion) -> float:
+def timed_pass(rasters: RasterPass) -> float:
     start = time.perf_counter()
     rasters.sum(thread_count(), lambda *_: None)
     return time.perf_counter() - start
@@ -26,12 +26,14 @@ def timed_pass(rasters: RasterRegion) -> float:
 def main(folder: str, stages: int) -> None:
     region, _ = load_region(folder)
     region = region.model_copy(update={"stages": Stages(step=DEFAULT_TOP_M / (stages - 1))})
-    rasters = RasterRegion(region, read_reaches(region, print)[0], print)
+    rasters = RasterPass(region, read_region_reaches(region, print)[0], print)
     assert rasters.stages_m.size == stages
     fresh = timed_pass(rasters)
-    ready = Summation(rasters.catchments.codes, rasters.catchments.outside, rasters.stages_m, thread_count())
+    ready = Summation(
+        rasters.layers.catchments.codes, rasters.layers.catchments.outside, rasters.stages_m, thread_count()
+    )
     ready._bins.fill(0)
-    with mock.patch("handsrc.pipeline.raster_pass.Summation", return_value=ready):
+    with mock.patch("handsrc.workflows.build.geometry.raster_pass.Summation", return_value=ready):
         print(fresh, timed_pass(rasters))
 
 

@@ -3,8 +3,8 @@
 import pytest
 
 import handsrc
-from handsrc.inputs.validation import sections_of
-from handsrc.settings import Region
+from handsrc.files.region_file.validation import sections_of
+from handsrc.settings.region import Region
 from support import ROOT, cli
 
 PACKAGES = {"doublemanning": "double-manning.md", "resistance": "resistance.md", "gisrating": "gis-ratings.md"}

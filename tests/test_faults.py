@@ -10,9 +10,11 @@ import numpy as np
 import pytest
 import rasterio
 import rasterio.shutil
+import shapely
 
 import handsrc
 from handsrc import InputError
+from handsrc.files.atomic import outputs
 from support import assert_valley, cli, python, valley_lines
 
 # Sends itself a signal at the given call of a function that touches the disk.
@@ -199,3 +201,9 @@ def test_no_part_of_an_output_replaces_part_of_an_input(valley):
         with pytest.raises(InputError, match="would replace"):
             handsrc.map_flood(run, stage=1, out=valley.folder / "depth.tif", extent=valley.folder / name)
     assert contents(valley.folder) == before
+
+
+def test_every_caller_of_outputs_protects_the_sidecars_of_its_inputs(work):
+    work.layer("lines.shp", {"id": [1]}, [shapely.LineString([(0, 0), (1, 1)])])
+    with pytest.raises(handsrc.InputError, match="this is an input"), outputs([work.folder / "lines.shp"]) as place:
+        place(work.folder / "lines.dbf")

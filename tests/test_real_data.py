@@ -9,11 +9,11 @@ import xarray as xr
 from scipy.optimize import least_squares
 
 import handsrc
-from handsrc.inputs.flows import read_flows
-from handsrc.inputs.reaches import read_reaches
-from handsrc.inputs.region import load_region
-from handsrc.network import attributes
-from handsrc.setting_types import PRIORS
+from handsrc.base.priors import PRIORS
+from handsrc.files.flows import read_flows
+from handsrc.files.region_file.load import load_region
+from handsrc.science.network import attributes
+from handsrc.workflows.inputs import read_region_reaches
 from left_out import Study
 from support import assert_rising, flags_of, read_raster
 
@@ -97,7 +97,7 @@ def test_logan_runs_on_polygons_with_text_ids_and_no_slope(shared, work):
 def test_new_hope_topology_gives_the_published_attributes(shared):
     path = shared / "nhdplus" / "new_hope.gpkg"
     region, _ = load_region({"inputs": {"hand": path, "catchments": path, "reaches": path}})
-    reaches, flags = read_reaches(region, pytest.fail)
+    reaches, flags = read_region_reaches(region, pytest.fail)
     network = reaches.topology
     assert (len(reaches), flags.counts()) == (746, {"lake": 105})
     np.testing.assert_array_equal(attributes.stream_order(network), reaches.order)

@@ -12,25 +12,25 @@ import importlib
 from typing import TYPE_CHECKING
 
 from handsrc._version import __version__
-from handsrc.errors import HandsrcError, InputError
+from handsrc.base.errors import HandsrcError, InputError
 
 if TYPE_CHECKING:
     from handsrc import doublemanning, gisrating, resistance
-    from handsrc.batch.running import Batch, build_batch
-    from handsrc.fetch.region import Fetched, fetch_region
-    from handsrc.flags import FLAGS
-    from handsrc.jobs.evaluating import Evaluation, evaluate_run
-    from handsrc.jobs.exporting import export_run
-    from handsrc.jobs.mapping import FloodMap, map_flood
-    from handsrc.jobs.reporting import write_report
-    from handsrc.jobs.scoring import score_map
-    from handsrc.jobs.sensitivity import analyse_sensitivity
-    from handsrc.jobs.training import Training, train_model
-    from handsrc.maps.skill import Skill
-    from handsrc.pipeline.build import build_tables
-    from handsrc.report.plots import plot_curve, plot_depth, plot_gauge, plot_reaches, plot_sensitivity
-    from handsrc.runs.run import Run, open_run
-    from handsrc.sample import copy_sample
+    from handsrc.base.flags import FLAGS
+    from handsrc.files.store.run import Run, open_run
+    from handsrc.science.flood.skill import Skill
+    from handsrc.workflows.assess.evaluating import Evaluation, evaluate_run
+    from handsrc.workflows.assess.sensitivity import analyse_sensitivity
+    from handsrc.workflows.assess.training import Training, train_model
+    from handsrc.workflows.batch.running import Batch, build_batch
+    from handsrc.workflows.build.tables import build_tables
+    from handsrc.workflows.export import export_run
+    from handsrc.workflows.fetch import Fetched, fetch_region
+    from handsrc.workflows.flood.mapping import FloodMap, map_flood
+    from handsrc.workflows.flood.scoring import score_map
+    from handsrc.workflows.report.plots import plot_curve, plot_depth, plot_gauge, plot_reaches, plot_sensitivity
+    from handsrc.workflows.report.write import write_report
+    from handsrc.workflows.sample import copy_sample
 
 __all__ = [
     "FLAGS",
@@ -68,21 +68,21 @@ __all__ = [
 
 # Imported on first use, so that `handsrc --help` does not wait for GDAL.
 _MODULES = {
-    "batch.running": "Batch build_batch",
-    "fetch.region": "Fetched fetch_region",
-    "flags": "FLAGS",
-    "maps.skill": "Skill",
-    "pipeline.build": "build_tables",
-    "jobs.evaluating": "Evaluation evaluate_run",
-    "jobs.exporting": "export_run",
-    "jobs.mapping": "FloodMap map_flood",
-    "jobs.scoring": "score_map",
-    "jobs.sensitivity": "analyse_sensitivity",
-    "jobs.training": "Training train_model",
-    "jobs.reporting": "write_report",
-    "report.plots": "plot_curve plot_depth plot_gauge plot_reaches plot_sensitivity",
-    "runs.run": "Run open_run",
-    "sample": "copy_sample",
+    "workflows.batch.running": "Batch build_batch",
+    "workflows.fetch": "Fetched fetch_region",
+    "base.flags": "FLAGS",
+    "science.flood.skill": "Skill",
+    "workflows.build.tables": "build_tables",
+    "workflows.assess.evaluating": "Evaluation evaluate_run",
+    "workflows.export": "export_run",
+    "workflows.flood.mapping": "FloodMap map_flood",
+    "workflows.flood.scoring": "score_map",
+    "workflows.assess.sensitivity": "analyse_sensitivity",
+    "workflows.assess.training": "Training train_model",
+    "workflows.report.write": "write_report",
+    "workflows.report.plots": "plot_curve plot_depth plot_gauge plot_reaches plot_sensitivity",
+    "files.store.run": "Run open_run",
+    "workflows.sample": "copy_sample",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import handsrc
-from handsrc.roughness import boosted
+from handsrc.science.roughness.priors import boosted
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from support import Workspace, valley_lines

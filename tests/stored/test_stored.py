@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import handsrc
-from handsrc.inputs.model_file import read_model
-from handsrc.runs.layout import FORMAT_VERSION
+from handsrc.files.store.layout import FORMAT_VERSION
+from handsrc.files.store.model_file import read_model
 from support import PROFILE, read_raster
 
 

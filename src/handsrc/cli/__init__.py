@@ -9,9 +9,9 @@ from typing import Annotated, NoReturn
 import typer
 
 import handsrc
+from handsrc.base.errors import explain
 from handsrc.cli import batch, doublemanning, gisrating, maps, resistance, roughness, tables
 from handsrc.cli.common import group, printable
-from handsrc.errors import explain
 
 app = group(
     "Synthetic rating curves from HAND rasters, calibrated against stream gauges.\n\n"

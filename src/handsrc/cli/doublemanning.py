@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Annotated, Any
 
+from handsrc.base.errors import InputError
 from handsrc.cli.common import finish, group, option, switch
-from handsrc.errors import InputError
 
 app = group("Double-Manning ratings at a station. All values are SI.")
 
@@ -61,9 +61,9 @@ def fit(
     table: Annotated[Path | None, option("FILE", "Write the rating with its 95% prediction band, as CSV.")] = None,
 ) -> None:
     """Fit a rating to measurements of stage and flow."""
+    from handsrc.doublemanning.commands import run_fit
     from handsrc.doublemanning.config import load_config
     from handsrc.doublemanning.files import HEADINGS
-    from handsrc.doublemanning.job import run_fit
 
     channel = {"width": width, "depth": depth, "slope": slope, "use_depth": use_depth, "form": form, "d84": d84}
     flags: dict[str, dict[str, Any]] = {
@@ -118,13 +118,9 @@ def update(
     valley_width: ValleyWidth = None,
 ) -> None:
     """Carry a fitted rating over to a changed channel, keeping its roughness."""
-    from handsrc.doublemanning import load, save
+    from handsrc.doublemanning.commands import run_update
 
-    rating = load(paramfile)
-    if outfile.resolve() == paramfile.resolve():
-        raise InputError(f"{outfile}: this is the input. Choose another file name.")
-    save(
-        rating.updated(width_m=width, bank_height_m=depth, offset_m=bed, slope=slope, valley_width_m=valley_width),
-        outfile,
+    run_update(
+        paramfile, outfile, width_m=width, bank_height_m=depth, offset_m=bed, slope=slope, valley_width_m=valley_width
     )
     print(f"Wrote {outfile}")

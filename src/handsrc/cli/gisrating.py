@@ -25,7 +25,7 @@ def build(
 ) -> None:
     """Rate every reach of a table. The plot is of the first."""
     from handsrc import gisrating
-    from handsrc.gisrating.job import chosen_reaches, save_ratings
+    from handsrc.gisrating.commands import chosen_reaches, save_ratings
 
     regressions = gisrating.Coefficients.load(coefficients) if coefficients else gisrating.FLORIDA
     ratings = gisrating.rate_reaches(
@@ -52,7 +52,7 @@ def refit(
 ) -> None:
     """Refit the regressions to your own gauges."""
     from handsrc import gisrating
-    from handsrc.gisrating.job import save_refit
+    from handsrc.gisrating.commands import save_refit
 
     gauges = gisrating.read_gauges(sites, daily, measurements, us_units=us_units(units))
     result = gisrating.refit(gauges, test_share=test_share, seed=seed)

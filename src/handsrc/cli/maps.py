@@ -8,7 +8,7 @@ import typer
 import handsrc
 from handsrc.cli.common import Quiet, RunFolder, Threads, finish, option
 from handsrc.cli.progress import progress_display
-from handsrc.maps.statuses import STATUSES
+from handsrc.science.flood.statuses import STATUSES
 
 
 def map_(

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from handsrc.errors import Progress
+from handsrc.base.errors import Progress
 
 _LOG_EVERY_S = 10.0
 

@@ -29,7 +29,7 @@ def table(
     plot: Plot = None,
 ) -> None:
     """Velocity and flow from depth, and depth from flow, at a cross-section."""
-    from handsrc.resistance.job import TableJob
+    from handsrc.resistance.commands import TableJob
 
     job = TableJob(slope, section, width, law, d84, roughness, measurements, site, use, us_units(units))
     chosen, rows, warnings = job.run(depth or [], flow or [], out, plot)
@@ -48,7 +48,7 @@ def compare(
     out: Annotated[Path | None, option("FILE", "Write each site's results, as CSV.", "--out", "-o")] = None,
 ) -> None:
     """Test the three laws, calibrated on one measurement and on all."""
-    from handsrc.resistance.job import run_comparison
+    from handsrc.resistance.commands import run_comparison
 
     results, warnings = run_comparison(measurements, min_measurements, us_units(units), out)
     medians = results.pivot_table("rmse_ms", "law", "calibration", aggfunc="median", sort=False)

@@ -7,15 +7,12 @@ _GEOMETRY = {"summed": "summed from the rasters", "reused": "reused from the las
 
 
 def summarise(run: "handsrc.Run") -> list[str]:
-    summary, stages = run.info["summary"], run.info["stages_m"]
+    summary, stages, terrain = run.info["summary"], run.info["stages_m"], run.info["terrain"]
+    hand = [f"HAND {'reused from the last run' if terrain['reused'] else 'derived from the DEM'}."] if terrain else []
     return [
         f"Built curves for {summary['curves']:,} of {summary['reaches']:,} reaches, at {len(stages):,} stages "
         f"from {stages[0]:g} to {stages[-1]:g} m.",
-        *(
-            [f"HAND {'reused from the last run' if t['reused'] else 'derived from the DEM'}."]
-            if (t := run.info["terrain"])
-            else []
-        ),
+        *hand,
         f"Geometry {_GEOMETRY[run.info['geometry']]}.",
         "",
         f"Flagged reaches: {summary['flagged']:,}",
@@ -31,7 +28,7 @@ def _gauges(run: "handsrc.Run") -> list[str]:
     summary = run.info["summary"]
     if not summary["gauges"]:
         return [f"No gauges: every curve is uncalibrated, with {summary['prior']}."]
-    from handsrc.runs.stored import StoredRun
+    from handsrc.files.store.stored import StoredRun
 
     rows = StoredRun(run.folder, run.info).gauge_rows()
     used, unused = [row for row in rows if not row["reason"]], [row for row in rows if row["reason"]]

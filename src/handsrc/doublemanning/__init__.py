@@ -4,12 +4,12 @@ After Wickert, Jones and Ng, "A double-Manning approach to compute robust rating
 geometries". Everything is SI. docs/double-manning.md has the method.
 """
 
-from handsrc.curves.resistance import n_from_d84
 from handsrc.doublemanning.files import load, read_measurements, save
 from handsrc.doublemanning.fitting import fit, fit_power_law
 from handsrc.doublemanning.least_squares import Fit
 from handsrc.doublemanning.model import DoubleManning, PowerLaw, floodplain_coefficient
 from handsrc.doublemanning.plots import plot_fit
+from handsrc.science.curves.resistance import n_from_d84
 
 __all__ = [
     "DoubleManning",

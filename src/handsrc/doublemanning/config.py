@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 import yaml
 from pydantic import BeforeValidator, Field
 
-from handsrc.errors import InputError
-from handsrc.inputs.settings_text import read_settings_text
-from handsrc.inputs.validation import validated
-from handsrc.setting_types import Section, located
+from handsrc.base.errors import InputError
+from handsrc.files.region_file.settings_text import read_settings_text
+from handsrc.files.region_file.validation import validated
+from handsrc.settings.value_types import Section, located
 
 
 def _fraction(value: object) -> object:

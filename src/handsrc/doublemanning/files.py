@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from handsrc import units
+from handsrc.base import units
+from handsrc.base.errors import InputError
+from handsrc.base.units import squeeze
 from handsrc.doublemanning.least_squares import Fit
 from handsrc.doublemanning.model import DoubleManning
-from handsrc.errors import InputError
-from handsrc.inputs.columns import Quantity
-from handsrc.inputs.records import without_sentinels
-from handsrc.inputs.stage_flow import EXPECTED, FLOW, STAGE, rejected, visit_of_row
-from handsrc.inputs.table import read_table
-from handsrc.units import squeeze
-from handsrc.writers.atomic import PathLike, outputs
+from handsrc.files.atomic import PathLike, outputs
+from handsrc.files.gauges.records import without_sentinels
+from handsrc.files.gauges.stage_flow import EXPECTED, FLOW, STAGE, rejected, visit_of_row
+from handsrc.files.tabular.quantities import Quantity
+from handsrc.files.tabular.table import read_table
 
 HEADINGS = {
     "n": "Manning's n",

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from handsrc.base.errors import InputError
 from handsrc.doublemanning.least_squares import Fit, Measurements, Ranges, solve
 from handsrc.doublemanning.model import DoubleManning, PowerLaw
-from handsrc.errors import InputError
 
 Parameter = float | Sequence[float] | None
 """A number fixes a parameter, (lowest, highest) bounds it, and None leaves it free."""

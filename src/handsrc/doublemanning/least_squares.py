@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
+from handsrc.base.errors import InputError
 from handsrc.doublemanning.model import DoubleManning, PowerLaw
-from handsrc.errors import InputError
 
 Rating = TypeVar("Rating", DoubleManning, PowerLaw)
 Ranges = Mapping[str, tuple[float, float]]

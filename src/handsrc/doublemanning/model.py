@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from handsrc.curves.manning import manning_flow
-from handsrc.errors import InputError, require_positive
-from handsrc.inverse import invert
+from handsrc.base.errors import InputError, require_positive
+from handsrc.science.curves.inverse import invert
+from handsrc.science.curves.manning import manning_flow
 
 FORMS = ("published", "equation6")
 

@@ -7,9 +7,9 @@ import numpy as np
 from handsrc.doublemanning.config import Plotting
 from handsrc.doublemanning.least_squares import Fit
 from handsrc.doublemanning.model import DoubleManning, PowerLaw
-from handsrc.figures import new_axes
-from handsrc.inputs.validation import validated
-from handsrc.report import style
+from handsrc.files.figures import new_axes
+from handsrc.files.region_file.validation import validated
+from handsrc.workflows.report import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from handsrc.errors import InputError
-from handsrc.inputs.text import read_text
-from handsrc.writers.atomic import PathLike, outputs
+from handsrc.base.errors import InputError
+from handsrc.files.atomic import PathLike, outputs
+from handsrc.files.tabular.text import read_text
 
 FORMAT_VERSION = 1
 PREDICTORS = {

@@ -9,16 +9,16 @@ import numpy as np
 import pandas
 from numpy.typing import ArrayLike
 
-from handsrc import ids, units
-from handsrc.errors import InputError
-from handsrc.inputs.columns import Quantity, measured
-from handsrc.inputs.observations import site_files
-from handsrc.inputs.reach_columns import QUANTITIES
-from handsrc.inputs.records import without_sentinels
-from handsrc.inputs.sites import DRAINAGE_AREA
-from handsrc.inputs.stage_flow import AREA, EXPECTED, FLOW, SITE_NO, STAGE, WIDTH, rejected, visit_of_row
-from handsrc.inputs.table import Table, read_table
-from handsrc.writers.atomic import PathLike
+from handsrc.base import ids, units
+from handsrc.base.errors import InputError
+from handsrc.files.atomic import PathLike
+from handsrc.files.gauges.observations import site_files
+from handsrc.files.gauges.records import without_sentinels
+from handsrc.files.gauges.sites import DRAINAGE_AREA
+from handsrc.files.gauges.stage_flow import AREA, EXPECTED, FLOW, SITE_NO, STAGE, rejected, visit_of_row
+from handsrc.files.hydrofabric.reach_columns import QUANTITIES, WIDTH
+from handsrc.files.tabular.quantities import Quantity, measured
+from handsrc.files.tabular.table import Table, read_table
 
 _FEWEST_DAYS = 365
 _NEAR_Q10 = 3.0

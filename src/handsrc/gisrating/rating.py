@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from handsrc.errors import InputError, require_positive
+from handsrc.base.errors import InputError, require_positive
 from handsrc.gisrating.coefficients import FLORIDA, Coefficients
 
 DOUBTS = {

@@ -6,40 +6,30 @@ from pathlib import Path
 import numpy as np
 import pandas
 
-from handsrc import ids
-from handsrc.errors import InputError, require_positive
-from handsrc.exports import model_text
-from handsrc.flags import SEPARATOR
+from handsrc.base.errors import InputError, require_positive
+from handsrc.base.flags import SEPARATOR
+from handsrc.files.atomic import PathLike, outputs
+from handsrc.files.exports import model_text
+from handsrc.files.gauges.records import without_sentinels
+from handsrc.files.hydrofabric.reaches import read_reach_attributes
+from handsrc.files.tabular.write_csv import write_csv, write_frame
 from handsrc.gisrating.coefficients import FLORIDA, Coefficients
 from handsrc.gisrating.rating import Rating, predict
-from handsrc.inputs import hydrofabric
-from handsrc.inputs.columns import measured
-from handsrc.inputs.reach_columns import QUANTITIES, REACH_ID, merge_repeats, row_ids
-from handsrc.inputs.reaches import read_reach_table
-from handsrc.inputs.stage_flow import WIDTH
-from handsrc.network.attributes import bankfull_width_m
-from handsrc.writers.atomic import PathLike, outputs
-from handsrc.writers.delimited import write_csv, write_frame
+from handsrc.science.network.attributes import bankfull_width_m
 
-_READ = {name: QUANTITIES[name] for name in ("drainage_area_m2", "slope", "length_m")} | {"width_m": WIDTH}
+_FIELDS = ("drainage_area_m2", "slope", "length_m", "width_m")
 FORMATS = ("parameters", "csv", "hspf", "swmm")
 # Depths as multiples of d10. With the bend at 1 they make 25 rows, the most that classic HSPF takes.
 _DEPTHS = np.r_[0, 0.05, np.linspace(0.1, 1, 10), np.geomspace(1, 4, 14)[1:]]
 
 
 def _read(path: Path) -> pandas.DataFrame:
-    expected = set(REACH_ID).union(*(quantity.spellings for quantity in _READ.values()))
-    frame = None
-    for table in (read_reach_table(path, expected), *hydrofabric.attribute_tables(path)):
-        if (key := table.find(REACH_ID)) is None or len(table) == 0:
-            raise InputError(f"{table.source}: no reach_id column, or no rows, among {ids.preview(table.names, 30)}.")
-        taudem = table.find(["dslinkno"]) and table.shapes and table.shapes.unit_m() == 1
-        values = {name: measured(table, quantity, False if taudem else None) for name, quantity in _READ.items()}
-        listed = merge_repeats(table, row_ids(table, key), values)
-        more = pandas.DataFrame(listed.values, index=listed.ids)
-        frame = more if frame is None else frame.fillna(more)
-    assert frame is not None
-    return frame
+    def refuse(problem: str) -> None:
+        raise InputError(problem.partition(", or in the region file")[0] + ".")
+
+    listed = read_reach_attributes(path, _FIELDS, refuse)
+    values = {name: without_sentinels(listed.values.get(name, np.full(listed.ids.size, np.nan))) for name in _FIELDS}
+    return pandas.DataFrame(values, index=listed.ids)
 
 
 def rate_reaches(

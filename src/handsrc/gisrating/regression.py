@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas
 
-from handsrc.errors import InputError
+from handsrc.base.errors import InputError
 from handsrc.gisrating.coefficients import FLORIDA, PREDICTORS, Coefficients
 from handsrc.gisrating.rating import predict
 

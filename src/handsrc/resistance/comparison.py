@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas
 
-from handsrc.curves.resistance import LAWS
-from handsrc.errors import InputError
+from handsrc.base.errors import InputError
 from handsrc.resistance.law import Law
+from handsrc.science.curves.resistance import LAWS
 
 RANKS = {"low": 0.25, "median": 0.5, "high": 0.75}
 """Where in the order of flow a single calibrating measurement lies."""

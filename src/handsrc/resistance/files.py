@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 import pandas
 
-from handsrc import units
-from handsrc.errors import InputError
-from handsrc.inputs.columns import Quantity, measured
-from handsrc.inputs.reach_columns import QUANTITIES
-from handsrc.inputs.stage_flow import AREA, FLOW, SITE_NO, WIDTH, rejected
-from handsrc.inputs.table import read_table
+from handsrc.base import units
+from handsrc.base.errors import InputError
+from handsrc.base.units import squeeze
+from handsrc.files.atomic import PathLike
+from handsrc.files.gauges.stage_flow import AREA, FLOW, SITE_NO, rejected
+from handsrc.files.hydrofabric.reach_columns import QUANTITIES, WIDTH
+from handsrc.files.tabular.quantities import Quantity, measured
+from handsrc.files.tabular.table import read_table
 from handsrc.resistance.section import CrossSection
-from handsrc.units import squeeze
-from handsrc.writers.atomic import PathLike
 
 _STATION = Quantity("station", units.LENGTH, ("station", "distance", "offset", "chainage", "x"))
 _ELEVATION = Quantity("elevation", units.LENGTH, ("elevation", "elev", "z", "height", "y"))

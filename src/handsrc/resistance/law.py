@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from handsrc.curves.resistance import LAWS, STILL_N, equivalent_n, roughness_from_d84, velocity
-from handsrc.errors import InputError, require_positive
-from handsrc.roughness.search import fit_one
+from handsrc.base.errors import InputError, require_positive
+from handsrc.science.curves.resistance import LAWS, STILL_N, equivalent_n, roughness_from_d84, velocity
+from handsrc.science.roughness.at_gauge.line_search import fit_one
 
 _SEARCHED = (1e-7, 1e3)
 

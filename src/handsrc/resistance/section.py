@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from handsrc.errors import InputError, require_positive
-from handsrc.inverse import invert
+from handsrc.base.errors import InputError, require_positive
 from handsrc.resistance.law import Law
+from handsrc.science.curves.inverse import invert
 
 if TYPE_CHECKING:
     import pandas

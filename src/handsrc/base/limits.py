@@ -1,0 +1,30 @@
+"""The largest jobs that are taken on. Each is refused before anything is allocated for it."""
+
+import os
+from pathlib import Path
+
+from handsrc.base.errors import InputError
+
+MOST_STAGES = 10_000
+MOST_ROWS = 500_000_000  # reaches x stages; the contiguous US has 227 million
+MOST_TEXT_BYTES = 2_000_000_000  # a CFIM table of 50,000 reaches has 830 million
+MOST_SETTINGS_BYTES = 1_000_000
+_BYTES_PER_ROW = 32
+
+
+def too_large(path: Path, size: int, limit: int = MOST_TEXT_BYTES) -> InputError:
+    remedy = "Split it, or save it as Parquet." if limit == MOST_TEXT_BYTES else "Check that it is the right file."
+    return InputError(
+        f"{path}: it holds {size / 1e6:,.0f} MB of text, and the limit is {limit / 1e6:,.0f} MB. {remedy}"
+    )
+
+
+def check_rows(source: object, reaches: int, stages: int) -> None:
+    rows = reaches * stages
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else 2**63
+    if rows > (most := min(MOST_ROWS, memory // _BYTES_PER_ROW)):
+        raise InputError(
+            f"{source}: {reaches:,} reaches at {stages:,} stages make {rows:,} rows, and the limit"
+            f"{'' if most == MOST_ROWS else ' in this memory'} is {most:,}. Use fewer [stages], or split the region "
+            "and run handsrc batch."
+        )

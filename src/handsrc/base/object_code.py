@@ -1,0 +1,132 @@
+"""A kernel as an object file: made by numba once, and loaded by LLVM alone. Use it through `compiled`."""
+
+import contextlib
+import ctypes
+import hashlib
+import os
+import platform
+import stat
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+Signature = tuple[tuple[str, int], ...]  # each argument's dtype and number of dimensions
+
+_ENTRY = "handsrc_kernel"
+_CALL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)  # releases the GIL
+_DIGEST_BYTES = 32
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("HANDSRC_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "handsrc"  # noqa: PTH111
+
+
+def is_private(status: os.stat_result) -> bool:
+    """Whether only this user, or root, can write a file or folder. Windows has no such modes, and passes."""
+    if not hasattr(os, "geteuid"):
+        return True
+    return status.st_uid in (os.geteuid(), 0) and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def object_kernel(
+    functions: Sequence[Callable], signature: Signature, import_numba: Callable[[], Any]
+) -> Callable[..., int] | None:
+    """The first of `functions` as machine code; the rest are its helpers. None where that cannot be done."""
+    if (sys.platform, platform.machine()) != ("linux", "x86_64") or os.environ.get("NUMBA_DISABLE_JIT"):
+        return None
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    machine = llvm.Target.from_default_triple().create_target_machine(cpu, features, opt=3, reloc="static", jit=True)
+    key = _key(functions, (signature, cpu, features, llvm.llvm_version_info))
+    path = cache_folder() / f"{functions[0].__name__}-{key}.o"
+    code = _load(path)
+    if code is None:
+        if (code := _compile(import_numba(), functions[0], signature, machine)) is None:
+            return None
+        _store(path, code)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    if not (address := engine.get_function_address(_ENTRY)):
+        return None
+    engine.detach()  # the code must stay mapped for the life of the process
+    entry = _CALL(address)
+
+    def call(*arguments: Any) -> int:
+        arrays = [np.asarray(argument) for argument in arguments]
+        pointers = np.array([array.ctypes.data for array in arrays], dtype=np.uint64)
+        sizes = np.array([size for array in arrays for size in array.shape], dtype=np.int64)
+        return entry(pointers.ctypes.data, sizes.ctypes.data)
+
+    return call
+
+
+def _key(functions: Sequence[Callable], target: object) -> str:
+    """A digest of all that shapes the machine code: sources, the constants that they name, and the target."""
+    named = [function.__globals__.get(name) for function in functions for name in function.__code__.co_names]
+    constants = [value for value in named if isinstance(value, int | float | tuple)]
+    files = dict.fromkeys([*(function.__code__.co_filename for function in functions), __file__])
+    sources = b"".join(Path(file).read_bytes() for file in files)
+    return hashlib.sha256(sources + repr((constants, target)).encode()).hexdigest()[:32]
+
+
+def _compile(numba: Any, function: Callable[..., int], signature: Signature, machine: Any) -> bytes | None:
+    """Object code for `entry(pointers, sizes)`; None if it would need numba's run-time library."""
+    import llvmlite.binding as llvm
+
+    arguments, used = [], 0
+    for place, (dtype, dimensions) in enumerate(signature):
+        shape = "".join(f"sizes[{used + axis}], " for axis in range(dimensions)) or "1,"
+        arguments.append(f"carray(pointers[{place}], ({shape}), np.{dtype})" + ("" if dimensions else "[0]"))
+        used += dimensions
+    inner = numba.njit(error_model="numpy", forceinline=True)(function)
+    # numba cannot loop over arguments of mixed types, so the call is spelled out; no input reaches this text.
+    entry = eval(
+        f"lambda pointers, sizes: inner({', '.join(arguments)})", {"inner": inner, "carray": numba.carray, "np": np}
+    )
+    types = numba.int64(numba.types.CPointer(numba.types.voidptr), numba.types.CPointer(numba.int64))
+    compiled = numba.cfunc(types, error_model="numpy")(entry)
+    module = llvm.parse_assembly(compiled.inspect_llvm())
+    module.get_function(compiled.native_name).name = _ENTRY
+    # With all else private, the optimiser can see that the error and reference-count paths are never taken.
+    for symbol in (*module.functions, *module.global_variables):
+        if not symbol.is_declaration and not symbol.name.startswith((_ENTRY, "llvm.")):
+            symbol.linkage = "internal"
+    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+    tuning.slp_vectorization = True
+    passes = llvm.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(module, passes)
+    symbols = (*module.functions, *module.global_variables)
+    if any(symbol.is_declaration and not symbol.name.startswith("llvm.") for symbol in symbols):
+        return None
+    return machine.emit_object(module)
+
+
+def _load(path: Path) -> bytes | None:
+    """None if the file is absent or damaged, or if another user could have written it."""
+    try:
+        with path.open("rb") as stream:
+            if not (is_private(os.fstat(stream.fileno())) and is_private(path.parent.stat())):
+                return None
+            digest, code = stream.read(_DIGEST_BYTES), stream.read()
+    except OSError:
+        return None
+    return code if hashlib.sha256(code).digest() == digest else None
+
+
+def _store(path: Path, code: bytes) -> None:
+    with contextlib.suppress(OSError):  # with nowhere safe to write, each run compiles anew
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if is_private(path.parent.stat()):
+            with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as partial:
+                partial.write(hashlib.sha256(code).digest() + code)
+            Path(partial.name).replace(path)

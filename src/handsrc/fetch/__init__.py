@@ -1,1 +1,0 @@
-"""Download a CFIM unit and USGS gauges, and write the region file."""

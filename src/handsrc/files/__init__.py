@@ -1,0 +1,1 @@
+"""File formats. Units, column spellings and nodata values stop here."""

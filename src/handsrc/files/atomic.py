@@ -1,0 +1,83 @@
+"""Write outputs beside their final place, and move them in only when all are complete."""
+
+import contextlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import filelock
+
+from handsrc.base import ids
+from handsrc.base.errors import HandsrcError, InputError
+from handsrc.files.fingerprint import files_of
+
+PathLike = str | os.PathLike[str]
+LOCK = ".lock"
+
+
+def _derived_from(path: Path) -> list[Path]:
+    """The statistics, overviews and indexes that a GIS would go on using for a file that has changed."""
+    indexes = [path.with_suffix(suffix) for suffix in (".qix", ".sbn", ".sbx") if path.suffix.lower() == ".shp"]
+    return [*indexes, *(path.with_name(path.name + suffix) for suffix in (".aux.xml", ".ovr"))]
+
+
+@contextlib.contextmanager
+def locked(folder: Path, busy: str) -> Iterator[None]:
+    """Make a folder, and keep other processes out of it. The lock ends with the process, however that does."""
+    lock = filelock.FileLock(folder / LOCK)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"{folder}: {busy}. Wait for it, or choose another folder.") from None
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"{folder}: cannot be made a folder to write in: {error.strerror}. Choose another.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextlib.contextmanager
+def outputs(protected: Iterable[Path]) -> Iterator[Callable[[PathLike], Path]]:
+    """Yields a function that gives the path at which to write an output.
+
+    The `protected` inputs are refused as outputs, and so are their sidecars, a folder's files and a VRT's sources.
+    """
+    taken = {file.resolve() for path in protected for file in (path, *files_of(path))}
+    staged: dict[Path, Path] = {}
+
+    def stage(name: PathLike) -> Path:
+        target = Path(name).expanduser().resolve()
+        if target in taken or target.is_dir():
+            raise InputError(f"{name}: this is an input, a folder or another output. Choose another file name.")
+        if target.exists() and not target.is_file():
+            raise InputError(f"{name}: this is not an ordinary file. Give a file name.")
+        taken.add(target)
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            staged[target] = Path(tempfile.mkdtemp(prefix=".partial-", dir=target.parent))
+        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+            raise InputError(f"{name}: cannot be written: {error.strerror}. Choose another place.") from None
+        return staged[target] / target.name
+
+    try:
+        yield stage
+        for target, folder in staged.items():
+            for other in {target.with_name(path.name) for path in folder.iterdir()} & taken - {target}:
+                raise InputError(f"{target}: writing it would replace {other.name}. Choose another file name.")
+        for target, folder in staged.items():
+            for path in folder.iterdir():  # a shapefile is several
+                path.replace(target.with_name(path.name))
+            for stale in _derived_from(target):
+                stale.unlink(missing_ok=True)
+    except OSError as error:
+        raise HandsrcError(
+            f"{ids.preview(staged, 3) if staged else error.filename}: not written: {error.strerror or error}. "
+            "Earlier files are kept. Check free space and permissions, and run again."
+        ) from None
+    finally:
+        for folder in staged.values():
+            shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,187 @@
+"""Tables with a row per reach and stage: NOAA's hydroTable, CFIM's, TauDEM's and plain CSV."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from handsrc.base import ids, units
+from handsrc.base.errors import InputError
+from handsrc.files.exports.options import Export
+from handsrc.files.store.layout import OTHER_GAUGES, OWN_GAUGE, TABLE_COLUMNS
+from handsrc.files.tabular.write_csv import write_csv
+
+Columns = dict[str, np.ndarray]
+_US = {"m": ("ft", 1), "m2": ("ft2", 2), "m3": ("ft3", 3), "cms": ("cfs", 3)}
+_NO_LAKE = -999
+
+
+def _rows(export: Export, from_zero: bool) -> Iterator[tuple[Columns, np.ndarray]]:
+    """Flat columns, and each row's reach.
+
+    With `from_zero`, a channel under HAND zero is left out and the first row is stage 0, at the flow that fills
+    the channel. Mappers hold smaller flows at that row, and so map them as dry.
+    """
+    for block in export.curves(list(TABLE_COLUMNS)):
+        kept = ~np.isnan(block.columns["discharge_cms"]) & ((block.stages_m >= 0) | (not from_zero))
+        reach, stage = np.nonzero(kept)
+        columns = {"stage_m": block.stages_m[stage]} | {name: values[kept] for name, values in block.columns.items()}
+        columns["cells"] = columns["cells"].astype(np.int64)
+        yield columns, block.reaches[reach]
+
+
+def _whole_ids(export: Export, name: str) -> np.ndarray:
+    numbers = ids.as_integers(export.run.ids)
+    if (bad := ids.is_missing(numbers) & export.wanted).any():
+        raise InputError(f"{name} needs whole-number ids, and reach {export.run.ids[bad][0]!r} has none. Use csv.")
+    return numbers
+
+
+def _reach_values(export: Export) -> Columns:
+    """Length and slope are those that the curve was made with: a lender's, for a borrowed curve."""
+    run = export.run
+    return {
+        "length_m": run.reach("length_m"),
+        "slope": run.reach("slope")[ids.locate(run.ids, run.reach("curve_from"))],
+        "area_m2": np.nan_to_num(run.reach("catchment_area_m2")),
+    }
+
+
+def _write(path: Path, export: Export, lay_out: Callable[[Columns, np.ndarray], Columns], separator: str = ",") -> None:
+    write_csv(path, (lay_out(*rows) for rows in _rows(export, from_zero=True)), separator)
+
+
+def write_plain(path: Path, export: Export) -> None:
+    def converted(columns: Columns) -> Iterator[tuple[str, np.ndarray]]:
+        for name, values in columns.items():
+            stem, _, unit = name.rpartition("_")
+            if export.us_units and unit in _US:
+                yield f"{stem}_{_US[unit][0]}", values / units.FOOT_M ** _US[unit][1]
+            else:
+                yield name, values
+
+    run = export.run
+    chunks = (
+        {"reach_id": run.ids[reach], **dict(converted(columns)), "flags": run.reach("flags")[reach]}
+        for columns, reach in _rows(export, from_zero=False)
+    )
+    write_csv(path, chunks)
+
+
+def write_cfim(path: Path, export: Export) -> None:
+    numbers, given = _whole_ids(export, "CFIM's table"), _reach_values(export)
+
+    def lay_out(table: Columns, reach: np.ndarray) -> Columns:
+        return {
+            "CatchId": numbers[reach],
+            "Stage": table["stage_m"],
+            "Number of Cells": table["cells"],
+            "SurfaceArea (m2)": table["surface_area_m2"],
+            "BedArea (m2)": table["bed_area_m2"],
+            "Volume (m3)": table["volume_m3"],
+            "SLOPE": given["slope"][reach],
+            "LENGTHKM": given["length_m"][reach] / 1e3,
+            "AREASQKM": given["area_m2"][reach] / 1e6,
+            "Roughness": table["manning_n"],
+            "TopWidth (m)": table["top_width_m"],
+            "WettedPerimeter (m)": table["wetted_perimeter_m"],
+            "WetArea (m2)": table["flow_area_m2"],
+            "HydraulicRadius (m)": table["hydraulic_radius_m"],
+            "Discharge (m3s-1)": table["discharge_cms"],
+        }
+
+    _write(path, export, lay_out)
+
+
+def write_taudem(path: Path, export: Export) -> None:
+    """TauDEM reads this by position, and so the order of columns is fixed."""
+    numbers, given = _whole_ids(export, "TauDEM's table"), _reach_values(export)
+
+    def lay_out(table: Columns, reach: np.ndarray) -> Columns:
+        return {
+            "Id": numbers[reach],
+            "Stage_m": table["stage_m"],
+            "Number of Cells": table["cells"],
+            "ReachWetArea_m2": table["surface_area_m2"],
+            "ReachBedArea_m2": table["bed_area_m2"],
+            "ReachVolume_m3": table["volume_m3"],
+            "ReachSlope": given["slope"][reach],
+            "ReachLength_m": np.nan_to_num(given["length_m"][reach]),
+            "CatchArea_m2": given["area_m2"][reach],
+            "CrossSectionalArea_m2": table["flow_area_m2"],
+            "WetPerimeter_m": table["wetted_perimeter_m"],
+            "HydRadius_m": table["hydraulic_radius_m"],
+            "Manning_n": table["manning_n"],
+            "Flow_m3s": table["discharge_cms"],
+        }
+
+    _write(path, export, lay_out, ", ")
+
+
+def _or(values: np.ndarray, default: int | np.ndarray) -> np.ndarray:
+    return np.where(ids.is_missing(values), default, values)
+
+
+def _hucs(export: Export) -> np.ndarray:
+    if export.huc is not None and not (export.huc.isascii() and export.huc.isdecimal() and len(export.huc) <= 12):
+        raise InputError(f"{export.huc!r} is not a hydrologic unit code. Give its digits, such as 03020201.")
+    known = export.run.reach("huc") if export.huc is None else np.full(export.wanted.size, int(export.huc))
+    if ids.is_missing(known[export.wanted]).any():
+        export.warn("The reach table gave no HUC, so 00000000 was written. Set it with --huc.")
+    kinds, kind = np.unique(_or(known, 0), return_inverse=True)
+    return np.array([export.huc.zfill(8) if export.huc else f"{huc:08d}" for huc in kinds], dtype=object)[kind]
+
+
+def write_noaa(path: Path, export: Export) -> None:
+    run, numbers, given = export.run, _whole_ids(export, "NOAA's hydroTable"), _reach_values(export)
+    calibrated = np.isin(run.reach("roughness_source"), [*OWN_GAUGE, *OTHER_GAUGES])
+    per_reach = {
+        "feature_id": _or(run.reach("feature_id"), numbers),
+        "NextDownID": _or(ids.as_integers(run.reach("downstream_id")), -1),
+        "order_": np.nan_to_num(run.reach("stream_order")).astype(np.int64),
+        "calb_applied": np.array(["False", "True"], dtype=object)[calibrated.astype(int)],
+        "obs_source": np.array(["", "usgs_rating"], dtype=object)[calibrated.astype(int)],
+        "HUC": _hucs(export),
+        "LakeID": np.where(run.flagged("lake"), _or(run.reach("lake_id"), 1), _NO_LAKE),
+        "branch_id": _or(run.reach("branch_id"), 0),
+    }
+
+    def lay_out(table: Columns, reach: np.ndarray) -> Columns:
+        flow, before, unset = table["discharge_cms"], table["prior_discharge_cms"], np.full(reach.size, np.nan)
+        factor = np.divide(before, flow, out=unset.copy(), where=calibrated[reach] & (flow > 0) & (before > 0))
+        return {
+            "HydroID": numbers[reach],
+            **{name: per_reach[name][reach] for name in ("feature_id", "NextDownID", "order_")},
+            "Number of Cells": table["cells"],
+            "SurfaceArea (m2)": table["surface_area_m2"],
+            "BedArea (m2)": table["bed_area_m2"],
+            "TopWidth (m)": table["top_width_m"],
+            "LENGTHKM": given["length_m"][reach] / 1e3,
+            "AREASQKM": given["area_m2"][reach] / 1e6,
+            "WettedPerimeter (m)": table["wetted_perimeter_m"],
+            "HydraulicRadius (m)": table["hydraulic_radius_m"],
+            "WetArea (m2)": table["flow_area_m2"],
+            "Volume (m3)": table["volume_m3"],
+            "SLOPE": given["slope"][reach],
+            "ManningN": table["manning_n"],
+            "stage": table["stage_m"],
+            "discharge_cms": flow,
+            "default_discharge_cms": before,
+            "default_Volume (m3)": table["volume_m3"],
+            "default_WetArea (m2)": table["flow_area_m2"],
+            "default_HydraulicRadius (m)": table["hydraulic_radius_m"],
+            "default_ManningN": table["manning_n"] / np.where(np.isnan(factor), 1, factor),
+            "Bathymetry_source": unset,
+            "subdiv_applied": np.full(reach.size, "False", dtype=object),
+            **dict.fromkeys(("overbank_n", "channel_n", "subdiv_discharge_cms"), unset),
+            "calb_applied": per_reach["calb_applied"][reach],
+            **dict.fromkeys(("last_updated", "submitter"), unset),
+            "obs_source": per_reach["obs_source"][reach],
+            "precalb_discharge_cms": before,
+            "calb_coef_usgs": factor,
+            **dict.fromkeys(("calb_coef_ras2fim", "calb_coef_spatial"), unset),
+            "calb_coef_final": factor,
+            **{name: per_reach[name][reach] for name in ("HUC", "LakeID", "branch_id")},
+        }
+
+    _write(path, export, lay_out)

@@ -1,0 +1,72 @@
+"""CF NetCDF, on the dimensions reach and stage."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from handsrc._version import __version__
+from handsrc.base import ids
+from handsrc.files.exports.options import Export
+from handsrc.files.store.layout import TABLE_COLUMNS
+
+_PER_REACH = {
+    "feature_id": (None, "id of the reach in flow forecasts"),
+    "length_m": ("m", "reach length"),
+    "slope": ("1", "reach slope"),
+    "drainage_area_m2": ("m2", "drainage area"),
+    "calibrated_max_stage_m": ("m", "highest stage observed at the gauge"),
+    "roughness_source": (None, "source of the roughness"),
+    "flags": (None, "doubts about the curve, joined by semicolons"),
+}
+
+
+def write_netcdf(path: Path, export: Export) -> None:
+    import netCDF4
+
+    try:
+        with netCDF4.Dataset(path, "w") as file:
+            _fill(file, export)
+    except RuntimeError as error:  # the library's word for a full disk
+        raise OSError(str(error)) from None
+
+
+def _fill(file: Any, export: Export) -> None:
+    run, rows = export.run, np.flatnonzero(export.wanted & export.run.has_curve)
+    stages = run.stages_m[export.stages]
+    file.setncatts(
+        {
+            "Conventions": "CF-1.9",
+            "title": "Synthetic rating curves",
+            "source": f"handsrc {run.info['handsrc_version']}",
+            "history": f"{run.info['created']}: built; exported by handsrc {__version__}",
+        }
+    )
+    file.createDimension("reach_id", rows.size)
+    file.createDimension("stage_m", stages.size)
+    _variable(file, "stage_m", "f8", ("stage_m",), "m", "stage above HAND zero")[:] = stages
+    for name, (unit, meaning) in {"reach_id": (None, "reach id"), **_PER_REACH}.items():
+        values = run.reach(name)[rows]
+        kind = str if values.dtype == object else values.dtype
+        fill = None if name == "reach_id" or kind is str else np.nan if kind == np.float64 else ids.NO_ID
+        # A fill value makes readers turn integers into floats, so ids get one only if they need it.
+        fill = None if kind == np.int64 and not ids.is_missing(values).any() else fill
+        _variable(file, name, kind, ("reach_id",), unit, meaning, fill_value=fill)[:] = values
+    chunks = (min(rows.size, max(2**16 // stages.size, 1)), stages.size)
+    packing = {"zlib": True, "complevel": 1, "chunksizes": chunks, "fill_value": np.nan}
+    for name, (unit, meaning) in TABLE_COLUMNS.items():
+        _variable(file, name, "f8", ("reach_id", "stage_m"), unit, meaning, **packing)
+    file["discharge_cms"].standard_name = "water_volume_transport_in_river_channel"
+    done = 0
+    for block in export.curves(list(TABLE_COLUMNS)):
+        for name, values in block.columns.items():
+            file[name][done : done + len(values)] = values
+        done += block.reaches.size
+
+
+def _variable(
+    file: Any, name: str, kind: object, dimensions: tuple[str, ...], unit: str | None, meaning: str, **options: object
+) -> Any:
+    variable = file.createVariable(name, kind, dimensions, **options)
+    variable.setncatts({"long_name": meaning} | ({"units": unit} if unit else {}))
+    return variable

@@ -1,0 +1,33 @@
+"""What an export was asked for."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from handsrc.base.errors import Warn
+from handsrc.files.store.stored import Curves, StoredRun
+
+
+@dataclass(frozen=True)
+class Export:
+    run: StoredRun
+    wanted: np.ndarray  # mask of reaches
+    us_units: bool
+    max_stage_m: float | None
+    max_rows: int | None
+    huc: str | None
+    warn: Warn
+
+    @property
+    def count(self) -> int:
+        return int((self.wanted & self.run.has_curve).sum())
+
+    @property
+    def stages(self) -> slice:
+        """The stages to write: as far as the first that reaches `max_stage_m`."""
+        top = np.inf if self.max_stage_m is None else self.max_stage_m - 1e-9
+        return slice(int(np.searchsorted(self.run.stages_m, top)) + 1)
+
+    def curves(self, names: Sequence[str]) -> Iterator[Curves]:
+        return (block.only(stages=self.stages) for block in self.run.curves(names, self.wanted))

@@ -1,0 +1,1 @@
+"""Gauge sites, ratings and field measurements."""

@@ -1,0 +1,1 @@
+"""Reach tables, river networks, and the hydraulic tables of other tools."""

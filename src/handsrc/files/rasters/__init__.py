@@ -1,0 +1,1 @@
+"""Rasters, read and written a window at a time."""

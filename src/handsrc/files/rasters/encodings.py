@@ -1,0 +1,103 @@
+"""HAND and elevation in metres, and slope as rise over run, whatever their encoding.
+
+A cell is unknown when it is NaN or outside the ranges in `geometry.valid_ranges`. The usual nodata values
+lie there already, declared or not, so a plain float raster is passed on untouched.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from handsrc.base import units
+from handsrc.base.errors import InputError, Warn
+from handsrc.files.rasters.raster import Raster, Reader, open_raster
+from handsrc.files.rasters.windows import Box, split, window_shape
+from handsrc.science.geometry.valid_ranges import HAND_RANGE_M, SLOPE_RANGE
+
+_SENTINELS = (-32768, -32767, -9999, 32767, 65535)
+_MILLIMETRE_NODATA = 32767
+_MILLIMETRES_FROM = 1000
+_ELEVATION_RANGE_M = (-500.0, 9000.0)
+
+
+@dataclass(frozen=True)
+class ScaledRaster:
+    raster: Raster
+    factor: float
+    known_range: tuple[float, float]
+    degrees: bool = False
+
+    @contextmanager
+    def reader(self) -> Iterator[Reader]:
+        raster = self.raster
+        converted = self.degrees or (self.factor, raster.scale, raster.offset) != (1, 1, 0)
+        dtype = np.float32 if raster.dtype == np.float32 and not converted else np.float64
+        low, high = self.known_range
+        hidden = [value for value in (raster.nodata,) if value is not None and low <= value < high]
+        if converted:
+            hidden = [*_SENTINELS, *([] if raster.nodata is None else [raster.nodata])]
+
+        with raster.reader(dtype, np.nan) as stored:
+
+            def read(box: Box) -> np.ndarray:
+                values = stored(box)
+                for value in hidden:
+                    values[values == value] = np.nan
+                return self._convert(values) if converted else values
+
+            yield read
+
+    def _convert(self, values: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = (values * self.raster.scale + self.raster.offset) * self.factor
+            if self.degrees:
+                return np.where((values >= 0) & (values < 90), np.tan(np.radians(values)), np.nan)
+            # 1200 mm must equal a stage of 1.2 m to the last bit, or the cell is wet a row early.
+            return np.round(values, 9) if self.known_range == HAND_RANGE_M else values
+
+
+def hand_raster(raster: Raster, unit: str | None, warn: Warn) -> ScaledRaster:
+    return ScaledRaster(raster, units.LENGTH[unit or _hand_unit(raster, warn)], HAND_RANGE_M)
+
+
+def slope_raster(raster: Raster, unit: str) -> ScaledRaster:
+    return ScaledRaster(raster, 0.01 if unit == "percent" else 1.0, SLOPE_RANGE, degrees=unit == "degrees")
+
+
+def open_dem(path: Path, assumed_crs: str | None, unit: str | None) -> ScaledRaster:
+    raster = open_raster(path, assumed_crs)
+    stated = units.squeeze(raster.unit)
+    if not unit and stated not in units.LENGTH and raster.grid.unit_m != 1:
+        raise InputError(
+            f"{raster.path}: its grid is not in metres, and the unit of its elevations is not known. "
+            'State it in the region file: [units] dem = "m" or "ft".'
+        )
+    return ScaledRaster(raster, units.LENGTH.get(unit or stated, 1.0), _ELEVATION_RANGE_M)
+
+
+def _hand_unit(raster: Raster, warn: Warn) -> str:
+    if units.squeeze(raster.unit) in units.LENGTH:
+        return units.squeeze(raster.unit)
+    if raster.dtype.kind == "f" or raster.scale != 1:
+        if raster.grid.unit_m != 1:
+            warn(
+                f"{raster.path}: the grid is not in metres, but its HAND values were taken as metres. "
+                'State their unit with [units] hand = "m" or "ft".'
+            )
+        return "m"
+    if raster.dtype == np.int16 and (raster.nodata == _MILLIMETRE_NODATA or _holds_thousands(raster)):
+        warn(f"{raster.path}: int16 HAND was read as millimetres, as NOAA writes it. [units] hand sets the unit.")
+        return "mm"
+    raise InputError(
+        f"{raster.path}: HAND is stored as whole numbers, and their unit is not known. "
+        'State it in the region file: [units] hand = "mm", "cm", "m" or "ft".'
+    )
+
+
+def _holds_thousands(raster: Raster) -> bool:
+    windows = split(raster.extent, window_shape([raster.block], raster.extent, aligned=True))
+    with raster.reader(np.int16, 0) as read:
+        return any(((v := read(box))[v != raster.nodata] >= _MILLIMETRES_FROM).any() for box in windows)

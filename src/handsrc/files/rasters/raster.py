@@ -1,0 +1,174 @@
+"""One band of any raster that GDAL reads, served in windows of the HAND grid."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import rasterio
+from rasterio.crs import CRS
+from rasterio.enums import MaskFlags, Resampling
+from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
+
+from handsrc.base.errors import InputError
+from handsrc.files.rasters.grid import Grid
+from handsrc.files.rasters.windows import Box
+
+Reader = Callable[[Box], np.ndarray]
+
+
+@contextmanager
+def _readable(path: Path, place: str = "") -> Iterator[None]:
+    try:
+        yield
+    except RasterioError as error:
+        raise InputError(
+            f"{path}: cannot be read as a raster{place} ({error.__cause__ or error}). "
+            "It may be cut short or damaged: download or export it again."
+        ) from None
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[rasterio.DatasetReader]:
+    quietly = warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning)
+    with _readable(path), quietly, rasterio.open(path) as dataset:
+        yield dataset
+
+
+@dataclass(frozen=True)
+class Raster:
+    grid: Grid
+    extent: Box
+    block: tuple[int, int]
+    dtype: np.dtype
+    nodata: float | None
+    masked: bool  # by a mask band, rather than by a value
+    scale: float
+    offset: float
+    unit: str
+    files: tuple[Path, ...]
+    resampled_to: Grid | None = None
+
+    @property
+    def path(self) -> Path:
+        return self.grid.path
+
+    @property
+    def aligned(self) -> bool:
+        """Whether windows laid out from the corner of the HAND grid hold whole blocks."""
+        return not (self.resampled_to or self.extent.top % self.block[0] or self.extent.left % self.block[1])
+
+    def on(self, base: Grid, resample: bool) -> Self:
+        """This raster, placed on the HAND grid."""
+        grids = f"\n  {base.describe()}\n  {self.grid.describe()}\n"
+        extent = self.grid.placed_on(base)
+        if extent is None and resample:
+            return replace(self, extent=base.box, block=(1, 1), resampled_to=base)
+        if extent is None:
+            raise InputError(
+                f"The cells of two rasters do not line up:{grids}"
+                "Put them on one grid, or set resample = true under [inputs]."
+            )
+        if extent.overlap(base.box).size == 0:
+            raise InputError(f"Two rasters do not overlap:{grids}Check that both are for this region.")
+        return replace(self, extent=extent)
+
+    @contextmanager
+    def reader(self, dtype: type, fill: float) -> Iterator[Reader]:
+        """For one thread: stored values as `dtype`, with `fill` beyond the raster and under its mask."""
+        with ExitStack() as stack:
+            with _readable(self.path):
+                dataset = stack.enter_context(rasterio.open(self.path, sharing=False))
+                if self.resampled_to:
+                    dataset = stack.enter_context(self._warped(dataset, self.resampled_to))
+
+            def read(box: Box) -> np.ndarray:
+                inside = box.overlap(self.extent)
+                if inside.size == 0:
+                    return np.full(box.shape, fill, dtype=dtype)
+                window = inside.within(self.extent)
+                with _readable(self.path, f" at row {window[0][0]}"):
+                    values = dataset.read(1, window=window).astype(dtype, copy=False)
+                    if self.masked or self.resampled_to:
+                        values[dataset.read_masks(1, window=window) == 0] = fill
+                if inside == box:
+                    return values
+                (top, bottom), (left, right) = inside.within(box)
+                padded: np.ndarray = np.full(box.shape, fill, dtype=dtype)
+                padded[top:bottom, left:right] = values
+                return padded
+
+            yield read
+
+    def _warped(self, dataset: rasterio.DatasetReader, base: Grid) -> rasterio.DatasetReader:
+        from rasterio.vrt import WarpedVRT
+
+        # Float64 holds every id, and NaN marks the outside. An exact transform keeps windows independent.
+        return WarpedVRT(
+            dataset,
+            src_crs=self.grid.crs,
+            crs=base.crs,
+            transform=base.transform,
+            width=base.width,
+            height=base.height,
+            resampling=Resampling.nearest,
+            tolerance=1e-9,
+            dtype="float64",
+            nodata=np.nan,
+        )
+
+
+def open_raster(path: Path, assumed_crs: str | None) -> Raster:
+    with _opened(path) as dataset:
+        if dataset.count == 0 or "complex" in dataset.dtypes[0]:
+            raise InputError(f"{path}: it has no plain band. Export the layer you want as a GeoTIFF.")
+        if dataset.transform.is_identity or dataset.transform.determinant == 0:
+            raise InputError(f"{path}: it is not georeferenced. Export it again with its grid and CRS.")
+        grid = Grid(path, _crs(dataset.crs, assumed_crs, path), dataset.transform, *dataset.shape)
+        grid.check()
+        return Raster(
+            grid=grid,
+            extent=grid.box,
+            block=dataset.block_shapes[0],
+            dtype=np.dtype(dataset.dtypes[0]),
+            nodata=dataset.nodatavals[0],
+            masked=MaskFlags.per_dataset in dataset.mask_flag_enums[0],
+            scale=dataset.scales[0],
+            offset=dataset.offsets[0],
+            unit=dataset.units[0] or "",
+            files=tuple(source_files(path)),
+        )
+
+
+def read_preview(path: Path, longest_side: int = 2000) -> tuple[np.ma.MaskedArray, Grid]:
+    """A whole raster, thinned to a size that can be drawn."""
+    grid = open_raster(path, None).grid
+    step = -(-max(grid.height, grid.width) // longest_side)
+    with _readable(path), rasterio.open(path) as dataset:
+        return dataset.read(1, out_shape=(-(-grid.height // step), -(-grid.width // step)), masked=True), grid
+
+
+def _crs(own: CRS | None, assumed: str | None, path: Path) -> CRS:
+    if own and (own.is_geographic or own.is_projected):
+        return own
+    if not assumed:
+        raise InputError(
+            f'{path}: the raster has no CRS that places it on the Earth. Give it one, or set [inputs] crs = "EPSG:...".'
+        )
+    try:
+        return CRS.from_user_input(assumed)
+    except (CRSError, ValueError):
+        raise InputError(f'[inputs] crs: {assumed!r} is not a known CRS. Use a code such as "EPSG:5070".') from None
+
+
+def source_files(path: Path) -> list[Path]:
+    """Every file that the pixels come from, through any depth of virtual rasters."""
+    found = [path]
+    for virtual in found:
+        if virtual == path or virtual.suffix.lower() == ".vrt":
+            with _opened(virtual) as dataset:
+                found += [file for file in map(Path, dataset.files) if file not in found]
+    return found

@@ -1,0 +1,1 @@
+"""The region file: finding, reading, checking and writing it."""

@@ -1,0 +1,88 @@
+"""Find a region file, read it, and say plainly what is wrong with it."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from handsrc.base.errors import InputError
+from handsrc.files.region_file.archive_folders import archive_region
+from handsrc.files.region_file.settings_text import read_settings_text
+from handsrc.files.region_file.validation import validated
+from handsrc.settings.region import Region
+
+RegionSource = str | os.PathLike[str] | Mapping[str, Any]
+FORMAT_VERSION = 1
+
+_PACKAGE = Path(__file__).resolve().parents[2]
+
+
+def bundled_root() -> Path:
+    """The folder with the sample's `configs` and `data-samples`: in the wheel, or else the checkout."""
+    return _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent.parent
+
+
+def is_code(name: str | os.PathLike[str]) -> bool:
+    return isinstance(name, str) and re.fullmatch("[0-9]{6}", name) is not None and not _named(Path(name))
+
+
+def data_folder(name: str) -> Path:
+    """Where a download goes."""
+    return Path(os.environ.get("HANDSRC_DATA_DIR") or "data", name).expanduser().resolve()
+
+
+def region_name(region: str | os.PathLike[str]) -> str:
+    path = Path(region).resolve()
+    if path.parent.name == "branches":  # every HUC has a branch 0
+        return f"{path.parent.parent.name}-{path.name}"
+    return path.parent.name if path.name == "region.toml" else path.name.removesuffix(".toml")
+
+
+def _config_folders() -> list[Path]:
+    return [Path("configs"), bundled_root() / "configs"]
+
+
+def _named(path: Path) -> list[Path]:
+    files = [folder / f"{path.name.removesuffix('.toml')}.toml" for folder in _config_folders()]
+    return [file for file in files if len(path.parts) == 1 and file.is_file()]
+
+
+def find_region(name: str | os.PathLike[str]) -> Path:
+    """The region file meant by a path, a folder that holds region.toml, or a name under configs/."""
+    path = Path(name).expanduser()
+    for candidate in [path, path / "region.toml", *_named(path)]:
+        if candidate.is_file():
+            return candidate.resolve()
+    if path.is_dir():
+        raise InputError(f"{path}: it holds no region.toml, and is no CFIM or NOAA branch folder. Write a region file.")
+    known = sorted({file.stem for folder in _config_folders() for file in folder.glob("*.toml")})
+    raise InputError(
+        f"{path}: no such region. Give the path of a region file, a HUC code of six digits, or a name under "
+        f"configs/ ({', '.join(known)})."
+    )
+
+
+def load_region(source: RegionSource) -> tuple[Region, Path | None]:
+    """The checked settings, and the file that they came from."""
+    if isinstance(source, Mapping):
+        return _validate(dict(source), Path.cwd(), "the region settings"), None
+    folder = Path(source).expanduser()
+    if folder.is_dir() and not (folder / "region.toml").exists() and (content := archive_region(folder)):
+        return _validate(content, folder.resolve(), str(folder)), None
+    path = find_region(source)
+    try:
+        content = tomllib.loads(read_settings_text(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Put text in straight quotes, and write numbers with a decimal point."
+        ) from None
+    return _validate(content, path.parent, str(path)), path
+
+
+def _validate(content: dict[str, Any], folder: Path, where: str) -> Region:
+    version = content.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(f"{where}: format_version {version!r} is not known to this handsrc. Upgrade it.")
+    return validated(Region, content, where, folder=folder)

@@ -1,0 +1,56 @@
+"""The layers derived from a DEM, as a run folder keeps them."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from handsrc.files import arrow
+from handsrc.files.fingerprint import checksum
+from handsrc.files.store import layout
+from handsrc.files.store.write import write_columns
+from handsrc.files.tabular.vector import read_layer
+
+if TYPE_CHECKING:
+    from handsrc.science.shapes import Shapes
+
+
+@dataclass(frozen=True)
+class DerivedReaches:
+    """What the DEM says of each reach, in order of line and then from its foot up."""
+
+    line: np.ndarray  # a row of the user's reaches; past their end for one traced on the DEM
+    raster_code: np.ndarray
+    share: np.ndarray  # of that line's length
+    slope: np.ndarray
+    area_m2: np.ndarray
+    downstream: np.ndarray  # a row of this table, or -1
+    enters: np.ndarray
+    cut: np.ndarray  # whether the DEM's edge runs along its floodplain
+    lines: "Shapes"
+
+
+def write_derived(path: Path, derived: DerivedReaches, reach_ids: np.ndarray) -> None:
+    numbers = {name: values for name, values in vars(derived).items() if name != "lines"}
+    columns = {
+        name: values if values.dtype.kind == "f" else values.astype(np.int64) for name, values in numbers.items()
+    }
+    write_columns(path, {"reach_id": reach_ids, **columns}, derived.lines)
+
+
+def read_derived(path: Path) -> DerivedReaches:
+    data, lines = read_layer(path, None, shapes=True)
+    assert lines is not None
+    columns = {field.name: data[field.name] for field in fields(DerivedReaches)[:-1]}
+    whole = {name: column.type == "int64" for name, column in columns.items()}
+    numbers = {
+        n: arrow.to_numpy(c, np.int64) if whole[n] else arrow.to_numpy(c, np.float64, np.nan)
+        for n, c in columns.items()
+    }
+    return DerivedReaches(**numbers, lines=lines)
+
+
+def checksums(folder: Path) -> dict[str, int]:
+    """Of each derived file that the folder has."""
+    return {name: checksum([folder / name]) for name in layout.DERIVED if (folder / name).is_file()}

@@ -1,0 +1,104 @@
+"""Each usable gauge's points and reach, kept in the run so that methods can be tried without the inputs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from handsrc.files import arrow
+from handsrc.science.curves.table import ReachSections
+from handsrc.science.roughness.at_gauge.observations import RatingPoints
+from handsrc.science.roughness.at_gauge.site import GaugedReach, GaugeSite
+from handsrc.science.roughness.ungauged.regionalisation import GaugeParameters
+
+_HEIGHTS = ("hand_zero_m", "zero_flow_m", "surveyed_m")
+
+
+@dataclass(frozen=True)
+class GaugeData:
+    site_no: str
+    row: int  # of its reach, in the reach table
+    site: GaugeSite
+    geometry_flags: str  # about its reach's geometry
+    cover_n: np.ndarray  # at each stage; empty without land cover
+    fitted_parameters: GaugeParameters | None  # if it was calibrated
+    zero_flow_m: float  # as that found it
+
+
+def _numbers(gauge: GaugeData) -> dict[str, object]:
+    site, reach, sections = gauge.site, gauge.site.reach, gauge.site.reach.sections
+    return {
+        "row": [gauge.row],
+        **{name: getattr(site.points, name) for name in ("height_m", "flow_cms", "extra")},
+        "observed": [site.points.observed],
+        **{name: [] if getattr(site, name) is None else [getattr(site, name)] for name in _HEIGHTS},
+        "stages_m": reach.stages_m,
+        "sums": sections.geometry.sums.ravel(),
+        "length_slope_area": [sections.length_m[0], sections.slope[0], sections.drainage_area_m2[0]],
+        "prior": reach.prior,
+        "bounds": reach.bounds,
+        "overbank_prior": [reach.overbank_prior] if reach.overbank_prior else [],
+        "slope_unknown": [reach.slope_unknown],
+        "cover_n": gauge.cover_n,
+        "lesson": _flattened(gauge.fitted_parameters),
+        "fitted_zero_flow_m": [gauge.zero_flow_m],
+    }
+
+
+def write_gauge_data(path: Path, gauges: list[GaugeData]) -> None:
+    """A row for each gauge, with its numbers as lists."""
+    columns = {
+        "site_no": arrow.from_text([gauge.site_no for gauge in gauges]),
+        "doubts": arrow.from_text([gauge.geometry_flags for gauge in gauges]),
+    }
+    rows = [_numbers(gauge) for gauge in gauges]
+    for name in rows[0] if rows else ():
+        lists = [np.asarray(row[name], dtype=float) for row in rows]
+        ends = np.cumsum([0, *map(len, lists)], dtype=np.int64)
+        columns[name] = pa.LargeListArray.from_arrays(arrow.from_numpy(ends), arrow.from_numpy(np.concatenate(lists)))
+    pq.write_table(pa.Table.from_arrays(list(columns.values()), names=list(columns)), path, use_dictionary=False)
+
+
+def read_gauge_data(path: Path, law: str) -> list[GaugeData]:
+    gauges = []
+    for stored in (row for batch in pq.ParquetFile(path).iter_batches(256) for row in batch.to_pylist()):
+        site_no, geometry_flags = stored.pop("site_no"), stored.pop("doubts")
+        row = {name: np.array(values, dtype=float) for name, values in stored.items()}
+        length_m, slope, area_m2 = stored["length_slope_area"]
+        sections = ReachSections.of_one(row["stages_m"], row["sums"].reshape(-1, 4), length_m, slope, area_m2, law)
+        overbank = next(iter(stored["overbank_prior"]), None)
+        reach = GaugedReach(sections, row["prior"], tuple(stored["bounds"]), overbank, bool(row["slope_unknown"][0]))
+        points = RatingPoints(row["height_m"], row["flow_cms"], row["extra"].astype(bool), int(row["observed"][0]))
+        heights = {name: next(iter(stored[name]), None) for name in _HEIGHTS}
+        gauge = GaugeData(
+            site_no=site_no,
+            row=int(row["row"][0]),
+            site=GaugeSite(reach, points, **heights),
+            geometry_flags=geometry_flags,
+            cover_n=row["cover_n"],
+            fitted_parameters=_unflattened(row["lesson"]),
+            zero_flow_m=row["fitted_zero_flow_m"][0],
+        )
+        gauges.append(gauge)
+    return gauges
+
+
+def _flattened(parameters: GaugeParameters | None) -> np.ndarray:
+    if parameters is None:
+        return np.empty(0)
+    return np.concatenate([values.ravel() for values in parameters.arrays().values()])
+
+
+def _unflattened(numbers: np.ndarray) -> GaugeParameters | None:
+    if not numbers.size:
+        return None
+    values, for_region, log_prior, transferable, weight = np.split(numbers, [4, 12, 13, 14])
+    return GaugeParameters(
+        values=values[None],
+        for_region=for_region.reshape(1, 2, 4),
+        log_prior=log_prior,
+        transferable=transferable > 0,
+        weight=weight,
+    )

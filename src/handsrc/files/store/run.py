@@ -1,0 +1,114 @@
+"""A finished run, read back."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from handsrc.files.store import layout
+from handsrc.files.store.folder import checked_file, read_manifest, recover
+
+if TYPE_CHECKING:
+    import geopandas
+    import pandas
+    import xarray
+
+
+class Run:
+    """The results in a run folder. Get one from `build_tables` or `open_run`.
+
+    Each table is read when it is first used.
+    """
+
+    def __init__(self, folder: Path, info: dict[str, Any]) -> None:
+        self.folder = folder
+        """The run folder."""
+        self.info = info
+        """The content of run.json: versions, settings, input fingerprints, counts and warnings."""
+
+    def __repr__(self) -> str:
+        return f"<Run {self.folder}: {self.info['summary']['curves']:,} curves>"
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.info["warnings"])
+
+    def _file(self, name: str) -> Path:
+        return checked_file(self.folder, self.info, name)
+
+    @cached_property
+    def tables(self) -> "xarray.Dataset":
+        """The rating tables, on the dimensions `reach_id` and `stage_m`, with units as attributes."""
+        import numpy as np
+        import xarray
+
+        from handsrc.files.store.stored import StoredRun
+
+        stored, stages = StoredRun(self.folder, self.info), np.array(self.info["stages_m"])
+        reach_ids = stored.ids[stored.has_curve]
+        data = {name: np.empty((reach_ids.size, stages.size)) for name in layout.TABLE_COLUMNS}
+        done = 0
+        for block in stored.curves(list(data)):
+            for name, values in block.columns.items():
+                data[name][done : done + len(values)] = values[:, -stages.size :]
+            done += block.reaches.size
+        data["cells"] = np.nan_to_num(data["cells"]).astype(np.int64)
+        variables = {
+            name: (("reach_id", "stage_m"), data[name], {"units": unit, "long_name": meaning})
+            for name, (unit, meaning) in layout.TABLE_COLUMNS.items()
+        }
+        coordinates = {
+            "reach_id": reach_ids,
+            "stage_m": ("stage_m", stages, {"units": "m", "long_name": "stage above HAND zero"}),
+        }
+        return xarray.Dataset(variables, coordinates, {"source": f"handsrc {self.info['handsrc_version']}"})
+
+    @cached_property
+    def reaches(self) -> "geopandas.GeoDataFrame":
+        """Every reach, with or without a curve. The geometry is None where the input had no lines."""
+        import geopandas
+        import pandas
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        path = self._file(layout.REACHES)
+        integers = {"types_mapper": {pa.int64(): pandas.Int64Dtype()}.get}  # or a null would make ids floats
+        table = pq.read_table(path)
+        lines = geopandas.GeoSeries([None] * len(table))
+        if "geometry" in table.column_names:
+            lines, table = (geopandas.read_parquet(path, columns=["geometry"]).geometry, table.drop_columns("geometry"))
+        return geopandas.GeoDataFrame(table.to_pandas(**integers), geometry=lines)
+
+    @cached_property
+    def gauges(self) -> "pandas.DataFrame":
+        """Every gauge: its fit, or in `reason` why it was not used."""
+        import pandas
+
+        kinds = {str: "str", int: "Int64", float: "float64", bool: "boolean"}
+        dtypes = {name: kinds[kind] for name, kind in layout.GAUGE_COLUMNS.items()}
+        if not self.info["text_ids"]:
+            dtypes["reach_id"] = "Int64"
+        text = [name for name, dtype in dtypes.items() if dtype == "str"]
+        empty = {name: [""] for name in dtypes if name not in text}
+        frame = pandas.read_csv(self._file(layout.GAUGES), dtype=dtypes, keep_default_na=False, na_values=empty)
+        for name in text:
+            frame[name] = frame[name].str.removeprefix("'")
+        return frame
+
+    @cached_property
+    def observations(self) -> "pandas.DataFrame":
+        """The points that each gauge was fitted to: `site_no`, `stage_m` above HAND zero, `discharge_cms`."""
+        import pandas
+
+        return pandas.read_parquet(self._file(layout.OBSERVATIONS))
+
+
+def open_run(folder: str | os.PathLike[str]) -> Run:
+    """Open a run folder. Raises `InputError` if it does not hold a finished run."""
+    path = Path(folder).expanduser().absolute()
+    recover(path)
+    return Run(path, read_manifest(path))
+
+
+def as_run(run: Run | str | os.PathLike[str]) -> Run:
+    return run if isinstance(run, Run) else open_run(run)

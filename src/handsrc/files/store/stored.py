@@ -1,0 +1,151 @@
+"""A run as plain arrays, read in pieces: what maps, exports and reports work from."""
+
+import csv
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from handsrc.base import ids
+from handsrc.base.errors import InputError
+from handsrc.base.flags import SEPARATOR
+from handsrc.files import arrow
+from handsrc.files.fingerprint import checksum, files_of, fingerprint, has_checksum
+from handsrc.files.store import layout
+from handsrc.files.store.folder import checked_file
+from handsrc.science.roughness.ungauged.regionalisation import Network
+
+_ALL = slice(None)
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Some reaches' rows of the tables. A reach has NaN at the stages below its lowest row."""
+
+    reaches: np.ndarray  # rows of the reach table
+    stages_m: np.ndarray
+    columns: dict[str, np.ndarray]  # each (reaches, stages)
+
+    def only(self, reaches: np.ndarray | slice = _ALL, stages: np.ndarray | slice = _ALL) -> "Curves":
+        columns = {name: values[reaches][:, stages] for name, values in self.columns.items()}
+        return Curves(self.reaches[reaches], self.stages_m[stages], columns)
+
+
+class StoredRun:
+    def __init__(self, folder: Path, info: dict[str, Any]) -> None:
+        self.folder, self.info = folder, info
+        self._columns: dict[str, np.ndarray] = {}
+
+    def file(self, name: str) -> Path:
+        return checked_file(self.folder, self.info, name)
+
+    @cached_property
+    def stages_m(self) -> np.ndarray:
+        """Every stage that any reach has; with 0 put first if they start above it."""
+        stages = np.array(self.info["stages_m"])
+        return stages if stages[0] <= 0 else np.r_[0.0, stages]
+
+    def reach(self, name: str) -> np.ndarray:
+        """A column of the reach table, with NaN, NO_ID or "" for what is missing."""
+        if name not in self._columns:
+            column = pq.ParquetFile(self.file(layout.REACHES)).read([name])[name]
+            if column.type == pa.int64():
+                values = arrow.to_numpy(column, np.int64, ids.NO_ID)
+            elif column.type == pa.float64():
+                values = arrow.to_numpy(column, np.float64, np.nan)
+            else:
+                coded = column.combine_chunks().dictionary_encode()
+                kinds = np.array([*coded.dictionary.to_pylist(), ""], dtype=object)
+                values = kinds[arrow.to_numpy(coded.indices, np.int32, -1)]
+            self._columns[name] = values
+        return self._columns[name]
+
+    @property
+    def ids(self) -> np.ndarray:
+        return self.reach("reach_id")
+
+    @property
+    def has_curve(self) -> np.ndarray:
+        return ~ids.is_missing(self.reach("curve_from"))
+
+    def flagged(self, name: str) -> np.ndarray:
+        flags = self.reach("flags")
+        kinds = {text for text in set(flags.tolist()) if name in text.split(SEPARATOR)}
+        return np.fromiter(map(kinds.__contains__, flags), dtype=bool, count=flags.size)
+
+    def network(self) -> Network:
+        downstream = ids.locate(self.ids, self.reach("downstream_id"))
+        return Network(downstream, self.reach("length_m"), self.reach("drainage_area_m2"), self.flagged("lake"))
+
+    def gauge_rows(self) -> list[dict[str, str]]:
+        """gauges.csv as text, for those that need a few cells and not pandas."""
+        with self.file(layout.GAUGES).open(newline="", encoding="utf-8") as stream:
+            return [{name: cell.removeprefix("'") for name, cell in row.items()} for row in csv.DictReader(stream)]
+
+    def find(self, reach_ids: Sequence[object]) -> np.ndarray:
+        """The rows of reaches that a user named. Each must have a curve."""
+        names = [str(name).strip() for name in reach_ids]
+        rows = ids.locate(self.ids, np.array(names, dtype=object))
+        for name, row in zip(names, rows, strict=True):
+            if row < 0 or not self.has_curve[row]:
+                problem = f"has no curve ({self.reach('flags')[row]})" if row >= 0 else "is not in this run"
+                raise InputError(f"{self.folder}: reach {name} {problem}. Its reaches are {ids.preview(self.ids)}.")
+        return rows
+
+    def curves(self, names: Sequence[str], wanted: np.ndarray | None = None) -> Iterator[Curves]:
+        """The named columns, a row group at a time, for the reaches in the mask `wanted` or for all."""
+        file, with_curve, done = pq.ParquetFile(self.file(layout.TABLES)), np.flatnonzero(self.has_curve), 0
+        width = self.stages_m.size
+        for group in range(file.num_row_groups):  # each holds whole reaches
+            data = file.read_row_group(group, ["stage_m", *names], use_threads=False)
+            stage = arrow.to_numpy(data["stage_m"], np.float64)
+            starts = np.r_[True, stage[1:] <= stage[:-1]]
+            reaches = with_curve[done : (done := done + int(starts.sum()))]
+            if wanted is not None and not wanted[reaches].any():
+                continue
+            columns = {name: arrow.to_numpy(data[name], np.float64) for name in names}
+            if stage.size < reaches.size * width:
+                cells = (np.cumsum(starts) - 1) * width + np.searchsorted(self.stages_m, stage)
+                for name, values in columns.items():
+                    columns[name] = np.full(reaches.size * width, np.nan)
+                    columns[name][cells] = values
+            block = Curves(
+                reaches, self.stages_m, {name: values.reshape(-1, width) for name, values in columns.items()}
+            )
+            if self.info["stages_m"][0] > 0:
+                for name, values in block.columns.items():
+                    values[:, 0] = values[:, 1] if name == "manning_n" else 0
+            yield block if wanted is None else block.only(wanted[reaches])
+
+    def _candidates(self, name: str) -> list[Path]:
+        entry = self.info["inputs"][name]
+        beside = [(self.folder.resolve() / entry["relative_path"]).resolve()] if entry["relative_path"] else []
+        return [*beside, Path(entry["path"])]
+
+    def input(self, name: str) -> Path:
+        """An input as it was at the run: where it was then, or where it has moved along with the run."""
+        entry, present = self.info["inputs"][name], [path for path in self._candidates(name) if path.exists()]
+        for path in present:
+            same = all(entry[key] == value for key, value in fingerprint(path).items())
+            if same and ("crc32" not in entry or entry["crc32"] == checksum(files_of(path))):
+                return path
+        if present:
+            raise InputError(f"{present[0]}: it has changed since the tables were built. Run handsrc tables again.")
+        raise InputError(f"{entry['path']}: this input of {self.folder} is gone. Put it back, or build the run again.")
+
+    def derived(self, name: str) -> Path:
+        """A raster derived from the DEM."""
+        path = self.file(file := layout.DERIVED_RASTERS[name])
+        if not has_checksum(path, self.info["terrain"]["files"][file]):
+            raise InputError(f"{path}: it has changed since the tables were built. Run handsrc tables again.")
+        return path
+
+    def protected(self) -> list[Path]:
+        """The files that no output may replace."""
+        inputs = [path for name in self.info["inputs"] for path in self._candidates(name)]
+        return [*(self.folder / name for name in layout.FILES), *inputs]

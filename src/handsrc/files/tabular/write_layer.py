@@ -1,0 +1,47 @@
+"""GIS layers."""
+
+import shutil
+import tempfile
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from handsrc.base.errors import InputError
+from handsrc.files.tabular.vector import cut_by_pyogrio, list_layers
+
+if TYPE_CHECKING:
+    import geopandas
+
+DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile", ".fgb": "FlatGeobuf"}
+
+
+def driver_for(path: Path) -> str:
+    if path.suffix.lower() not in DRIVERS:
+        raise InputError(f"{path.name}: cannot tell its format. End the name in one of {', '.join(DRIVERS)}.")
+    return DRIVERS[path.suffix.lower()]
+
+
+def check_replaceable(path: Path, layer: str) -> None:
+    """A GeoPackage is replaced whole, so one with other layers in it is not ours to replace."""
+    if path.suffix.lower() == ".gpkg" and path.is_file() and (others := set(list_layers(path)) - {layer}):
+        raise InputError(f"{path}: it holds other layers ({', '.join(sorted(others))}). Write to a new file.")
+
+
+def write_layer(path: Path, frame: "geopandas.GeoDataFrame", layer: str, driver: str) -> None:
+    if not cut_by_pyogrio(path):
+        _write(path, frame, layer, driver)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        _write(Path(folder, f"layer{path.suffix}"), frame, layer, driver)
+        for file in Path(folder).iterdir():
+            shutil.move(file, path.with_suffix(file.suffix))
+
+
+def _write(path: Path, frame: "geopandas.GeoDataFrame", layer: str, driver: str) -> None:
+    import pyogrio
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of a table without CRS, or a name without .gpkg
+            frame.to_file(path, layer=None if driver == "ESRI Shapefile" else layer, driver=driver)
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        raise OSError(str(error)) from None

@@ -1,1 +1,0 @@
-"""Readers. They know formats, units and sentinels, and nothing of hydraulics."""

@@ -1,1 +1,0 @@
-"""The steps of a run. Only here do readers, science and writers meet."""

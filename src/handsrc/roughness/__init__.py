@@ -1,1 +1,0 @@
-"""Roughness: Manning's n fitted to what gauges measured."""

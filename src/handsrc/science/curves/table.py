@@ -1,0 +1,158 @@
+"""The hydraulic table, made for a few reaches at a time so that a large region need not be held twice."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from handsrc.science.curves import hidden_channel
+from handsrc.science.curves.manning import Section, average_section, bed_perimeter_m, horton_n, manning_flow
+from handsrc.science.curves.parameters import RoughnessParameters
+from handsrc.science.curves.resistance import STILL_N, equivalent_n
+from handsrc.science.curves.rising import fill_dry_rows, lift_dips
+from handsrc.science.geometry.sums import BED, CELLS, SURFACE, VOLUME, Geometry
+from handsrc.science.network.attributes import area_for_width_m2, bankfull_depth_m, bankfull_width_m
+
+_PER_METRE = {"surface_area_m2": "top_width_m", "bed_area_m2": "wetted_perimeter_m", "volume_m3": "flow_area_m2"}
+
+
+@dataclass(frozen=True)
+class TableBlock:
+    """Part of the table. A reach has no rows under its own bed: its flow is NaN there."""
+
+    stages_m: np.ndarray
+    columns: dict[str, np.ndarray]  # each (reaches, stages)
+    dipped: np.ndarray
+    dry: np.ndarray
+
+
+@dataclass(frozen=True)
+class ReachSections:
+    """All that a curve depends on but roughness, for every reach."""
+
+    geometry: Geometry
+    length_m: np.ndarray
+    slope: np.ndarray
+    drainage_area_m2: np.ndarray
+    section_from: np.ndarray  # the reach whose section and slope are used: itself, a lender, or -1 for no curve
+    law: str = "manning"
+
+    @classmethod
+    def of_one(
+        cls, stages_m: np.ndarray, sums: np.ndarray, length_m: float, slope: float, area_m2: float, law: str = "manning"
+    ) -> Self:
+        """One reach, from its (stages, 4) sums."""
+        return cls(
+            geometry=Geometry.of_sums(stages_m, sums[None]),
+            length_m=np.array([length_m], dtype=float),
+            slope=np.array([slope], dtype=float),
+            drainage_area_m2=np.array([area_m2], dtype=float),
+            section_from=np.zeros(1, dtype=int),
+            law=law,
+        )
+
+    @property
+    def with_curve(self) -> np.ndarray:
+        return np.flatnonzero(self.section_from >= 0)
+
+    def only(self, reach: int) -> Self:
+        """The section that gives this reach its curve."""
+        source, geometry = self.section_from[reach], self.geometry
+        return self.of_one(
+            geometry.stages_m,
+            geometry.sums[source],
+            self.length_m[source],
+            self.slope[source],
+            self.drainage_area_m2[source],
+            self.law,
+        )
+
+    def section(self, reaches: np.ndarray) -> Section:
+        source = self.section_from[reaches]
+        return average_section(self.geometry.sums[source], self.length_m[source])
+
+    def full_width_m(self, reaches: np.ndarray) -> np.ndarray:
+        """Of a hidden channel: the usual width for the drainage area, but no more than the DEM's water surface."""
+        area = self.drainage_area_m2[self.section_from[reaches]]
+        usual = bankfull_width_m(np.where(area > 0, area, np.nan))
+        return np.fmin(usual, hidden_channel.widest_m(self.section(reaches), self.geometry.stages_m))
+
+    def usual_depth_m(self, reaches: np.ndarray) -> np.ndarray:
+        """Of a channel with this drainage area; where that is unknown, of one as wide as the DEM's water surface."""
+        area = self.drainage_area_m2[self.section_from[reaches]].copy()
+        if (unknown := ~(area > 0)).any():
+            area[unknown] = area_for_width_m2(np.maximum(self.full_width_m(reaches[unknown]), 1))
+        return bankfull_depth_m(area)
+
+    def block(self, reaches: np.ndarray, parameters: RoughnessParameters) -> TableBlock:
+        """The table of these reaches. For a hidden channel the stages must start at 0."""
+        stages, source = self.geometry.stages_m, self.section_from[reaches]
+        own = self.geometry.sums[reaches]
+        whole = average_section(own, self.length_m[source]) if (source == reaches).all() else self.section(reaches)
+        hidden = parameters.share.any()
+        width = parameters.share * self.full_width_m(reaches) if hidden else parameters.share
+        section = hidden_channel.beside(whole, width, stages) if hidden else whole
+        n = self._n(section, parameters, (1 - parameters.share) * np.maximum(bed_perimeter_m(whole) - width, 0))
+        flow = manning_flow(section.flow_area_m2, section.hydraulic_radius_m, self.slope[source, None], n)
+        flow[:, stages == 0] = 0  # a table with added bathymetry has volume there
+        dipped = lift_dips(flow, section, stages)
+        dry, plain = (n == STILL_N).any(axis=1), np.flatnonzero(width == 0)
+        if hidden:
+            filled = flow[plain]
+            dry[plain] |= fill_dry_rows(filled, stages)
+            flow[plain] = filled
+        else:
+            dry |= fill_dry_rows(flow, stages)
+        columns = {
+            "cells": own[..., CELLS].astype(np.int64),
+            "surface_area_m2": own[..., SURFACE],
+            "bed_area_m2": own[..., BED],
+            "volume_m3": own[..., VOLUME],
+            **whole.columns(),
+            "manning_n": np.broadcast_to(n, flow.shape),
+            "discharge_cms": flow,
+        }
+        block = TableBlock(stages, columns, dipped, dry)
+        return self._deepened(block, reaches, width, parameters) if width.any() else block
+
+    def _n(self, section: Section, parameters: RoughnessParameters, bed_m: np.ndarray) -> np.ndarray:
+        n = parameters.overbank
+        if self.law != "manning":
+            n = equivalent_n(self.law, section.hydraulic_radius_m, n)
+            n[:, self.geometry.stages_m == 0] = n[:, 1:2]  # with no water, any n would do
+        elif (differ := parameters.channel != n).any():
+            n = np.where(differ, horton_n(section.wetted_perimeter_m, bed_m[:, None], parameters.channel, n), n)
+        return n
+
+    def _deepened(
+        self, block: TableBlock, reaches: np.ndarray, width: np.ndarray, parameters: RoughnessParameters
+    ) -> TableBlock:
+        """Add the hidden channels to flow and geometry, with rows under HAND zero."""
+        depth, rows = np.where(width > 0, parameters.depth_m, 0), np.flatnonzero(width)
+        below = hidden_channel.stages_below(depth.max())
+        stages, padding = np.r_[below, block.stages_m], ((0, 0), (below.size, 0))
+        columns = {name: np.pad(values, padding) for name, values in block.columns.items()}
+
+        hand = Section(**{field.name: columns[field.name][rows] for field in fields(Section)})
+        whole = hidden_channel.with_channel(hand, width[rows], depth[rows], stages)
+        for total, per_metre in _PER_METRE.items():
+            more = getattr(whole, per_metre) - getattr(hand, per_metre)
+            columns[total][rows] += more * np.nan_to_num(self.length_m[reaches[rows], None])
+        for name, values in whole.columns().items():
+            columns[name][rows] = values
+
+        slope = self.slope[self.section_from[reaches[rows]], None]
+        n = np.median(parameters.channel[rows], axis=1, keepdims=True)
+        columns["discharge_cms"][rows] += hidden_channel.channel_flow(
+            stages, width[rows, None], depth[rows, None], slope, n
+        )
+        flow = columns["discharge_cms"][rows]
+        # The n with which Manning's equation on the whole section gives the flow of its two parts.
+        at_unit_n = manning_flow(whole.flow_area_m2, whole.hydraulic_radius_m, slope, 1.0)
+        columns["manning_n"][rows] = np.divide(at_unit_n, flow, out=np.tile(n, stages.size), where=flow > 0)
+        columns["discharge_cms"][stages < -depth[:, None]] = np.nan
+        return replace(block, stages_m=stages, columns=columns)
+
+    def flow(self, reaches: np.ndarray, roughness: np.ndarray) -> np.ndarray:
+        """At the geometry's stages, with one n or k across the section: (reaches, stages) or (reaches, 1)."""
+        return self.block(reaches, RoughnessParameters.uniform(roughness)).columns["discharge_cms"]

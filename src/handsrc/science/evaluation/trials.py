@@ -1,0 +1,107 @@
+"""Predict every gauge's points by every method, always from data that leaves them out."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from handsrc.science.curves.parameters import RoughnessParameters
+from handsrc.science.roughness.at_gauge.composite import fit_composite
+from handsrc.science.roughness.at_gauge.selection import METHODS, Calibration, calibrate, floods, folds
+from handsrc.science.roughness.at_gauge.site import Curve, Fit, GaugeSite
+from handsrc.science.roughness.ungauged import band
+from handsrc.science.roughness.ungauged.left_out import groups
+
+
+@dataclass
+class Trial:
+    """One method at one gauge: what it predicts for each of the gauge's points."""
+
+    height_m: np.ndarray  # at the observed flow
+    flow_cms: np.ndarray  # at the observed height
+    n: float = math.nan  # if the method has one n for the reach
+    in_band: np.ndarray | None = None
+    beyond_m: np.ndarray = field(default_factory=lambda: np.empty(0))  # errors on the top tenth, left out together
+
+
+def _fits(site: GaugeSite, calibration: Calibration) -> Iterator[tuple[str, Fit]]:
+    yield "single", calibration.single
+    if site.reach.sections.law == "manning":  # the paper's composite takes no surveyed datum
+        tied = calibration.datum == "surveyed"
+        yield "composite", fit_composite(site, calibration.single) if tied else calibration.fits["composite"]
+        if "channel" in calibration.fits:
+            yield "channel", calibration.fits["channel"]
+        yield "auto", calibration.fit
+
+
+def gauged_trials(site: GaugeSite, whole: Calibration, banded: str, relative: float) -> dict[str, Trial]:
+    """Each third of the points from the other two. Methods are chosen, and the band made, without that third too.
+
+    Empty if the points are too few. `banded` is the method whose band is tested.
+    """
+    points, trials = site.points, dict[str, Trial]()
+    for out in folds(points):
+        rest = site.only(~out)
+        calibration = calibrate(rest, "auto")
+        for name, fit in _fits(rest, calibration):
+            trial = trials.setdefault(name, Trial(points.height_m.copy(), points.flow_cms.copy()))
+            trial.height_m[out], trial.flow_cms[out] = (
+                fit.height_at(points.flow_cms[out]),
+                fit.flow_at(points.height_m[out]),
+            )
+        if trial_ := trials.get(banded):
+            tested = calibration if banded == "auto" else calibrate(rest, banded)
+            trial_.in_band = np.ones(out.size, dtype=bool) if trial_.in_band is None else trial_.in_band
+            trial_.in_band[out] = _covered(site, rest, tested, relative)[out]
+    if trials:
+        trials["single"].n = whole.single.channel
+        rest = site.only(~(out := floods(points)))
+        for name, fit in _fits(rest, calibrate(rest, "auto")):
+            trials[name].beyond_m = fit.height_at(points.flow_cms[out]) - points.height_m[out]
+    return {name: trials[name] for name in (*METHODS, "auto") if name in trials}
+
+
+def _covered(site: GaugeSite, rest: GaugeSite, calibration: Calibration, relative: float) -> np.ndarray:
+    fit, left_out = calibration.fit, calibration.left_out_m
+    bed_m = fit.hand_zero_m - fit.depth_m
+    local = math.nan if left_out is None else band.local_width(rest, fit.curve, left_out)
+    return _inside(site, fit.curve, bed_m, band.Band.of_one(relative, local, rest.points.height_m.max() - bed_m))
+
+
+def _inside(site: GaugeSite, curve: Curve, bed_m: float, widths: band.Band) -> np.ndarray:
+    depth = curve.from_bed().stage_at(site.points.flow_cms)
+    (low,), (high,) = widths.depths_m(np.zeros(1, dtype=int), depth[None])
+    observed = site.points.height_m - bed_m
+    return (low <= observed) & (observed <= high)
+
+
+def ungauged_trial(site: GaugeSite, zero_flow_m: float, curve: Curve, n: float = math.nan) -> Trial:
+    """Depth above zero flow, which is all that the gauge and a curve made without it have in common."""
+    curve, points = curve.from_bed(), site.points
+    return Trial(curve.stage_at(points.flow_cms) + zero_flow_m, curve.flow_at(points.height_m - zero_flow_m), n)
+
+
+def trial_of_n(site: GaugeSite, zero_flow_m: float, n: np.ndarray) -> Trial:
+    """`n` is one value, or one for each stage."""
+    trial = ungauged_trial(site, zero_flow_m, site.reach.curve(RoughnessParameters.uniform(n[None])))
+    return replace(trial, n=float(n[0])) if n.size == 1 else trial
+
+
+def regionalised_trials(
+    sites: Sequence[GaugeSite],
+    zero_flow_m: Sequence[float],
+    curves: Sequence[Curve],
+    doubtful: np.ndarray,
+    unseen: np.ndarray,
+) -> tuple[list[Trial], np.ndarray]:
+    """Of `curves` made without each gauge; and the relative width of the band that the other gauges give it."""
+    errors = np.array(list(map(band.relative_errors, sites, zero_flow_m, curves)))
+    relative = np.zeros(len(sites))
+    for out in groups(len(sites)):
+        relative[out] = band.relative_widths(errors[~out & unseen], doubtful[~out & unseen])[doubtful[out].astype(int)]
+    trials = [
+        replace(ungauged_trial(site, zero, curve), in_band=_inside(site, curve, zero, band.Band.of_one(width)))
+        for site, zero, curve, width in zip(sites, zero_flow_m, curves, relative, strict=True)
+    ]
+    return trials, relative

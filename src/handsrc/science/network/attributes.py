@@ -1,0 +1,94 @@
+"""Attributes that follow from the topology, defined as NHDPlus defines them."""
+
+import numpy as np
+
+from handsrc.science.network.topology import Topology
+
+
+def stream_order(topology: Topology) -> np.ndarray:
+    """Strahler order. A minor path keeps the order of the river it left until it meets another stream."""
+    count = topology.downstream.size
+    order = [0] * count  # the highest order that flows in, by any path
+    top, ties = [0] * count, [0] * count  # the same by main paths alone, and how many bring it
+    main = topology.downstream.tolist()
+    for reach in topology.headwaters_first:
+        counted = top[reach] + (ties[reach] > 1) if order[reach] else 1
+        order[reach] = counted or order[reach]
+        for below in topology.below(reach):
+            order[below] = max(order[below], order[reach])
+        below = main[reach]
+        if below >= 0 and counted > top[below]:
+            top[below], ties[below] = counted, 1
+        elif below >= 0 and counted == top[below] > 0:
+            ties[below] += 1
+    return np.array(order, dtype=float)
+
+
+def upstream_total(topology: Topology, values: np.ndarray) -> np.ndarray:
+    """Each reach's value plus those of all reaches above it, counted once however the river braids."""
+    main = topology.downstream.tolist()
+    routed = _sum_along_main_paths(topology, values)
+    if topology.diversions.size == 0:
+        return routed
+    first, end = _subtree_spans(topology)
+    total = routed.copy()
+    # All that lies above a reach is its own main-path tree, plus the trees of the reaches diverted toward it.
+    diverted: dict[int, set[int]] = {}
+    for reach in topology.headwaters_first:
+        outside = {s for s in diverted.pop(reach, ()) if not first[reach] <= first[s] < end[reach]}
+        covered_to = -1
+        for source in sorted(outside, key=first.__getitem__):
+            if first[source] >= covered_to:
+                total[reach] += routed[source]
+                covered_to = end[source]
+        for below in topology.below(reach):
+            if passed := outside if below == main[reach] else outside | {reach}:
+                diverted.setdefault(below, set()).update(passed)
+    return total
+
+
+def _sum_along_main_paths(topology: Topology, values: np.ndarray) -> np.ndarray:
+    main, total = topology.downstream.tolist(), values.tolist()
+    for reach in topology.headwaters_first:
+        if main[reach] >= 0:
+            total[main[reach]] += total[reach]
+    return np.array(total, dtype=values.dtype)
+
+
+def _subtree_spans(topology: Topology) -> tuple[list[int], list[int]]:
+    """Number the reaches so that those draining to r by main paths are first[r] up to end[r]."""
+    main = topology.downstream.tolist()
+    size = _sum_along_main_paths(topology, np.ones(len(main), dtype=int)).tolist()
+    first = [0] * len(main)
+    free = [0] * (len(main) + 1)  # the last entry, index -1, serves the outlets
+    for reach in reversed(topology.headwaters_first):
+        first[reach] = free[main[reach]]
+        free[main[reach]] += size[reach]
+        free[reach] = first[reach] + 1
+    return first, [start + count for start, count in zip(first, size, strict=True)]
+
+
+def path_length(topology: Topology, lengths: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Distance from the foot of each reach to the outlet by the main path, built on `known` where not NaN."""
+    main, length, path = topology.downstream.tolist(), lengths.tolist(), known.tolist()
+    unknown = np.isnan(known).tolist()
+    for reach in reversed(topology.headwaters_first):
+        if unknown[reach]:
+            below = main[reach]
+            path[reach] = 0.0 if below < 0 else path[below] + length[below]
+    return np.array(path)
+
+
+def bankfull_width_m(drainage_area_m2: np.ndarray) -> np.ndarray:
+    """A regional curve for the United States (Bieger et al. 2015): a rough guess where no width is known."""
+    return 2.70 * (drainage_area_m2 / 1e6) ** 0.352
+
+
+def area_for_width_m2(width_m: np.ndarray) -> np.ndarray:
+    """The inverse of `bankfull_width_m`."""
+    return 1e6 * (width_m / bankfull_width_m(np.array(1e6))) ** (1 / 0.352)
+
+
+def bankfull_depth_m(drainage_area_m2: np.ndarray) -> np.ndarray:
+    """Mean depth, by the same study."""
+    return 0.30 * (drainage_area_m2 / 1e6) ** 0.213

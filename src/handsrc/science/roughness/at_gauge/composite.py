@@ -1,0 +1,56 @@
+"""Horton's composite of a channel and an overbank n, by least squares on flow (Johnson et al., 3.2.1)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from handsrc.science.curves.manning import bed_perimeter_m, horton_n, manning_flow
+from handsrc.science.curves.parameters import RoughnessParameters
+from handsrc.science.curves.rising import lift_dips
+from handsrc.science.roughness.at_gauge.scores import rms
+from handsrc.science.roughness.at_gauge.single import fit_single, hand_zero_height
+from handsrc.science.roughness.at_gauge.site import Fit, GaugeSite
+from handsrc.science.roughness.at_gauge.solver import FreeParameter, solve, standard_errors
+
+_ROUGHEST_CHANNEL = 0.20  # the top of the range in tables for natural channels
+_SPREAD = 1.0  # wide, so that the prior decides only what the data leave open
+_LEAST_NOISE = 1e-4  # of the mean flow
+
+
+def fit_composite(site: GaugeSite, single: Fit | None = None) -> Fit:
+    """Cells at HAND 0 are the channel, which is no rougher than the overbank."""
+    reach, points = site.reach, site.points.main
+    single = single or fit_single(site)
+    section, stages, (low, high) = reach.section, reach.stages_m, reach.bounds
+    plain = manning_flow(section.flow_area_m2, section.hydraulic_radius_m, reach.sections.slope, 1.0)
+    plain[:, 0] = 0
+    bed_m, zero = bed_perimeter_m(section), single.hand_zero_m
+    unknowns = [
+        FreeParameter(
+            low, min(high, _ROUGHEST_CHANNEL) if low < _ROUGHEST_CHANNEL else high, reach.prior_value, 3 * _SPREAD
+        ),
+        FreeParameter(low, high, reach.overbank_prior or reach.prior_value, _SPREAD),
+    ]
+
+    def flows(n: Sequence[float]) -> np.ndarray:
+        flow = plain / horton_n(section.wetted_perimeter_m, bed_m, min(n), n[1])
+        lift_dips(flow, section, stages)
+        return flow[0]
+
+    def misfit(n: Sequence[float]) -> np.ndarray:
+        return (np.interp(points.height_m - zero, stages, flows(n)) - points.flow_cms) / noise
+
+    found, errors = [single.channel / 1.2, single.channel * 1.2], single.flow_at(points.height_m) - points.flow_cms
+    for again in (True, False):  # the second time, with the noise and the datum that suit this curve
+        noise = max(rms(errors), _LEAST_NOISE * points.flow_cms.mean())
+        found, _ = solve(misfit, unknowns, [min(found[0], found[1] / 1.05), found[1]])
+        if again:
+            errors = misfit(found) * noise
+            zero = hand_zero_height(
+                site, reach.curve(RoughnessParameters.of_one(min(found), found[1])).flow_cms * found[0]
+            )
+    channel, overbank = found = [min(found), found[1]]
+    spread = standard_errors(misfit, unknowns, found)
+    at_bound = any(map(FreeParameter.at_bound, unknowns, found))
+    curve = reach.curve(RoughnessParameters.of_one(channel, overbank))
+    return Fit("composite", curve, zero, channel, overbank, at_bound, {"channel": spread[0], "overbank": spread[1]})

@@ -1,0 +1,68 @@
+"""The gauge height of zero flow, which a single-n fit takes as HAND zero (Johnson et al., 2.1).
+
+Few gauges state it, so it is mostly extrapolated from the low flows. Every rule here moves with the datum: a
+record in elevations, or with negative heights, gives the same depths.
+"""
+
+import numpy as np
+
+_STEEPEST_RATING = 5.0  # exponent of flow on depth; natural controls give 1.5 to 3
+_LOW_MEASUREMENTS = 3  # the low flows are the lowest third of a gauge's measurements,
+_LOW_RATING = 10  # or the lowest tenth of a rating's rows, which reach far higher
+_FEWEST_LOW_FLOWS = 5  # for a median that two wrong ones do not move
+_AS_GOOD_M = 0.02  # about the scatter of low-flow measurements
+_TRIAL_N = (0.002, 5.0)  # wider than any real n: at low flow it also stands for the channel that HAND lacks
+_TRIALS = np.linspace(0, 1, 25)
+_FAR = 100.0  # in the logarithm of flow
+
+
+def zero_flow_height(
+    height: np.ndarray, flow: np.ndarray, stages_m: np.ndarray, unit_flow: np.ndarray, low_part: int = _LOW_MEASUREMENTS
+) -> float:
+    """The points are in order of flow, all above zero. `unit_flow` is the reach's flow at each stage with n = 1."""
+    low = slice(max(height.size // low_part, _FEWEST_LOW_FLOWS))
+    estimate, local_misfit = _slide(height[low], flow[low], stages_m, unit_flow)
+    # The whole record fixes the height far more tightly, but may be believed only if it suits the low flows too.
+    whole, misfit = _slide(height, flow, stages_m, unit_flow)
+    return whole if misfit[low].mean() <= local_misfit.mean() + _AS_GOOD_M else estimate
+
+
+def rating_zero_height(
+    height: np.ndarray, flow: np.ndarray, dry_heights: np.ndarray, stages_m: np.ndarray, unit_flow: np.ndarray
+) -> float:
+    """Likewise for a rating, whose rows without flow have the `dry_heights`."""
+    if dry_heights.size and _continues_to(stated := float(dry_heights.max()), height, flow):
+        return stated
+    return min(zero_flow_height(height, flow, stages_m, unit_flow, _LOW_RATING), float(height[0]))
+
+
+def _continues_to(zero_m: float, height: np.ndarray, flow: np.ndarray) -> bool:
+    """Whether a rating's foot really points at its zero row. Some files open with a stray "0 0" row."""
+    if zero_m >= height[0]:
+        return False
+    depth_ratio = (height[1] - zero_m) / (height[0] - zero_m)
+    return bool(flow[1] / flow[0] <= depth_ratio**_STEEPEST_RATING)
+
+
+def _slide(
+    height: np.ndarray, flow: np.ndarray, stages_m: np.ndarray, unit_flow: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Slide the reach's own curve, at any roughness, onto the points: its zero, and each point's error in stage.
+
+    It minimises absolute error, so that a mistyped stage does not move it.
+    """
+    log_stage, log_flow = np.log(stages_m[stages_m > 0]), np.log(unit_flow[stages_m > 0])
+    exponent = 5 / 3
+    if log_stage.size > 1:  # below the first row: between a rectangle and a V
+        exponent = min(max((log_flow[1] - log_flow[0]) / (log_stage[1] - log_stage[0]), 5 / 3), 8 / 3)
+    # Power laws between rows: low flows lie within a row or two, where a straight line is poor.
+    log_stage, log_flow = np.r_[log_stage[0] - _FAR / exponent, log_stage], np.r_[log_flow[0] - _FAR, log_flow]
+    observed, (lowest, highest) = np.log(flow), np.log(_TRIAL_N)
+    middle = slice((height.size - 1) // 2, height.size // 2 + 1)
+    for _ in range(4):  # each pass narrows the search to the neighbours of the best
+        log_n = lowest + (highest - lowest) * _TRIALS
+        zeros = height - np.exp(np.interp(log_n[:, None] + observed, log_flow, log_stage))
+        zero = np.sort(zeros, axis=1)[:, middle].mean(axis=1)
+        best = int(np.abs(zeros - zero[:, None]).sum(axis=1).round(9).argmin())
+        lowest, highest = log_n[max(best - 1, 0)], log_n[min(best + 1, log_n.size - 1)]
+    return float(zero[best]), np.abs(zeros[best] - zero[best])

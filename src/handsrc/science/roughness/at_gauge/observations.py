@@ -1,0 +1,127 @@
+"""What a gauge has observed, and the points that are fitted."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from handsrc.science.roughness.at_gauge.datum import rating_zero_height, zero_flow_height
+
+Kind = Literal["rating", "measurements"]
+RATING_SAMPLES = 25  # as Johnson et al. sample a rating
+FEWEST_POINTS = 3  # one more than the unknowns: n and the datum
+_LOW_SAMPLES = 8  # added under the first of the even samples,
+_LOWEST_SHARE = 1 / 200  # down to this share of its flow
+# What counts as a stray point is a judgement: further off than a shifting bed would explain.
+_STRAY_BELOW_ZERO_M = 0.3
+_NEIGHBOURS = 5
+_OUT_OF_ORDER_M = 0.3
+_OUT_OF_ORDER_SHARE = 0.1  # of the range of stage
+
+
+class CannotFit(Exception):
+    """The observations do not determine a roughness. The message says why."""
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Pairs of gauge height, on the gauge's own datum, and flow. Finite, with no flow below zero."""
+
+    kind: Kind
+    height_m: np.ndarray
+    flow_cms: np.ndarray
+
+
+@dataclass(frozen=True)
+class RatingPoints:
+    """In order of flow. Only a rating has a point at zero flow."""
+
+    height_m: np.ndarray
+    flow_cms: np.ndarray
+    extra: np.ndarray  # the low flows of a rating that lie under the paper's samples
+    observed: int = 2**31  # the rows that they come from; a rating's may be fewer than its samples
+
+    def only(self, kept: np.ndarray) -> Self:
+        return type(self)(self.height_m[kept], self.flow_cms[kept], self.extra[kept], self.observed)
+
+    @property
+    def main(self) -> Self:
+        return self.only(~self.extra)
+
+    @cached_property
+    def strays(self) -> np.ndarray:
+        """Points far out of order, as a mistyped flow or stage is: under smaller flows, or over larger ones."""
+        height, gap = self.height_m, np.full(_NEIGHBOURS, np.inf)
+        medians = np.sort(sliding_window_view(np.r_[-gap, height, gap], _NEIGHBOURS))[:, _NEIGHBOURS // 2]
+        disorder = np.maximum(medians[: height.size] - height, height - medians[_NEIGHBOURS + 1 :])
+        return disorder > max(_OUT_OF_ORDER_M, _OUT_OF_ORDER_SHARE * np.ptp(height))
+
+    def weights(self) -> np.ndarray:
+        """They sum to 1. A point where few were measured counts for more, so that low flows do not outvote floods."""
+        usable = ~self.strays | self.strays.all()
+        place = np.sqrt(self.flow_cms / self.flow_cms[usable][-1])
+        weights = usable / np.sqrt(np.searchsorted(place, place + 0.1) - np.searchsorted(place, place - 0.1))
+        return weights / weights.sum()
+
+    def zero_flow_height(self, stages_m: np.ndarray, unit_flow: np.ndarray) -> float:
+        if self.flow_cms[0] == 0:
+            return float(self.height_m[0])
+        return zero_flow_height(self.height_m, self.flow_cms, stages_m, unit_flow)
+
+
+def points_to_fit(
+    observed: Observations, stages_m: np.ndarray, unit_flow: np.ndarray, zero_flow_m: float | None
+) -> tuple[RatingPoints, list[str]]:
+    """Measurements as they are, or samples of a rating; and notes on them."""
+    flowing = observed.flow_cms > 0
+    order = np.lexsort((observed.height_m[flowing], observed.flow_cms[flowing]))
+    height, flow = observed.height_m[flowing][order], observed.flow_cms[flowing][order]
+    _check(height, flow)
+    zero = zero_flow_m
+    if zero is None and observed.kind == "rating":
+        zero = rating_zero_height(height, flow, observed.height_m[~flowing], stages_m, unit_flow)
+    elif zero is None:
+        zero = zero_flow_height(height, flow, stages_m, unit_flow)
+    notes, depth = [], height - zero
+    if above := int((depth > stages_m[-1]).sum()):
+        notes.append(f"{above} above the top stage left out")
+    if stray := int((depth < -_STRAY_BELOW_ZERO_M).sum()):
+        notes.append(f"{stray} with flow far below the zero-flow height: check for a typo or a change of datum")
+    kept = depth <= stages_m[-1]
+    wet = kept & (depth > 0)
+    if wet.sum() < FEWEST_POINTS:
+        raise CannotFit(f"fewer than {FEWEST_POINTS} observations lie between zero flow and the top stage")
+    if observed.kind == "rating":
+        depth, flow, extra = sample_rating(depth[wet], flow[wet])
+        return RatingPoints(depth + zero, flow, extra, int(wet.sum())), notes
+    points = RatingPoints(height[kept], flow[kept], np.zeros(kept.sum(), dtype=bool))
+    if (strays := int(points.strays.sum())) > stray:
+        notes.append(f"{strays} far out of order with the flows around them: check for a typo")
+    return points, notes
+
+
+def _check(height: np.ndarray, flow: np.ndarray) -> None:
+    if height.size < FEWEST_POINTS:
+        raise CannotFit(f"{height.size} observations have both a stage and a flow; {FEWEST_POINTS} are needed")
+    if np.ptp(height) == 0 or np.ptp(flow) == 0:
+        raise CannotFit("all observations are at one stage or one flow, so the zero-flow height is unknown")
+    ranks = [np.argsort(np.argsort(values, kind="stable")) for values in (height, flow)]
+    if np.corrcoef(ranks[0], ranks[1])[0, 1] <= 0:
+        raise CannotFit("flow does not rise with stage; check the columns, or look for backwater or tides")
+
+
+def sample_rating(depth_m: np.ndarray, flow_cms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Depth and flow at evenly spaced flows from zero to the largest, and the mask of some lower ones added.
+
+    The first even flow is already a small flood, and the hidden channel needs those under it. Flows below the
+    rating's foot are left out. Between rows the rating is taken as a power law, as the USGS expands its own.
+    """
+    flows, row = np.unique(flow_cms, return_inverse=True)  # rounding gives neighbouring rows one flow
+    depths = np.bincount(row, weights=depth_m) / np.bincount(row)
+    even = np.linspace(0, flows[-1], RATING_SAMPLES)[1:]
+    sampled = np.r_[np.geomspace(_LOWEST_SHARE * even[0], even[0], _LOW_SAMPLES, endpoint=False), even]
+    sampled = sampled[sampled >= flows[0] * (1 - 1e-9)]
+    depth = np.exp(np.interp(np.log(sampled), np.log(flows), np.log(depths)))
+    return np.r_[0.0, depth], np.r_[0.0, sampled], np.r_[False, sampled < even[0]]

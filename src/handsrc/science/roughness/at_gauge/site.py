@@ -1,0 +1,123 @@
+"""A gauge as the fits see it, and what they return."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from handsrc.science.curves import hidden_channel
+from handsrc.science.curves.manning import Section, manning_flow
+from handsrc.science.curves.parameters import RoughnessParameters
+from handsrc.science.curves.rising import lift_dips
+from handsrc.science.curves.table import ReachSections
+from handsrc.science.roughness.at_gauge.observations import RatingPoints
+
+_ONE = np.zeros(1, dtype=int)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A reach's rows, read by straight lines between them as a map reads them."""
+
+    stages_m: np.ndarray
+    flow_cms: np.ndarray
+
+    def stage_at(self, flow_cms: np.ndarray) -> np.ndarray:
+        return np.interp(flow_cms, self.flow_cms, self.stages_m)
+
+    def flow_at(self, stage_m: np.ndarray) -> np.ndarray:
+        return np.interp(stage_m, self.stages_m, self.flow_cms)
+
+    def curved_stage_at(self, flow_cms: np.ndarray) -> np.ndarray:
+        """As a table of many more rows would give it: between rows, stage goes about as the root of flow."""
+        return np.interp(np.sqrt(flow_cms), np.sqrt(self.flow_cms), self.stages_m)
+
+    def from_bed(self) -> Self:
+        """With stage counted from zero flow."""
+        return replace(self, stages_m=self.stages_m - self.stages_m[0])
+
+
+@dataclass(frozen=True)
+class GaugedReach:
+    """A reach with a gauge: the parts of its curve that no parameter changes. Its stages start at 0."""
+
+    sections: ReachSections  # of this reach alone
+    prior: np.ndarray  # its roughness before calibration, at every stage or at each
+    bounds: tuple[float, float]
+    overbank_prior: float | None = None
+    slope_unknown: bool = False
+
+    @property
+    def stages_m(self) -> np.ndarray:
+        return self.sections.geometry.stages_m
+
+    @cached_property
+    def prior_value(self) -> float:
+        return float(np.clip(np.median(self.prior), *self.bounds))
+
+    @cached_property
+    def section(self) -> Section:
+        return self.sections.section(_ONE)
+
+    @cached_property
+    def unit_flow(self) -> np.ndarray:
+        """At a roughness of 1."""
+        return self.sections.flow(_ONE, np.ones((1, 1)))[0]
+
+    @cached_property
+    def width_m(self) -> float:
+        return float(self.sections.full_width_m(_ONE)[0])
+
+    @cached_property
+    def usual_depth_m(self) -> float:
+        return float(self.sections.usual_depth_m(_ONE)[0])
+
+    @cached_property
+    def overbank_unit_flow(self) -> np.ndarray:
+        """Beside a hidden channel, at n = 1."""
+        rest = hidden_channel.beside(self.section, np.array([self.width_m]), self.stages_m)
+        flow = manning_flow(rest.flow_area_m2, rest.hydraulic_radius_m, self.sections.slope, 1.0)
+        flow[:, 0] = 0
+        lift_dips(flow, rest, self.stages_m)
+        return flow[0]
+
+    @cached_property
+    def prior_curve(self) -> Curve:
+        return self.curve(RoughnessParameters.uniform(self.prior[None]))
+
+    def curve(self, parameters: RoughnessParameters) -> Curve:
+        block = self.sections.block(_ONE, parameters)
+        return Curve(block.stages_m, block.columns["discharge_cms"][0])
+
+
+@dataclass(frozen=True)
+class GaugeSite:
+    reach: GaugedReach
+    points: RatingPoints
+    hand_zero_m: float | None = None  # gauge heights that are known: of HAND zero,
+    zero_flow_m: float | None = None  # and of zero flow
+    surveyed_m: float | None = None  # HAND zero according to a DEM and the gauge's elevation; it may be wrong
+
+    def only(self, kept: np.ndarray) -> Self:
+        return replace(self, points=self.points.only(kept))
+
+
+@dataclass(frozen=True)
+class Fit:
+    method: str
+    curve: Curve
+    hand_zero_m: float
+    channel: float  # n, or a roughness height
+    overbank: float
+    at_bound: bool
+    errors: dict[str, float] = field(default_factory=dict)  # standard errors, by the names of these fields
+    share: float = 0.0
+    depth_m: float = 0.0
+    slope: float | None = None  # where the reach's own was unknown
+
+    def height_at(self, flow_cms: np.ndarray) -> np.ndarray:
+        return self.curve.stage_at(flow_cms) + self.hand_zero_m
+
+    def flow_at(self, height_m: np.ndarray) -> np.ndarray:
+        return self.curve.flow_at(height_m - self.hand_zero_m)

@@ -1,0 +1,63 @@
+"""Least squares in a few positive parameters, each with bounds and a prior."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+_NEAR_BOUND = 0.02
+_MOST_EVALUATIONS = 150
+
+
+@dataclass(frozen=True)
+class FreeParameter:
+    low: float
+    high: float
+    prior: float
+    spread: float  # of the prior's logarithm
+
+    def value(self, x: float) -> float:
+        """The solver's variable is unbounded."""
+        return self.low * (self.high / self.low) ** (0.5 + 0.5 * math.tanh(x))
+
+    def variable(self, value: float) -> float:
+        place = math.log(value / self.low) / math.log(self.high / self.low)
+        return math.atanh(min(max(2 * place - 1, -0.95), 0.95))
+
+    def at_bound(self, value: float) -> bool:
+        return not self.low * (1 + _NEAR_BOUND) < value < self.high / (1 + _NEAR_BOUND)
+
+
+Misfit = Callable[[Sequence[float]], np.ndarray]
+"""The residuals at some values, each over its standard deviation."""
+
+
+def solve(misfit: Misfit, unknowns: Sequence[FreeParameter], start: Sequence[float]) -> tuple[list[float], float]:
+    """The most probable values, and their sum of squares.
+
+    MINPACK is called directly: `least_squares` spends five times as long on problems this small.
+    """
+    from scipy.optimize import leastsq
+
+    def values_at(x: np.ndarray) -> list[float]:
+        return [unknown.value(variable - 10) for unknown, variable in zip(unknowns, x.tolist(), strict=True)]
+
+    def residuals(x: np.ndarray) -> np.ndarray:
+        values = values_at(x)
+        pulls = [math.log(value / u.prior) / u.spread for u, value in zip(unknowns, values, strict=True)]
+        return np.concatenate((misfit(values), pulls))
+
+    # Shifted from zero, since MINPACK's steps are relative: differences over 0.002, and a first stride of about 1.
+    x = np.array([unknown.variable(value) + 10 for unknown, value in zip(unknowns, start, strict=True)])
+    options = {"ftol": 1e-4, "xtol": 1e-5, "epsfcn": 4e-8, "factor": 0.1, "diag": np.ones(x.size)}
+    x, _, info, _, _ = leastsq(residuals, x, full_output=True, maxfev=_MOST_EVALUATIONS, **options)
+    return values_at(x), float(info["fvec"] @ info["fvec"])
+
+
+def standard_errors(misfit: Misfit, unknowns: Sequence[FreeParameter], values: Sequence[float]) -> list[float]:
+    """Of the values, from the data and the priors together: one that the data cannot fix has the prior's."""
+    step, at = 0.01, np.array(values)
+    slopes = np.array([misfit(at * factor) - misfit(at / factor) for factor in np.exp(step * np.eye(at.size))])
+    information = slopes @ slopes.T / (2 * step) ** 2 + np.diag([unknown.spread**-2 for unknown in unknowns])
+    return (at * np.sqrt(np.diag(np.linalg.inv(information)))).tolist()

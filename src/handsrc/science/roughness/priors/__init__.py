@@ -1,0 +1,1 @@
+"""Roughness before any gauge is consulted."""

@@ -1,0 +1,121 @@
+"""Turn streams into reaches: the part of each line on the DEM, split if long, with its slope and its link."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from handsrc.science.terrain.dem import Dem
+from handsrc.science.terrain.streams import Streams
+
+_WHOLE, _STUB_CELLS, _APART_CELLS = 0.995, 3, 6
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """In order of line, and within a line from its foot up."""
+
+    line: np.ndarray
+    shapes: np.ndarray  # running downstream
+    share: np.ndarray  # of the line's length
+    slope: np.ndarray
+    downstream: np.ndarray  # a piece, or -1
+    enters: np.ndarray  # whether it comes in over the DEM's rim
+
+
+def cut_pieces(dem: Dem, streams: Streams, longest_m: float | None) -> tuple[Pieces, np.ndarray]:
+    """The pieces, and the piece of each stream cell."""
+    order = np.argsort(streams.line, kind="stable")
+    lines, starts = np.unique(streams.line[order], return_index=True)
+    piece_of, rows = np.zeros(streams.cells.size, dtype=np.int32), list[tuple]()
+    feet: list[int] = []
+    for line, own in zip(lines.tolist(), np.split(order, starts[1:]), strict=True):
+        shape, points = shapely.line_merge(streams.lines[line]), dem.centres(streams.cells[own])
+        if shape.is_empty:  # it has no length
+            shape = shapely.LineString([points[0], points[0] + 1e-3])
+        along = shapely.line_locate_point(shape, shapely.points(points))
+        foot, at_rim = streams.area_m2[own].argmax(), dem.rim.ravel()[streams.cells[own]].any()
+        stretches = _stretches(dem, along) * at_rim
+        # Where the rim cuts a line in two, most water may leave by the upper part, and only the ground can tell.
+        rising = _trend(along, _bed_m(dem, streams.cells[own])) > 0 if stretches.any() else along[foot] < along.mean()
+        if rising:  # drawn from the foot up, as TauDEM's are
+            shape, along, stretches = _reversed(shape), shape.length - along, stretches.max() - stretches
+        feet.append(own[np.lexsort((streams.area_m2[own], stretches))[-1]])
+        parts, ends = _split(dem, shape, longest_m, along)
+        part = np.minimum(np.searchsorted(ends, along), len(parts) - 1)
+        piece_of[own] = len(rows) + len(parts) - 1 - part
+        for number in reversed(range(len(parts))):
+            here = part == number
+            slope = -_trend(along[here], _bed_m(dem, streams.cells[own[here]]))
+            head = streams.cells[own[along.argmin()]]
+            enters = (number == 0 and dem.rim.ravel()[head]) or (stretches[here] > 0).any()
+            share = parts[number].length / shape.length
+            rows.append((line, parts[number], 1.0 if share > _WHOLE else share, slope, enters))
+    line_of, shapes, share_of, slopes, entering = (np.array(column) for column in zip(*rows, strict=True))
+
+    below = _cells_below(dem, streams, lines, np.array(feet))
+    downstream = np.arange(line_of.size) - 1
+    downstream[np.searchsorted(line_of, lines)] = np.where(below >= 0, piece_of[below], -1)
+    return Pieces(line_of, shapes, share_of, slopes, downstream, entering), piece_of
+
+
+def _stretches(dem: Dem, along: np.ndarray) -> np.ndarray:
+    """Number a line's cells by stretch: a new one starts wherever it comes back onto the DEM."""
+    ordered = np.sort(along)
+    return np.searchsorted(ordered[1:][np.diff(ordered) > _APART_CELLS * max(dem.cell_m)], along, side="right")
+
+
+def _cells_below(dem: Dem, streams: Streams, lines: np.ndarray, feet: np.ndarray) -> np.ndarray:
+    """For each of the lines, whose last cells are `feet`, the stream cell that it flows into, or -1.
+
+    Lines share the cell at a confluence. One that seems to join the very foot of another joins what that one does.
+    """
+    below, sizes = streams.below[feet], np.bincount(streams.line)
+    for _ in range(2):
+        joined = np.searchsorted(lines, streams.line[below])
+        apart = np.abs(dem.centres(streams.cells[below]) - dem.centres(streams.cells[feet[joined]])) / dem.cell_m
+        at_foot = (below >= 0) & (apart.max(axis=1) < 1.5) & (sizes[lines[joined]] > _STUB_CELLS)
+        below = np.where(at_foot & (below[joined] >= 0), below[joined], below)
+    return below
+
+
+def _reversed(shape: shapely.Geometry) -> shapely.Geometry:
+    parts = shapely.reverse(shapely.get_parts(shape))[::-1]
+    return parts[0] if parts.size == 1 else shapely.multilinestrings(parts)
+
+
+def _trend(x: np.ndarray, y: np.ndarray) -> float:
+    """The slope of the least-squares line; NaN from one point."""
+    x = x - x.mean()
+    return float(x @ (y - y.mean()) / (x @ x)) if x.any() else math.nan
+
+
+def _bed_m(dem: Dem, cells: np.ndarray) -> np.ndarray:
+    """The lowest ground beside each cell, since a line can miss the channel."""
+    row, column = np.divmod(cells, dem.shape[1])
+    rows = np.clip(row[:, None, None] + np.array([[-1], [0], [1]]), 0, dem.shape[0] - 1)
+    columns = np.clip(column[:, None, None] + np.array([-1, 0, 1]), 0, dem.shape[1] - 1)
+    return np.nanmin(dem.elevation_m[rows, columns], axis=(1, 2)).astype(float)
+
+
+def _split(
+    dem: Dem, shape: shapely.Geometry, longest_m: float | None, cells_at: np.ndarray
+) -> tuple[list[shapely.Geometry], np.ndarray]:
+    """Equal parts of the line on the DEM, each with a cell, and the distance along it at which each ends."""
+    points, part = shapely.get_coordinates(
+        shapely.get_parts(shapely.segmentize(shape, min(dem.cell_m) / 2)), return_index=True
+    )
+    steps = np.stack([points[:-1], points[1:]], axis=1)[np.diff(part) == 0]
+    lengths = np.hypot(*(steps[:, 1] - steps[:, 0]).T)
+    inside = dem.covers(steps.mean(axis=1))
+    count = math.ceil(lengths[inside].sum() / longest_m) if longest_m else 1
+    if not inside.any() or (count <= 1 and inside.all()):
+        return [shape], np.array([shape.length])
+    steps, lengths, reached = steps[inside], lengths[inside], np.cumsum(lengths)[inside]
+    number = ((np.cumsum(lengths) - lengths / 2) / lengths.sum() * count).astype(int)
+    ends = reached[np.r_[np.flatnonzero(np.diff(number)), -1]]
+    ends = np.r_[ends[np.unique(np.minimum(np.searchsorted(ends, cells_at), ends.size - 1))][:-1], ends[-1]]
+    number = np.searchsorted(ends, reached)
+    merged = shapely.line_merge(shapely.multilinestrings(shapely.linestrings(steps), indices=number), directed=True)
+    return list(shapely.simplify(merged, 1e-6)), ends

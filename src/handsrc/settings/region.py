@@ -1,0 +1,210 @@
+"""The settings of a region file, with their defaults and checks. docs/settings.md describes each."""
+
+import math
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator
+from pydantic import model_validator as validator
+
+from handsrc.base import units
+from handsrc.base.limits import MOST_STAGES
+from handsrc.settings.value_types import (
+    AreaUnit,
+    Date,
+    FlowUnit,
+    GradientUnit,
+    InputPath,
+    InputPaths,
+    LengthUnit,
+    ManningN,
+    Positive,
+    Prior,
+    Section,
+)
+
+DEFAULT_STEP_M = units.FOOT_M
+DEFAULT_TOP_M = 25.2984
+DEFAULT_N = 0.05
+
+
+class Inputs(Section):
+    hand: InputPath | None = None
+    slope: InputPath | None = None
+    catchments: InputPath | None = None
+    reaches: InputPath | None = None
+    reach_attributes: InputPaths = ()
+    land_cover: InputPath | None = None
+    geometry: InputPath | None = None
+    rating_table: InputPath | None = None
+    dem: InputPath | None = None
+    reaches_layer: str | None = None
+    catchments_layer: str | None = None
+    crs: str | None = None
+    resample: bool = False
+
+    @validator(mode="after")
+    def _complete(self) -> Self:
+        if self.geometry:
+            return self
+        if self.dem and not self.hand:
+            if self.slope or self.catchments:
+                raise ValueError("slope and catchments are derived with HAND from dem; remove them, or give hand too")
+            return self
+        if missing := [name for name in ("hand", "catchments", "reaches") if not getattr(self, name)]:
+            raise ValueError(f"give {' and '.join(missing)}; or a dem; or an existing table as geometry")
+        return self
+
+
+class Columns(Section):
+    reach_id: str | None = None
+    length: str | None = None
+    reach_slope: str | None = None
+    downstream_id: str | None = None
+    order: str | None = None
+    catchment_area: str | None = None
+    drainage_area: str | None = None
+    arbolate_sum: str | None = None
+    path_length: str | None = None
+    feature_id: str | None = None
+    lake: str | None = None
+    raster_code: str | None = None
+    catchment_id: str | None = None
+    site_no: str | None = None
+    site_reach_id: str | None = None
+    stage: str | None = None
+    flow: str | None = None
+    date: str | None = None
+    roughness: str | None = None
+
+
+class Units(Section):
+    hand: LengthUnit | None = None
+    dem: LengthUnit | None = None
+    slope: Literal["ratio", "percent", "degrees"] = "ratio"
+    length: LengthUnit | None = None
+    reach_slope: GradientUnit | None = None
+    catchment_area: AreaUnit | None = None
+    drainage_area: AreaUnit | None = None
+    arbolate_sum: LengthUnit | None = None
+    path_length: LengthUnit | None = None
+    stage: LengthUnit | None = None
+    flow: FlowUnit | None = None
+
+
+class Stages(Section):
+    step: Annotated[Positive, Field(ge=1e-4)] | None = None
+    max: Annotated[Positive, Field(le=2000)] | None = None
+    values: tuple[Annotated[float, Field(ge=0, le=2000, strict=True)], ...] | None = None
+
+    @validator(mode="after")
+    def _usable(self) -> Self:
+        if self.values is not None and (self.step or self.max):
+            raise ValueError("give values, or step and max, but not both")
+        count = self._count()
+        if not 2 <= count <= MOST_STAGES:
+            raise ValueError(f"this makes {count:,} stages; there must be from 2 to {MOST_STAGES:,}")
+        for low, high in pairwise(self.values or ()):
+            if high - low < 1e-5:
+                raise ValueError(f"values must increase, but {high:g} follows {low:g}")
+        return self
+
+    def _count(self) -> int:
+        if self.values is not None:
+            return len(self.values)
+        return math.floor((self.max or DEFAULT_TOP_M) / (self.step or DEFAULT_STEP_M) + 1e-6) + 1
+
+    def metres(self) -> tuple[float, ...]:
+        step = self.step or DEFAULT_STEP_M
+        return self.values or tuple(round(row * step, 9) for row in range(self._count()))
+
+
+class Terrain(Section):
+    stream_area_km2: Positive = 1.0
+    max_length_m: Annotated[Positive, Field(ge=10)] | None = None
+    max_cells: Annotated[int, Field(gt=0, lt=2**31)] = 100_000_000
+
+
+class Curves(Section):
+    min_length_m: Positive | None = None
+    min_slope: Positive = 1e-6
+    max_slope: Positive = 0.5
+
+    @validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_slope >= self.max_slope:
+            raise ValueError("min_slope must be below max_slope")
+        return self
+
+
+class Gauges(Section):
+    sites: InputPath
+    observations: InputPath
+    since: Date | None = None
+    sites_layer: str | None = None
+    crs: str | None = None
+    snap_distance_m: Positive = 250.0
+    prefer: Literal["rating", "measurements"] = "rating"
+
+
+class Roughness(Section):
+    prior: Prior = None
+    calibration: Literal["none", "single", "composite", "channel", "auto"] = "auto"
+    model: InputPath | None = None
+    classes: InputPath | None = None
+    overbank_prior: ManningN | None = None
+    spread: bool = True
+    spread_distance_m: Positive = 10_000.0
+    bounds: tuple[ManningN, ManningN] = (0.01, 0.40)
+    law: Literal["manning", "logarithmic", "variable-power"] = "manning"
+    k_m: Annotated[Positive, Field(le=50)] | None = None
+    d84_m: Annotated[Positive, Field(le=5)] | None = None
+    k_bounds_m: tuple[Positive, Positive] = (0.001, 20.0)
+
+    @validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.bounds[0] >= self.bounds[1] or self.k_bounds_m[0] >= self.k_bounds_m[1]:
+            raise ValueError("bounds must be [lowest, highest]")
+        if [self.prior, self.k_m, self.d84_m].count(None) < 2:
+            raise ValueError("give only one of prior, k_m and d84_m")
+        if self.law == "manning" and self.k_m:
+            raise ValueError('k_m needs law = "logarithmic" or "variable-power"')
+        if self.law != "manning" and isinstance(self.prior, str | Path):
+            raise ValueError(f'prior = "{self.prior}" needs law = "manning"')
+        if self.law != "manning" and self.calibration in ("composite", "channel"):
+            raise ValueError(f'calibration = "{self.calibration}" needs law = "manning"')
+        if (self.prior == "boosted") != (self.model is not None):
+            raise ValueError('prior = "boosted" and model, a file made by handsrc train, go together')
+        return self
+
+    @property
+    def bounds_of_law(self) -> tuple[float, float]:
+        return self.bounds if self.law == "manning" else self.k_bounds_m
+
+
+class Region(Section):
+    inputs: Inputs
+    columns: Columns = Field(default_factory=Columns)
+    units: Units = Field(default_factory=Units)
+    terrain: Terrain = Field(default_factory=Terrain)
+    stages: Stages = Field(default_factory=Stages)
+    curves: Curves = Field(default_factory=Curves)
+    gauges: Gauges | None = None
+    roughness: Roughness = Field(default_factory=Roughness)
+
+    @field_validator("roughness")
+    @classmethod
+    def _has_its_inputs(cls, roughness: Roughness, info: ValidationInfo) -> Roughness:
+        inputs, needed = info.data.get("inputs"), str(roughness.prior).startswith("land-cover") or roughness.classes
+        if needed and inputs and (inputs.geometry or not inputs.land_cover):
+            raise ValueError("roughness from land cover needs [inputs] land_cover, and rasters rather than geometry")
+        return roughness
+
+    def files(self) -> dict[str, Path]:
+        """Every input, by the name of its setting."""
+        named = {name: value for name, value in (*self.inputs, *self.roughness) if isinstance(value, Path)}
+        named |= {f"reach_attributes.{i}": path for i, path in enumerate(self.inputs.reach_attributes)}
+        if self.gauges:
+            named |= {"sites": self.gauges.sites, "observations": self.gauges.observations}
+        return named

@@ -1,0 +1,1 @@
+"""What a user asks for. Only here do settings, files and science meet."""

@@ -1,0 +1,1 @@
+"""Compare roughness methods, train the boosted model, and analyse sensitivity."""

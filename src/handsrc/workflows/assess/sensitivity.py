@@ -1,0 +1,71 @@
+"""The factorial sensitivity analysis of a run, with its plot."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from handsrc.base.errors import InputError
+from handsrc.base.flags import DOUBTFUL_GEOMETRY
+from handsrc.files.atomic import PathLike, outputs
+from handsrc.files.store.run import Run, as_run
+from handsrc.files.store.stored import StoredRun
+from handsrc.files.tabular.write_csv import write_frame
+from handsrc.science.evaluation import factorial
+
+if TYPE_CHECKING:
+    import pandas
+
+_MOST_REACHES = 363  # the paper's sample
+_TOP_M, _FEWEST_STAGES = 25, 5
+
+
+def _sample(run: StoredRun) -> np.ndarray:
+    sound = run.has_curve & ~np.any([run.flagged(name) for name in DOUBTFUL_GEOMETRY], axis=0)
+    rows = np.flatnonzero(sound if sound.any() else run.has_curve)
+    return np.random.default_rng(0).permutation(rows)[:_MOST_REACHES]
+
+
+def analyse_sensitivity(
+    run: Run | PathLike,
+    out: PathLike | None = None,
+    *,
+    plot: PathLike | None = None,
+    reaches: Sequence[int | str] | None = None,
+) -> "pandas.DataFrame":
+    """The share of the variance in flow that errors in HAND, n, length and slope cause, by stage.
+
+    Args:
+        out: Also write the table, as CSV.
+        plot: Also draw it, to a .png, .pdf or .svg file.
+        reaches: Those to average over; by default, a sample of those whose geometry is not flagged.
+
+    Returns:
+        A row for each stage: `stage_m`, `reaches`, the four main effects, their pairs, and `higher` interactions.
+    """
+    import pandas
+
+    run = as_run(run)
+    stored = StoredRun(run.folder, run.info)
+    wanted = np.isin(np.arange(stored.ids.size), _sample(stored) if reaches is None else stored.find(reaches))
+    # A lowered HAND reads the table above the stage, so the analysis stops short of the top.
+    top = min(stored.stages_m[-1] - factorial.HAND_OFFSETS_M[-1], _TOP_M)
+    if top <= 0 or not wanted.any():
+        raise InputError(f"{run.folder}: the analysis needs a reach, and stages above 2 m. Raise [stages] max.")
+    at_m = np.arange(1.0, top + 1e-9) if top >= _FEWEST_STAGES else np.linspace(0, top, _FEWEST_STAGES + 1)[1:]
+    bounds, shares = tuple(run.info["settings"]["roughness"]["bounds"]), []
+    for block in stored.curves(["discharge_cms", "manning_n"], wanted):
+        for flow, n in zip(*block.columns.values(), strict=True):
+            rows = ~np.isnan(flow)
+            shares.append(factorial.reach_shares(block.stages_m[rows], flow[rows], n[rows], at_m, bounds))
+    means = dict(zip(factorial.EFFECTS, np.mean(shares, axis=0), strict=True))
+    table = pandas.DataFrame({"stage_m": at_m, "reaches": len(shares), **means})
+    with outputs(stored.protected()) as place:
+        if out:
+            write_frame(place(out), table)
+        if plot:
+            from handsrc.files.figures import new_axes, save_figure
+            from handsrc.workflows.report.plots import plot_sensitivity
+
+            save_figure(plot_sensitivity(table, ax=new_axes(None, interactive=False)), place(plot))
+    return table

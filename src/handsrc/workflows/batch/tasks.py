@@ -1,0 +1,71 @@
+"""What a worker does for one region."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from handsrc._version import __version__
+from handsrc.base.errors import InputError
+from handsrc.files.fingerprint import version_stamp
+from handsrc.files.region_file.load import load_region
+from handsrc.files.store import layout
+from handsrc.files.store.cache import cache_key
+from handsrc.files.store.folder import checked_file
+from handsrc.files.store.run import open_run
+from handsrc.science.roughness.ungauged.pool import PooledGauges
+from handsrc.settings.region import Region
+from handsrc.workflows.batch.cluster import worker_threads
+from handsrc.workflows.batch.regions import Source
+from handsrc.workflows.build.tables import build
+
+
+@dataclass(frozen=True)
+class Task:
+    source: Source
+    folder: Path
+    threads: int | None
+    urls: dict[str, str]  # the client's, for downloads
+
+
+def _inputs_key(region: Region) -> str:
+    return cache_key([__version__, region.model_dump(mode="json"), [*map(version_stamp, region.files().values())]])
+
+
+def _finished(folder: Path) -> dict[str, Any]:
+    """The keys under which the run in `folder` was built; none if it is absent or damaged."""
+    try:
+        info = open_run(folder).info
+        for name in (*info["files"], layout.GAUGES):
+            checked_file(folder, info, name)
+    except InputError:
+        return {}
+    return info.get("batch") or {}
+
+
+def build_region(task: Task, pool: PooledGauges | None = None, pool_key: str | None = None) -> bool:
+    """Whether it had to be built. Without `pool_key`, a run made with any pool will do.
+
+    A worker goes on with its region after its client is killed, so a second client's task waits for it.
+    """
+    source, notes = task.source, []
+    with filelock.FileLock(task.folder.parent / f".{task.folder.name}.lock"):
+        if source.code and not (source.path / "region.toml").exists():
+            from handsrc.workflows.fetch import fetch_region
+
+            urls = task.urls
+            notes = fetch_region(source.code, source.path, cfim_url=urls["cfim"], usgs_url=urls["usgs"]).warnings
+        region, region_file = load_region(source.path)
+        keys, earlier = {"inputs": _inputs_key(region), "pool": pool_key or ""}, _finished(task.folder)
+        if earlier.get("inputs") == keys["inputs"] and pool_key in (None, earlier["pool"]):
+            return False
+        build(region, region_file, task.folder, task.threads or worker_threads(), notes, pool=pool, batch=keys)
+        return True
+
+
+def report_region(folder: Path) -> None:
+    from handsrc.workflows.report.write import write_report
+
+    if not (folder / layout.REPORT).exists():
+        write_report(folder)

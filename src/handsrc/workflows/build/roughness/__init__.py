@@ -1,0 +1,1 @@
+"""The second half of a build: priors, gauges, and the roughness of every reach."""

@@ -1,0 +1,157 @@
+"""The main job: a region in, a run folder out."""
+
+import os
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from handsrc.base.errors import Progress, Warn, no_progress
+from handsrc.files.fingerprint import checksum, files_of
+from handsrc.files.rasters.windows import thread_count
+from handsrc.files.region_file.load import RegionSource, data_folder, is_code, load_region, region_name
+from handsrc.files.store import layout, write
+from handsrc.files.store.folder import replacing
+from handsrc.files.store.gauge_data import write_gauge_data
+from handsrc.files.store.run import Run
+from handsrc.science.curves.screening import screen
+from handsrc.science.roughness.ungauged.pool import PooledGauges
+from handsrc.settings.region import Region
+from handsrc.workflows.build.geometry.checks import check_geometry
+from handsrc.workflows.build.geometry.load import BuildContext, RegionGeometry, load_reaches_and_geometry
+from handsrc.workflows.build.results import RunResults, provenance
+from handsrc.workflows.build.roughness.assignment import assign_roughness
+from handsrc.workflows.build.roughness.calibration import fit_gauges
+from handsrc.workflows.build.roughness.gauge_rows import observation_columns
+from handsrc.workflows.build.roughness.priors import choose_prior
+
+_ROWS_PER_BLOCK = 2**16
+
+
+def build_tables(
+    region: RegionSource,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    threads: int | None = None,
+    reuse_geometry: bool = True,
+    progress: Progress | None = None,
+) -> Run:
+    """Build the rating tables of a region, and write them to a run folder.
+
+    Args:
+        region: A region file, a folder that holds region.toml, a CFIM or NOAA folder, a name under configs/,
+            a HUC6 code to download, or a dict with the sections of a region file, whose paths are relative to
+            the working folder.
+        out: The run folder; by default runs/<region name>. An earlier run in it stays until this one is complete.
+        threads: Threads for the raster pass; all cores by default. The result does not depend on it.
+        reuse_geometry: Skip deriving HAND, and the raster pass, where `out` has their results for the same inputs.
+        progress: Called as progress(step, done, total) during long steps.
+
+    Returns:
+        The run. `Run.tables` is an `xarray.Dataset`; look at `Run.warnings` and the flags in `Run.reaches`.
+
+    Raises:
+        InputError: An input or a setting is wrong.
+        HandsrcError: The results could not be written.
+    """
+    threads, warnings = thread_count(threads), []
+    default = Path("runs", "region" if isinstance(region, Mapping) else region_name(region))
+    folder = Path(out or default).expanduser().absolute()
+    if not isinstance(region, Mapping) and is_code(region) and not Path(region).exists():
+        code, region = str(region), data_folder(str(region)) / "region.toml"
+        if not region.exists():
+            from handsrc.workflows.fetch import fetch_region
+
+            warnings = fetch_region(code, progress=progress).warnings
+    return build(*load_region(region), folder, threads, warnings, reuse_geometry, progress or no_progress)
+
+
+def build(
+    region: Region,
+    region_file: Path | None,
+    folder: Path,
+    threads: int,
+    warnings: list[str],
+    reuse: bool = True,
+    progress: Progress = no_progress,
+    pool: PooledGauges | None = None,
+    batch: dict[str, str] | None = None,
+) -> Run:
+    """A batch also gives a `pool`, and keys by which it will know the run."""
+    inputs = [file for path in region.files().values() for file in (path, *files_of(path))]
+    with replacing(folder, inputs) as staging, ThreadPoolExecutor(1) as background:
+        info = provenance(region, region_file, folder)
+        mapped = {name: path for name, path in region.files().items() if name in ("hand", "catchments")}
+        checksums = {name: background.submit(checksum, files_of(path)) for name, path in mapped.items()}
+        loaded = load_reaches_and_geometry(
+            BuildContext(region, folder, staging, threads, reuse, warnings.append, progress), background
+        )
+        results = _calibrate(region, loaded, pool, warnings.append, progress)
+        _write_results(staging, results, progress)
+        if loaded.saving:
+            loaded.saving.result()
+        for name, computed in checksums.items():  # maps read these again, and a sample could miss an edit
+            info["inputs"][name]["crc32"] = computed.result()
+        prior, written = results.roughness.prior, sorted(staging.glob("*.parquet"))
+        info["settings"]["roughness"]["prior"] = prior.setting
+        info |= {
+            "stages_m": results.stages_m.tolist(),
+            "prior_trained_on": [gauge.site_no for gauge in results.gauges if prior.has_seen(gauge.site_no)],
+            "typical_log_prior": prior.typical_log,
+            "text_ids": results.reaches.ids.dtype == object,
+            **loaded.info,
+            "batch": batch,
+            "summary": results.summary(),
+            "warnings": warnings,
+            "files": {path.name: checksum([path]) for path in written if path.name not in layout.DERIVED},
+        }
+        write.write_json(staging / layout.MANIFEST, info)
+    return Run(folder, info)
+
+
+def _calibrate(
+    region: Region, loaded: RegionGeometry, pool: PooledGauges | None, warn: Warn, progress: Progress
+) -> RunResults:
+    reaches, flags, geometry, gauges = loaded.reaches, loaded.flags, loaded.geometry, loaded.gauges
+    check_geometry(region, reaches, geometry, warn)
+    reaches = reaches.completed(np.where(geometry.found, geometry.catchment_area_m2, np.nan))
+    stated = [(gauge.reach, gauge.drainage_area_m2) for gauge in gauges if gauge.reach >= 0]
+    reaches = reaches.with_gauged_areas(stated, flags.has("area_undercounted"))
+    limits = region.curves
+    sections = screen(reaches, geometry, flags, limits.min_length_m, (limits.min_slope, limits.max_slope))
+    sections = replace(sections, geometry=geometry.from_zero(), law=region.roughness.law)
+    prior = choose_prior(region, reaches, sections, loaded.flows, flags)
+    fit_gauges(gauges, reaches, sections, flags, prior, region.roughness, progress)
+    if region.gauges and region.roughness.calibration != "none" and not any(gauge.calibration for gauge in gauges):
+        warn(f"No gauge could be used, so no reach is calibrated. {layout.GAUGES} gives the reasons.")
+    roughness = assign_roughness(gauges, reaches, sections, flags, prior, region.roughness, pool)
+    if roughness.regionalised.share.any() and (
+        unsized := np.isnan(reaches.drainage_area_m2[sections.with_curve]).sum()
+    ):
+        warn(f"{unsized:,} reaches have no drainage area, so got no hidden channel from the region. Add that column.")
+    return RunResults(reaches, roughness, flags, gauges, geometry.stages_m[0])
+
+
+def _write_results(staging: Path, results: RunResults, progress: Progress) -> None:
+    def blocks() -> Iterator[tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]]:
+        rows, step = results.roughness.sections.with_curve, max(_ROWS_PER_BLOCK // results.stages_m.size, 1)
+        for start in range(0, rows.size, step):
+            reaches = rows[start : start + step]
+            block = results.roughness.block(reaches)
+            results.flags.set("flow_dip_repaired", reaches[block.dipped])
+            results.flags.set("dry_low_stages", reaches[block.dry])
+            if (imported := results.roughness.prior.imported_cms) is not None:
+                before = block.columns["prior_discharge_cms"][:, -imported.shape[1] :]
+                same = np.isclose(before, imported[reaches], rtol=1e-3, atol=1e-5)
+                results.flags.set("imported_flow_changed", reaches[~same.all(axis=1)])
+            asked = slice(int(block.stages_m[0] < results.stages_m[0]), None)
+            yield reaches, block.stages_m[asked], {name: values[:, asked] for name, values in block.columns.items()}
+            progress("Writing tables", start + reaches.size, rows.size)
+
+    write.write_tables(staging / layout.TABLES, results.reaches.ids, blocks())  # first: it sets flags
+    write.write_columns(staging / layout.REACHES, results.reach_columns(), results.reaches.lines)
+    write.write_columns(staging / layout.OBSERVATIONS, observation_columns(results.gauges))
+    write_gauge_data(staging / layout.GAUGE_DATA, results.gauge_data())
+    write.write_gauges(staging / layout.GAUGES, results.gauge_rows)

@@ -1,0 +1,78 @@
+"""Write a run in another tool's format."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from handsrc.base.errors import InputError
+from handsrc.files.atomic import PathLike, outputs
+from handsrc.files.exports import long_tables, models, netcdf
+from handsrc.files.exports.options import Export
+from handsrc.files.store.run import Run, as_run
+from handsrc.files.store.stored import StoredRun
+from handsrc.files.tabular.write_layer import check_replaceable, write_layer
+
+
+def _write_geopackage(path: Path, export: Export) -> None:
+    write_layer(path, Run(export.run.folder, export.run.info).reaches[export.wanted], "reaches", "GPKG")
+
+
+# Each format's writer, and the units that it can have, the default first.
+_FORMATS: dict[str, tuple[Callable[[Path, Export], None], tuple[str, ...]]] = {
+    "noaa": (long_tables.write_noaa, ("si",)),
+    "cfim": (long_tables.write_cfim, ("si",)),
+    "taudem": (long_tables.write_taudem, ("si",)),
+    "netcdf": (netcdf.write_netcdf, ("si",)),
+    "csv": (long_tables.write_plain, ("si", "us")),
+    "gpkg": (_write_geopackage, ("si",)),
+    "hspf": (models.write_hspf, ("us", "si")),
+    "swmm": (models.write_swmm, ("us", "si")),
+}
+
+
+def export_run(
+    run: Run | PathLike,
+    format: str,
+    out: PathLike,
+    *,
+    units: str | None = None,
+    reaches: Sequence[int | str] | None = None,
+    max_stage_m: float | None = None,
+    max_rows: int | None = None,
+    huc: str | None = None,
+) -> list[str]:
+    """Export a run, and return any warnings.
+
+    Args:
+        format: "noaa", "cfim", "taudem", "netcdf", "csv", "gpkg", "hspf" or "swmm".
+        units: "si" or "us". The default is "us" for "hspf" and "swmm", and "si" for "csv". The rest have only SI.
+        reaches: The ids to export; all by default.
+        max_stage_m: Stop at the first row that reaches this stage.
+        max_rows: For "hspf" and "swmm", thin each curve to the rows that matter most.
+        huc: For "noaa", the HUC to write, where the reach table had none.
+    """
+    if format not in _FORMATS:
+        raise InputError(f"unknown format {format!r}. Use one of {', '.join(_FORMATS)}.")
+    write, systems = _FORMATS[format]
+    if units not in (None, *systems):
+        raise InputError(f"the {format} format has no {units!r} units. Use {' or '.join(systems)}.")
+    if max_rows is not None and (max_rows < 2 or format not in ("hspf", "swmm")):
+        raise InputError("Only hspf and swmm tables are thinned, and to 2 rows or more. See --max-stage.")
+    if max_stage_m is not None and not max_stage_m > 0:
+        raise InputError(f"the highest stage is {max_stage_m}. Give a height above 0.")
+    run = as_run(run)
+    stored, warnings = StoredRun(run.folder, run.info), list[str]()
+    wanted = np.full(stored.ids.size, reaches is None)
+    wanted[stored.find([] if reaches is None else reaches)] = True
+    export = Export(stored, wanted, (units or systems[0]) == "us", max_stage_m, max_rows, huc, warnings.append)
+    if export.count == 0 and format != "gpkg":
+        raise InputError(f"{run.folder}: none of the reaches asked for has a curve. See the flags in reaches.parquet.")
+    if format == "gpkg":
+        check_replaceable(Path(out).expanduser(), "reaches")
+    with outputs(stored.protected()) as place:
+        write(place(out), export)
+    flagged = int((wanted & stored.has_curve & (stored.reach("flags") != "")).sum())
+    if flagged and format in ("noaa", "cfim", "taudem"):
+        warnings.append(f"{flagged:,} of the curves are flagged, which this format cannot show. See the report.")
+    return warnings

@@ -1,0 +1,1 @@
+"""Map a flood, and score a map."""

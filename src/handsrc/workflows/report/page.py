@@ -1,0 +1,100 @@
+"""Assemble the report: one HTML file, with its style, script and data inside."""
+
+import base64
+import hashlib
+import json
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from typing import TYPE_CHECKING
+
+from handsrc.base.flags import FLAGS
+from handsrc.files.store.layout import OTHER_GAUGES, OWN_GAUGE
+from handsrc.files.store.run import Run
+from handsrc.science.roughness.at_gauge.scores import REASONABLE_NRMSE_PCT
+from handsrc.workflows.report import style, tables
+from handsrc.workflows.report.payload import report_data
+
+if TYPE_CHECKING:
+    import pandas
+
+_SCRIPTS = ("data.js", "chart.js", "map.js", "page.js")
+_STYLE = {
+    "roughness": {"limits": style.ROUGHNESS_LIMITS, "colours": style.ROUGHNESS_COLOURS},
+    "flags": style.FLAG_COLOURS,
+    "chart": {"curve": style.CURVE, "before": style.BEFORE, "observed": style.OBSERVED},
+}
+
+
+def _asset(name: str) -> str:
+    return (files("handsrc.workflows.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+def page(run: Run, methods: "pandas.DataFrame | None", notes: list[str]) -> str:
+    script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
+    data = report_data(run) | {"meanings": dict(FLAGS), "style": _STYLE}
+    return Template(_asset("page.html")).substitute(
+        title=escape(run.folder.name),
+        made=escape(f"Built {run.info['created'][:10]} by handsrc {run.info['handsrc_version']}"),
+        verdict="".join(_verdict(run)),
+        warnings=_warnings(run.warnings),
+        gauges=tables.gauge_table(run),
+        methods=tables.method_tables(methods, notes),
+        flags=tables.flag_table(run.info["summary"]["flags"]),
+        inputs="".join(
+            f"<tr><td>{escape(name)}</td><td>{escape(Path(entry['path']).name)}</td>"
+            f"<td class=number>{entry['bytes']:,}</td><td><code>{escape(entry['sample_sha256'][:12])}</code></td></tr>"
+            for name, entry in run.info["inputs"].items()
+        ),
+        style=_asset("page.css"),
+        # The page's policy lets this script run, and no other.
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        script=script,
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+    )
+
+
+def _card(figure: str, text: str, doubtful: bool) -> str:
+    return f'<div class="card{" doubtful" * doubtful}"><b>{escape(figure)}</b><p>{escape(text)}</p></div>'
+
+
+def _verdict(run: Run) -> list[str]:
+    summary = run.info["summary"]
+    reaches, curves, used = summary["reaches"], summary["curves"], summary["gauges_used"]
+    sources = summary["roughness_sources"]
+    calibrated, regionalised = (sum(sources.get(name, 0) for name in names) for names in (OWN_GAUGE, OTHER_GAUGES))
+    rest = (
+        f" {regionalised:,} more take it from gauges on their river or in the region, and are less sure."
+        if regionalised
+        else ""
+    )
+    if left := curves - calibrated - regionalised:
+        rest += (
+            f" {left:,} have {summary['prior']}, untested here: roughness is the largest error in a synthetic curve."
+        )
+    cards = [
+        _card(f"{curves:,} of {reaches:,}", "reaches have a curve.", curves < reaches),
+        _card(
+            f"{summary['flagged']:,} flagged",
+            "Something about these reaches is doubtful or was repaired." if summary["flagged"] else "No check failed.",
+            summary["flagged"] > 0,
+        ),
+        _card(f"{calibrated:,} calibrated", "reaches take their roughness from a gauge on them." + rest, not used),
+    ]
+    if used:
+        medians, close = summary["gauge_medians"], int((run.gauges.nrmse_after_pct <= REASONABLE_NRMSE_PCT).sum())
+        tested = medians.get("stage_rmse_left_out_m")
+        text = (
+            f"median stage error at the gauges, on points {'left out of the fit' if tested is not None else 'fitted'}, "
+            f"against {medians['stage_rmse_before_m']:.2f} m before calibration. "
+            f"{close:,} of {used:,} match flow within {REASONABLE_NRMSE_PCT:.0f}%."
+        )
+        error = medians["stage_rmse_after_m"] if tested is None else tested
+        cards.append(_card(f"{error:.2f} m", text, 2 * close < used))
+    return cards
+
+
+def _warnings(warnings: list[str]) -> str:
+    items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
+    return f'<ul class="warnings">{items}</ul>' if items else ""

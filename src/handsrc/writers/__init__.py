@@ -1,1 +1,0 @@
-"""What every output shares: safe replacement of files, CSV and GeoTIFF."""

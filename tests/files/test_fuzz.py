@@ -1,0 +1,93 @@
+"""Any damage to a file is read past, or refused with an InputError."""
+
+import contextlib
+import json
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import handsrc
+from handsrc import doublemanning, gisrating, resistance
+from handsrc.doublemanning.config import load_config
+from handsrc.files.flows import read_flows
+from handsrc.files.gauges.observations import read_records
+from handsrc.files.gauges.sites import read_sites
+from handsrc.files.hydrofabric.geometry_table import read_geometry_table
+from handsrc.files.hydrofabric.reach_columns import ReachOptions
+from handsrc.files.hydrofabric.reaches import ReachFiles, read_reaches
+from handsrc.files.hydrofabric.roughness_tables import read_classes
+from handsrc.files.region_file.load import load_region
+from handsrc.files.store.model_file import read_model
+from handsrc.files.tabular import cells
+from handsrc.files.tabular.quantities import ColumnChoices
+from support import ROOT
+
+SAMPLE, STORED = ROOT / "data-samples" / "sample", ROOT / "tests" / "stored" / "v1"
+PIECES = [*",;\t\n\r\"'#\\.-e0 =[]{}:", "\x00", "é", "²", "٣", "1e999", "nan", "-1", "9" * 30, "9" * 5000, "null", "~x"]
+EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), st.sampled_from(["", *PIECES])), min_size=1, max_size=4)
+GEOMETRY = "CatchId,Stage,cells,SurfaceArea (m2),BedArea (m2),Volume (m3)\n1,0,1,9,9,0\n1,1,2,20,21,15\n"
+
+
+def head(path, lines=14):
+    return "".join(path.read_text().splitlines(keepends=True)[:lines])
+
+
+def api_reply():
+    features = json.loads((SAMPLE / "observations" / "99000030.json").read_text())["features"]
+    return json.dumps({"features": features[:2]})
+
+
+def records(path):
+    return [record.observations(None) for record in read_records(path, ColumnChoices(), with_dates=True)]
+
+
+READERS = {
+    "reaches": (
+        "comid,lengthkm,slope,tocomid,totdasqkm,reachcode,lake\n1,0.3,.01,2,5,03020201000123,0\n2,1,.01,0,7,,yes\n",
+        lambda path: read_reaches(ReachFiles(path), ReachOptions(), print),
+    ),
+    "sites": (head(SAMPLE / "sites.csv"), lambda path: read_sites(path, ColumnChoices())),
+    "rating": (head(SAMPLE / "observations" / "99000010.exsa.rdb"), records),
+    "base rating": ("# //RATING OFFSET1=1 OFFSET2=2 BREAKPOINT1=3\nINDEP\tDEP\n2\t1\n3\t9\n5\t80\n", records),
+    "rdb": (head(SAMPLE / "observations" / "99000020.rdb", 7), records),
+    "measurements": (head(SAMPLE / "observations" / "99000040.csv", 6), records),
+    "api": (api_reply(), records),
+    "flows": (head(SAMPLE / "flows.csv", 4), lambda path: read_flows(path, None, None)),
+    "geometry": (GEOMETRY, read_geometry_table),
+    "classes": ("class,n\n11,0.03\n41,0.3\n", read_classes),
+    "region": ((ROOT / "configs" / "sample.toml").read_text().replace("..", str(ROOT)), load_region),
+    "yaml": ("data:\n  filename: a.csv\nbounds:\n  slope_bounds: [1/3, 2]\n", lambda path: load_config(path, {})),
+    "parameters": ((STORED / "double-manning.csv").read_text(), doublemanning.load),
+    "section": ("x_m,z_m\n0,2\n5,0\n9,3\n", resistance.read_section),
+    "coefficients": (gisrating.FLORIDA.to_json(), gisrating.Coefficients.load),
+    "model": ((STORED / "model.json").read_text(), read_model),
+}
+
+
+@pytest.mark.parametrize("reader", READERS)
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(EDITS)
+def test_a_damaged_file_is_read_or_refused(tmp_path, reader, edits):
+    text, read = READERS[reader]
+    for share, cut, piece in edits:
+        at = int(share * len(text))
+        text = text[:at] + piece + text[at + cut :]
+    (path := tmp_path / "file.txt").write_text(text, encoding="utf-8")
+    try:
+        assert read(path) is not None
+    except handsrc.InputError as error:
+        assert str(tmp_path) in str(error)
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from([",.", ".,", " ,", "'."]))
+def test_a_number_survives_any_grouping(number, marks):
+    text = f"{number:,}".translate(str.maketrans(",.", marks))
+    assert cells.parse_number(text, marks[1]) == number
+
+
+@given(st.text("0123456789-/.: TJanMay", max_size=20), st.sampled_from([True, False, None]))
+def test_any_date_is_read_or_refused(text, day_first):
+    with contextlib.suppress(ValueError):
+        date = cells.parse_date(text, day_first)
+        assert date is None or date.year >= 1

@@ -1,0 +1,231 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import distributed
+import numpy as np
+import pandas as pd
+import pytest
+import shapely.affinity
+from rasterio.transform import from_origin
+
+import handsrc
+from support import NORTH, ROOT, WEST, Workspace, cli, valley_flow, valley_lines
+
+DEPTHS = np.linspace(0.2, 2.5, 12)
+
+
+def region(folder, name, first, n=None, length=300, **sections):
+    """Reaches first to first + 2 of one long river, with gauges of this n on all three."""
+    (folder / name).mkdir(exist_ok=True)
+    work, reaches = Workspace(folder / name), range(first, first + 3)
+    work.write_rasters(work.hand, work.slope, work.ids + first - 1)
+    work.text(
+        "reaches.csv", "id,length_m,slope,totdasqkm,to\n" + "".join(f"{r},{length},.001,50,{r + 1}\n" for r in reaches)
+    )
+    if n:
+        work.text("sites.csv", "site_no,reach_id\n" + "".join(f"{r},{r}\n" for r in reaches))
+        frames = [pd.DataFrame({"site": r, "stage_m": DEPTHS, "q_cms": valley_flow(DEPTHS, n)}) for r in reaches]
+        pd.concat(frames).to_csv(work.folder / "all.csv", index=False)
+        sections["gauges"] = {"sites": "sites.csv", "observations": "all.csv"}
+    work.region(stages={"step": 0.1, "max": 4}, **sections)
+    return work
+
+
+def read(folder, name="tables"):
+    frame = pd.read_parquet(folder / f"{name}.parquet")
+    return frame.sort_values([c for c in ("reach_id", "region", "stage_m") if c in frame], ignore_index=True)
+
+
+class Processes:
+    """A real scheduler and two workers."""
+
+    def __init__(self, folder):
+        self.started, file = [], folder / "scheduler.json"
+        local = [
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--scheduler-file",
+            file,
+        ]
+        self.start("distributed.cli.dask_scheduler", "--port", 0, *local)
+        self.workers = [self.start("distributed.cli.dask_worker", "--nthreads", 1, "--no-nanny", *local) for _ in "ab"]
+        self.client = distributed.Client(scheduler_file=str(file), timeout=60, set_as_default=False)
+        self.client.wait_for_workers(2, timeout=60)
+        self.address = self.client.scheduler.address
+
+    def start(self, module, *arguments):
+        command = [sys.executable, "-m", module, *map(str, arguments)]
+        self.started.append(subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+        return self.started[-1]
+
+    def stop(self):
+        self.client.close()
+        for process in self.started:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory, own_kernel_cache):
+    processes = Processes(tmp_path_factory.mktemp("cluster"))
+    yield processes
+    processes.stop()
+
+
+@pytest.fixture
+def batch(cluster, tmp_path):
+    return lambda *names, **options: handsrc.build_batch(
+        [tmp_path / name for name in names], tmp_path / "out", scheduler=cluster.address, **options
+    )
+
+
+def test_a_reach_in_two_regions_appears_once_and_whole(batch, tmp_path):
+    cut = region(tmp_path, "a", 1)
+    cut.raster("hand.tif", np.where(np.arange(90)[:, None] < 70, cut.hand, np.nan))
+    region(tmp_path, "b", 3)
+    done = batch("a", "b")
+    assert (done.reaches, done.overlapping, done.warnings) == (5, 1, [])
+    assert read(done.folder, "reaches").region.tolist() == list("aabbb")
+    tables = read(done.folder)
+    np.testing.assert_allclose(tables.discharge_cms, np.tile(valley_flow(np.arange(41) / 10, 0.05), 5), rtol=1e-6)
+
+
+def test_other_reaches_with_the_same_ids_are_all_kept(batch, tmp_path):
+    region(tmp_path, "a", 1), region(tmp_path, "b", 1, length=400)
+    done = batch("a", "b")
+    assert (done.reaches, "3 ids stand for different reaches" in done.warnings[0]) == (6, True)
+
+
+def test_gauges_are_pooled_without_redoing_geometry(batch, tmp_path):
+    region(tmp_path, "gauged", 1, n=0.12), region(tmp_path, "below", 4), region(tmp_path, "apart", 100)
+    assert set(read(batch("*", pool=False).folder, "reaches").roughness_source) == {"gauge", "prior"}
+    done = batch("gauged", "below", "apart")
+    assert done.status == {"apart": "pooled", "below": "pooled", "gauged": "skipped"}
+    assert handsrc.open_run(done.folder / "apart").info["geometry"] == "reused"
+    reaches = read(done.folder, "reaches")
+    assert reaches.roughness_source.tolist() == ["gauge"] * 3 + ["network"] * 3 + ["region"] * 3
+    np.testing.assert_allclose(reaches.manning_n, 0.12, rtol=0.03)
+    assert set(reaches.band_source) == {"gauge", "region"}
+
+
+def test_a_pool_gives_its_n_to_a_region_with_another_prior(batch, tmp_path):
+    region(tmp_path, "a", 1, n=0.12), region(tmp_path, "b", 100, roughness={"prior": 0.2})
+    np.testing.assert_allclose(read(batch("a", "b").folder, "reaches").manning_n, 0.12, rtol=0.03)
+
+
+def test_only_what_changed_is_built_again(batch, tmp_path):
+    works = [region(tmp_path, name, 10 * i + 1) for i, name in enumerate("abcd")]
+    out = batch(*"abcd").folder
+    works[0].region(roughness={"prior": 0.1})
+    works[1].raster("hand.tif", 2 * works[1].hand)
+    (out / "c" / "tables.parquet").write_bytes(b"cut")
+    assert list(batch(*"abcd").status.values()) == ["built", "built", "built", "skipped"]
+    assert set(batch(*"abd").status.values()) == {"skipped"}
+    assert set(read(out).region) == set("abd")
+
+
+def test_one_bad_region_is_named_and_stops_nothing(cluster, tmp_path):
+    region(tmp_path, "good", 1), region(tmp_path, "bad", 11).text("hand.tif", "not a raster")
+    (tmp_path / "list.txt").write_bytes(b"# mine\r\ngood\r\n\r\nbad/region.toml\r\nabsent\r\ngood/region.toml")
+    result = cli("batch", tmp_path / "list.txt", "--out", tmp_path / "out", "--scheduler", cluster.address)
+    assert (result.returncode, "2 of 3 regions failed" in result.stderr) == (1, True)
+    assert all(part in result.stderr for part in ("bad: ", "hand.tif", "absent: "))
+    assert read(tmp_path / "out", "reaches").reach_id.tolist() == [1, 2, 3]
+    assert json.loads((tmp_path / "out" / "batch.json").read_text())["status"]["bad"] == "failed"
+
+
+def test_text_ids_and_regions_of_one_name(batch, tmp_path):
+    for parent, first in (("x", 1), ("y", 11)):
+        (tmp_path / parent).mkdir()
+        work = region(tmp_path / parent, "creek", first)
+    work.text("reaches.csv", "id,length_m,slope\nwb-11,300,.001")
+    done = batch("x/creek", "y/creek")
+    assert (len(done.status), set(read(done.folder).reach_id)) == (2, {"1", "2", "3", "wb-11"})
+
+
+def test_workers_share_the_cores(cluster):
+    from handsrc.workflows.batch.cluster import worker_threads
+
+    assert cluster.client.submit(worker_threads).result() == max(
+        min(os.cpu_count() // 2, len(os.sched_getaffinity(0))), 1
+    )
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory, own_kernel_cache):
+    """On a local cluster of one worker."""
+    folder = tmp_path_factory.mktemp("serial")
+    for i in range(8):
+        region(folder, f"r{i}", 2 * i + 1, n=0.04 + 0.02 * i if i % 3 == 0 else None)
+    result = cli("batch", folder / "r*", "--out", folder / "out", "--workers", 1, "--quiet")
+    assert (result.returncode, result.stderr) == (0, "")
+    return folder
+
+
+@pytest.mark.parametrize("victim", ["worker", "client"])
+def test_a_kill_changes_nothing(serial, tmp_path, victim):
+    processes, out = Processes(tmp_path), tmp_path / "out"
+    arguments = ["batch", serial / "r*", "--out", out, "--scheduler", processes.address]
+    try:
+        client = processes.start("handsrc", *arguments)
+        deadline = time.monotonic() + 60
+        while len(list(out.glob("r*/.staging"))) < 2:  # both workers are in the middle of a region
+            assert time.monotonic() < deadline
+            time.sleep(0.002)
+        (processes.workers[0] if victim == "worker" else client).send_signal(signal.SIGKILL)
+        assert not (out / "batch.json").exists()
+        assert client.wait(90) == (0 if victim == "worker" else -signal.SIGKILL)
+        if victim == "client":
+            assert cli(*arguments).returncode == 0
+    finally:
+        processes.stop()
+    for name in ("tables", "reaches"):
+        pd.testing.assert_frame_equal(read(out, name), read(serial / "out", name), check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ("a b", "batch|a|b"),
+        ("x/*.toml", "batch|x/*.toml"),
+        ("my creek", "tables|my creek"),
+        ("120902", "tables|120902"),
+    ],
+)
+def test_make_tells_one_region_from_several(work, given, expected):
+    (work.folder / "my creek").mkdir()
+    work.text("handsrc", '#!/bin/sh\nprintf "%s|" "$@"').chmod(0o755)
+    work.text("python", "#!/bin/sh").chmod(0o755)  # no extra is missing
+    command = ["make", "-s", "-f", ROOT / "Makefile", "-o", "core", "src-tables", "BIN=.", f"REGION={given}"]
+    assert subprocess.run(command, cwd=work.folder, capture_output=True, text=True).stdout == f"{expected}|--report|"
+
+
+def tile(folder, name, rows, shift=0):
+    (folder / name).mkdir()
+    work = Workspace(folder / name)
+    dem = 100 + work.hand - 0.02 * np.arange(90, dtype="f4")[:, None]
+    work.raster("dem.tif", dem[rows], transform=from_origin(WEST + shift, NORTH - 10 * rows.start, 10, 10))
+    work.layer(
+        "lines.gpkg", {"name": list("abc")}, [shapely.affinity.translate(line, shift) for line in valley_lines()]
+    )
+    work.text("region.toml", '[inputs]\ndem = "dem.tif"\nreaches = "lines.gpkg"\n[terrain]\nmax_length_m = 160')
+
+
+def test_overlapping_dems_share_their_lines(batch, tmp_path):
+    tile(tmp_path, "up", slice(0, 70)), tile(tmp_path, "down", slice(40, 90)), tile(tmp_path, "far", slice(0, 90), 1e5)
+    reaches = read(batch("up", "down").folder, "reaches")
+    assert (reaches.reach_id.tolist(), reaches.length_m.sum()) == ([1, 2, 3, 4, 5, 6], pytest.approx(900, rel=0.02))
+    assert reaches.downstream_id.fillna(0).tolist() == [5, 6, 0, 1, 2, 3]
+    assert batch("up", "down", "far").reaches == 12
+
+
+def test_a_line_that_no_dem_has_whole_is_named(batch, tmp_path):
+    tile(tmp_path, "up", slice(0, 50)), tile(tmp_path, "down", slice(40, 90))
+    assert "wholly on none (2)" in batch("up", "down").warnings[-1]
