@@ -1,10 +1,9 @@
-# make src-tables [REGION=name-or-path] [OUT=folder]   build tables and report; default: the sample
+# make src-tables [REGION=name-or-path] [OUT=folder]   build tables and report; default: both samples
 # make src-tables REGION="a b c"                       several regions, a pattern or a .txt list: a batch
 # make test                                            lint, type-check and test
-# make bench [BENCH="options"]                         time the raster pass; see docs/performance.md
+# make bench [BENCH="options"]                         time tables and maps; see docs/performance.md
 
 PYTHON ?= python3
-REGION ?= sample
 BIN := .venv/bin
 export REGION OUT
 
@@ -13,12 +12,17 @@ PIP := $(BIN)/python -m pip install --quiet --compile --editable
 
 # Only the core is installed, and then any extra that these regions need.
 src-tables: core
+ifeq ($(REGION),)
+	@$(BIN)/handsrc tables sample --report $${OUT:+--out "$$OUT"}
+	@$(BIN)/handsrc tables sample-dem --report $${OUT:+--out "$$OUT-dem"}
+else
 	@set -ef; command=tables; case "$$REGION" in *[\ *?]*|*.txt|*.list) command=batch;; esac; \
 	if [ -e "$$REGION" ]; then set -- "$$REGION"; else set -- $$REGION; fi; \
 	if [ -e "$$REGION" ]; then case "$$REGION" in *.txt|*.list) ;; *) command=tables;; esac; fi; \
 	extras=$$($(BIN)/python -m handsrc.cli.extras $$command "$$@"); \
 	if [ -n "$$extras" ]; then echo "Installing the extras: $$extras"; $(PIP) ".[$$extras]"; fi; \
 	$(BIN)/handsrc $$command "$$@" --report $${OUT:+--out "$$OUT"}
+endif
 
 test: install
 	$(BIN)/ruff check .
@@ -27,10 +31,13 @@ test: install
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 bench: install
+	$(PIP) ".[bench]" || echo "Whitebox is left out of the comparison."
 	$(BIN)/python benchmarks/run.py $(BENCH)
+	$(BIN)/python benchmarks/dem_route.py $(BENCH)
 
 sample: core
 	$(BIN)/python data-samples/generate.py data-samples/sample
+	$(BIN)/python data-samples/generate_dem.py data-samples/sample-dem
 
 # An editable install compiles no bytecode, and where Python may not write its own, imports are slow.
 core: .venv/core-installed

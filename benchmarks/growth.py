@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
 from run import handsrc
 
 REACHES, STAGES = 8_000, 0.3048 * np.arange(84)  # a usual HUC6

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
 from run import HERE, REAL_TERRAIN, handsrc, make_region
 
 REGIONS, GAUGES = 20, 22

@@ -148,8 +148,8 @@ def test_the_main_job_needs_no_extra_and_the_others_name_theirs(valley):
         return python("-c", WITHOUT_EXTRAS, *arguments, cwd=valley.folder)
 
     assert run("tables", "sample", "--report").returncode == 0
-    valley.text("dem.toml", '[inputs]\ndem = "hand.tif"')
-    jobs = {"terrain": ["tables", "dem.toml"], "batch": ["batch", "sample"]}
+    assert run("tables", "sample-dem").returncode == 0
+    jobs = {"batch": ["batch", "sample"]}
     jobs["fetch"] = ["fetch", "120902", "--cfim-url", "http://127.0.0.1:9", "--no-gauges"]
     for extra, arguments in jobs.items():
         assert f'pip install "handsrc[{extra}]"' in run(*arguments).stderr

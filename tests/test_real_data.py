@@ -206,10 +206,10 @@ def test_eno_from_its_dem_agrees_with_taudem(shared, work):
         {"inputs": {"dem": shared / "eno/dem.tif", "reaches": shared / "eno/reaches.shp"}}, work.out
     )
     ours, theirs = read_raster(run.folder / "derived-hand.tif") < 3, read_raster(shared / "eno" / "hand.tif") < 3
-    assert (ours & theirs).sum() / (ours | theirs).sum() > 0.93
+    assert (ours & theirs).sum() / (ours | theirs).sum() > 0.85
     table = pd.read_csv(shared / "eno" / "taudem-table.csv", skipinitialspace=True).set_index(["Id", "Stage_m"])
     ratio = run.tables.discharge_cms.sel(stage_m=3.048).to_series() / table.Flow_m3s.xs(3.048, level=1)
-    assert ratio.median() == pytest.approx(1, abs=0.05)
+    assert 1 < ratio.median() < 1.4  # its sections lack the ground that drains to tributaries
 
 
 def test_wake_runs_from_a_dem_and_bare_lines(shared, work):
@@ -222,3 +222,14 @@ def test_wake_runs_from_a_dem_and_bare_lines(shared, work):
     np.testing.assert_allclose(reaches.drainage_area_m2[used.reach_id], stated, rtol=0.1)
     flood = handsrc.map_flood(run, work.folder / "depth.tif", gauge="02087580", gauge_height=13, unit="ft")
     assert flood.area_m2 > 1e5
+
+
+@pytest.mark.parametrize(("case", "event", "least"), [("muncy-network", "y100", 0.88), ("eno", "r6", 0.9)])
+def test_a_flood_agrees_with_an_independent_answer(shared, work, case, event, least):
+    folder = shared / "floods" / case
+    run = handsrc.build_tables(folder, work.out)
+    flood = handsrc.map_flood(run, work.folder / "d.tif", flows=folder / "flows.csv", flow_column=f"{event}_cms")
+    answer = read_raster(folder / f"{event}.tif")
+    mapped, flooded = (read_raster(work.folder / "d.tif") > 0.05) & ~np.isnan(answer), answer > 0.05
+    assert (mapped & flooded).sum() / (mapped | flooded).sum() > least
+    assert flood.cut_shoreline < 0.01

@@ -24,13 +24,20 @@ def test_a_run_opens_maps_exports_and_reports(stored, name):
     np.testing.assert_array_equal(run.tables.discharge_cms.to_series().dropna(), rows.discharge_cms)
     assert run.reaches.reach_id.tolist() == [1, 2, 3]
     flows = run.tables.discharge_cms.sel(stage_m=1.0).to_series()
-    handsrc.map_flood(run, stored / "depth.tif", flows=flows)
+    handsrc.map_flood(run, stored / "depth.tif", flows=flows, method="hand" if run.info["format_version"] > 1 else None)
     np.testing.assert_allclose(
         read_raster(stored / "depth.tif"), np.tile(np.maximum(1 - PROFILE, 0), (90, 1)), atol=1e-5
     )
     for form in ("noaa", "netcdf", "gpkg", "swmm"):
         handsrc.export_run(run, form, stored / f"out.{form}")
     assert "Can I trust" in handsrc.write_report(run).read_text()
+
+
+def test_a_run_from_a_dem_maps_by_the_method_of_its_version(stored):
+    run = handsrc.open_run(stored / "dem-run")
+    flood = handsrc.map_flood(run, stored / "depth.tif", flows=run.tables.discharge_cms.sel(stage_m=1.0).to_series())
+    assert flood.method == ("hand" if run.info["format_version"] == 1 else "profile")
+    np.testing.assert_allclose(read_raster(stored / "depth.tif")[:, 10], 1, atol=0.01)
 
 
 def test_its_gauges_can_be_evaluated_and_its_region_built_again(stored):

@@ -6,9 +6,9 @@ run. So a `kernel` is kept as an object file, which LLVM alone loads in a tenth 
 
 | Decorator | For |
 |---|---|
-| `kernel` | A loop that takes C-contiguous arrays and scalars, returns an int, and neither allocates nor raises |
+| `kernel` | A loop on C-contiguous arrays, scalars and named tuples. It returns an int; it may not allocate or raise |
 | `numba_kernel` | One that needs more, such as a growing heap. It always runs as plain numba |
-| `helper` | A function that either kind calls |
+| `helper` | A function that either kind calls. It may not allocate |
 
 Compiled code is loaded only from where no other user can write. Set NUMBA_DISABLE_JIT=1 to run all as plain Python.
 """
@@ -22,19 +22,25 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from handsrc.base.object_code import Signature, is_private, object_kernel
+from handsrc.base.object_code import INLINED, Signature, describe, is_private, object_kernel
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 _COMPILING = threading.Lock()  # LLVM's context is not thread-safe
-_HELPERS: set[Callable] = set()
+_HELPERS: dict[Callable, bool] = {}  # with whether its sums may be reordered
 _KNOWN_TO_NUMBA: set[Callable] = set()
 
 
 def helper(function: Callable[P, R]) -> Callable[P, R]:
     """Decorator: let kernels call `function`. From Python it stays as it is."""
-    _HELPERS.add(function)
+    _HELPERS[function] = False
+    return function
+
+
+def vector_helper(function: Callable[P, R]) -> Callable[P, R]:
+    """Decorator: a `helper` that meets no NaN and whose sums may be reordered, so that its loops are vectorised."""
+    _HELPERS[function] = True
     return function
 
 
@@ -44,15 +50,15 @@ def kernel(function: Callable[P, int]) -> Callable[P, int]:
 
     @functools.wraps(function)
     def call(*arguments: P.args, **_: P.kwargs) -> int:
-        arrays = [np.asarray(argument) for argument in arguments]
+        arrays: list[np.ndarray] = []
+        signature = describe(arguments, arrays)
         if not all(array.flags.c_contiguous for array in arrays):
             raise ValueError(f"{function.__name__} needs C-contiguous arrays")
-        signature = tuple((array.dtype.name, array.ndim) for array in arrays)
         if signature not in ready:
             with _COMPILING:
                 if signature not in ready:
-                    ready[signature] = _from_object_file(function, signature) or _from_numba(function)
-        return ready[signature](*arguments)
+                    ready[signature] = _from_object_file(function, signature) or _called_plainly(_from_numba(function))
+        return ready[signature](arguments, arrays)
 
     return call
 
@@ -86,7 +92,7 @@ def _import_numba(function: Callable) -> Any:
     import numba.extending
 
     for called in set(_with_helpers(function)[1:]) - _KNOWN_TO_NUMBA:
-        numba.extending.register_jitable(error_model="numpy", forceinline=True)(called)
+        numba.extending.register_jitable(**INLINED, fastmath=_HELPERS[called])(called)
         _KNOWN_TO_NUMBA.add(called)
     return numba
 
@@ -96,6 +102,10 @@ def _from_object_file(function: Callable[..., int], signature: Signature) -> Cal
         return object_kernel(_with_helpers(function), signature, lambda: _import_numba(function))
     except Exception:  # noqa: BLE001  such as a changed llvmlite API; plain numba reports a fault of the kernel itself
         return None
+
+
+def _called_plainly(compiled: Callable[..., int]) -> Callable[..., int]:
+    return lambda arguments, _: compiled(*arguments)
 
 
 def _from_numba(function: Callable[..., R]) -> Callable[..., R]:

@@ -40,6 +40,7 @@ FLAGS: Mapping[str, str] = {
     "gap_bridged": "No line was given here: it was traced on the DEM, between two lines.",
     "line_clipped": "Part of its line lies off the DEM. Its length and curve are those of the rest.",
     "area_undercounted": "A river enters the DEM at or above it, so its drainage area is a lower bound or a gauge's.",
+    "step_in_reach": "It has a dam or a fall. Its slope leaves the step out, and one stage cannot suit both sides.",
 }
 DOUBTFUL_GEOMETRY = (
     *("short_reach", "wider_than_long", "slope_from_neighbours", "slope_limited", "slope_at_floor", "lake"),

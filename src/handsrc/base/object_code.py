@@ -3,22 +3,37 @@
 import contextlib
 import ctypes
 import hashlib
+import itertools
 import os
 import platform
 import stat
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-Signature = tuple[tuple[str, int], ...]  # each argument's dtype and number of dimensions
+Signature = tuple[tuple, ...]  # each argument's dtype and dimensions; or a named tuple's class and Signature
 
 _ENTRY = "handsrc_kernel"
 _CALL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)  # releases the GIL
 _DIGEST_BYTES = 32
+INLINED = {"error_model": "numpy", "forceinline": True, "_nrt": False}
+"""For functions that allocate nothing. Without reference counts they compile twice as fast."""
+
+
+def describe(arguments: Sequence[object], arrays: list[np.ndarray]) -> Signature:
+    """Their signature. Every array and scalar is added to `arrays`, with those inside named tuples."""
+    signature: list[tuple] = []
+    for value in arguments:
+        if isinstance(value, tuple):
+            signature.append((type(value), describe(value, arrays)))
+        else:
+            arrays.append(array := np.asarray(value))
+            signature.append((array.dtype.char, array.ndim))
+    return tuple(signature)
 
 
 def cache_folder() -> Path:
@@ -37,7 +52,10 @@ def is_private(status: os.stat_result) -> bool:
 def object_kernel(
     functions: Sequence[Callable], signature: Signature, import_numba: Callable[[], Any]
 ) -> Callable[..., int] | None:
-    """The first of `functions` as machine code; the rest are its helpers. None where that cannot be done."""
+    """The first of `functions` as machine code; the rest are its helpers. None where that cannot be done.
+
+    It is called with the arguments, and the arrays that `describe` found in them.
+    """
     if (sys.platform, platform.machine()) != ("linux", "x86_64") or os.environ.get("NUMBA_DISABLE_JIT"):
         return None
     import llvmlite.binding as llvm
@@ -46,7 +64,7 @@ def object_kernel(
     llvm.initialize_native_asmprinter()
     cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     machine = llvm.Target.from_default_triple().create_target_machine(cpu, features, opt=3, reloc="static", jit=True)
-    key = _key(functions, (signature, cpu, features, llvm.llvm_version_info))
+    key = _key(functions, (_described(signature), cpu, features, llvm.llvm_version_info))
     path = cache_folder() / f"{functions[0].__name__}-{key}.o"
     code = _load(path)
     if code is None:
@@ -61,13 +79,32 @@ def object_kernel(
     engine.detach()  # the code must stay mapped for the life of the process
     entry = _CALL(address)
 
-    def call(*arguments: Any) -> int:
-        arrays = [np.asarray(argument) for argument in arguments]
+    def call(_: Sequence[object], arrays: list[np.ndarray]) -> int:
         pointers = np.array([array.ctypes.data for array in arrays], dtype=np.uint64)
         sizes = np.array([size for array in arrays for size in array.shape], dtype=np.int64)
         return entry(pointers.ctypes.data, sizes.ctypes.data)
 
     return call
+
+
+def _described(signature: Signature) -> list:
+    return [
+        (kind._fields, _described(inner)) if not isinstance(kind, str) else (kind, inner) for kind, inner in signature
+    ]
+
+
+def _call_text(signature: Signature, places: Iterator[int], axes: Iterator[int], names: dict[str, Any]) -> str:
+    """The arguments as made from `pointers` and `sizes`. Classes of named tuples are added to `names`."""
+    arguments = []
+    for kind, inner in signature:
+        if isinstance(kind, type):
+            names[kind.__name__] = kind
+            arguments.append(f"{kind.__name__}({_call_text(inner, places, axes, names)})")
+        else:
+            shape = "".join(f"sizes[{next(axes)}], " for _ in range(inner)) or "1,"
+            array = f"carray(pointers[{next(places)}], ({shape}), np.{np.dtype(kind).type.__name__})"
+            arguments.append(array if inner else f"{array}[0]")
+    return ", ".join(arguments)
 
 
 def _key(functions: Sequence[Callable], target: object) -> str:
@@ -83,16 +120,14 @@ def _compile(numba: Any, function: Callable[..., int], signature: Signature, mac
     """Object code for `entry(pointers, sizes)`; None if it would need numba's run-time library."""
     import llvmlite.binding as llvm
 
-    arguments, used = [], 0
-    for place, (dtype, dimensions) in enumerate(signature):
-        shape = "".join(f"sizes[{used + axis}], " for axis in range(dimensions)) or "1,"
-        arguments.append(f"carray(pointers[{place}], ({shape}), np.{dtype})" + ("" if dimensions else "[0]"))
-        used += dimensions
-    inner = numba.njit(error_model="numpy", forceinline=True)(function)
+    names = {
+        "inner": numba.njit(**INLINED, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function),
+        "carray": numba.carray,
+        "np": np,
+    }
+    arguments = _call_text(signature, itertools.count(), itertools.count(), names)
     # numba cannot loop over arguments of mixed types, so the call is spelled out; no input reaches this text.
-    entry = eval(
-        f"lambda pointers, sizes: inner({', '.join(arguments)})", {"inner": inner, "carray": numba.carray, "np": np}
-    )
+    entry = eval(f"lambda pointers, sizes: inner({arguments})", names)
     types = numba.int64(numba.types.CPointer(numba.types.voidptr), numba.types.CPointer(numba.int64))
     compiled = numba.cfunc(types, error_model="numpy")(entry)
     module = llvm.parse_assembly(compiled.inspect_llvm())
@@ -106,7 +141,9 @@ def _compile(numba: Any, function: Callable[..., int], signature: Signature, mac
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     symbols = (*module.functions, *module.global_variables)
-    if any(symbol.is_declaration and not symbol.name.startswith("llvm.") for symbol in symbols):
+    if any(
+        symbol.is_declaration and not symbol.name.startswith("llvm.") and symbol.name != "sqrt" for symbol in symbols
+    ):
         return None
     return machine.emit_object(module)
 

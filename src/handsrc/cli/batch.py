@@ -16,6 +16,7 @@ def fetch(
     out: Annotated[Path | None, option("FOLDER", "[default: data/<name>]", "--out", "-o")] = None,
     no_gauges: Annotated[bool, switch("Skip the USGS.", "--no-gauges")] = False,
     refresh: Annotated[bool, switch("Download the gauges anew.", "--refresh")] = False,
+    dem: Annotated[bool, switch("Also keep CFIM's DEM, for tables --from-dem.", "--dem")] = False,
     cfim_url: Annotated[str | None, option("URL", "The folder of CFIM's archives.")] = None,
     usgs_url: Annotated[str | None, option("URL", "The USGS Water Data API.")] = None,
     quiet: Quiet = False,
@@ -23,7 +24,14 @@ def fetch(
     """Download a CFIM unit and its USGS gauges, and write the region file."""
     with progress_display(quiet) as progress:
         got = handsrc.fetch_region(
-            region, out, gauges=not no_gauges, refresh=refresh, cfim_url=cfim_url, usgs_url=usgs_url, progress=progress
+            region,
+            out,
+            gauges=not no_gauges,
+            refresh=refresh,
+            dem=dem,
+            cfim_url=cfim_url,
+            usgs_url=usgs_url,
+            progress=progress,
         )
     finish(got.warnings, [f"{got.ratings:,} ratings. Region file: {got.region_file}"], quiet)
 

@@ -34,11 +34,20 @@ def map_(
     cog: Annotated[bool, typer.Option("--cog", help="Write a Cloud-Optimised GeoTIFF.")] = False,
     extent: Annotated[Path | None, option("FILE", "Also write polygons: .gpkg, .geojson, .shp or .fgb.")] = None,
     stage_table: Annotated[Path | None, option("FILE", "Also write each reach's stage, as CSV.")] = None,
+    method: Annotated[
+        str | None,
+        option("profile|hand", "A continuous surface, or one stage per catchment.  [default: profile from a DEM]"),
+    ] = None,
+    outlet_level: Annotated[
+        list[str] | None, option("M|REACH=M", "The water's elevation at the outlets, or at one: a tide or a reservoir.")
+    ] = None,
+    lake_level: Annotated[list[str] | None, option("M|LAKE=M", "The elevation of the lakes, or of one.")] = None,
+    elevation: Annotated[Path | None, option("FILE", "Also write the water's elevation, as a GeoTIFF.")] = None,
     threads: Threads = None,
     quiet: Quiet = False,
 ) -> None:
     """Map flood depth from flows, from a stage, or from a gauge height."""
-    written = [str(path) for path in (out, extent, stage_table) if path]
+    written = [str(path) for path in (out, elevation, extent, stage_table) if path]
     if not written:
         raise typer.BadParameter("give --out for a map, or --stage-table for the stages alone.")
     with progress_display(quiet) as progress:
@@ -58,6 +67,10 @@ def map_(
             cog=cog,
             extent=extent,
             stage_table=stage_table,
+            method=method and method.lower(),
+            outlet_level_m=_levels("--outlet-level", outlet_level),
+            lake_level_m=_levels("--lake-level", lake_level),
+            elevation=elevation,
             threads=threads,
             progress=progress,
         )
@@ -66,7 +79,19 @@ def map_(
         lines.append(f"{flood.flagged:,} of the flooded reaches have a flagged curve.")
     if flood.area_m2 is not None and flood.volume_m3 is not None:
         lines.append(f"Flooded: {flood.area_m2 / 1e6:,.3f} km2, holding {flood.volume_m3:,.0f} m3.")
+    if flood.method == "hand" and flood.cut_shoreline is not None:
+        lines.append(f"{flood.cut_shoreline:.0%} of the shoreline is a wall of water at a catchment's edge.")
+        lines.append("For a continuous surface, use --method profile on a run built from a DEM (tables --from-dem).")
     finish(flood.warnings, [*lines, f"Wrote {', '.join(written)}"], quiet)
+
+
+def _levels(flag: str, options: list[str] | None) -> float | dict[str, float] | None:
+    try:
+        if options and len(options) == 1 and "=" not in options[0]:
+            return float(options[0])
+        return {name: float(level) for name, level in (text.rsplit("=", 1) for text in options or ())} or None
+    except ValueError:
+        raise typer.BadParameter(f"{flag} takes one elevation in metres, or ID=ELEVATION for each place.") from None
 
 
 def _number_or_path(text: str | None) -> float | str | None:

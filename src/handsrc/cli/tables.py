@@ -20,12 +20,17 @@ def tables(
     ] = None,
     threads: Threads = None,
     fresh: Annotated[bool, typer.Option("--fresh", help="Sum the rasters even if nothing has changed.")] = False,
+    from_dem: Annotated[
+        bool, typer.Option("--from-dem", help="Derive HAND from the DEM, even if the region has its own.")
+    ] = False,
     with_report: Annotated[bool, typer.Option("--report", help="End by writing RUN/report.html.")] = False,
     quiet: Quiet = False,
 ) -> None:
     """Build the rating tables of a region."""
     with progress_display(quiet) as progress:
-        run = handsrc.build_tables(region, out, threads=threads, reuse_geometry=not fresh, progress=progress)
+        run = handsrc.build_tables(
+            region, out, threads=threads, reuse_geometry=not fresh, from_dem=from_dem, progress=progress
+        )
     finish(run.warnings, summarise(run), quiet)
     if with_report:
         finish([], [f"Report: {handsrc.write_report(run)}"], quiet)
@@ -69,6 +74,9 @@ def export(
     finish(warnings, [f"Wrote {out}"])
 
 
-def sample(folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder.")]) -> None:
+def sample(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder.")],
+    dem: Annotated[bool, typer.Option("--dem", help="The sample with a DEM, rather than that with HAND.")] = False,
+) -> None:
     """Copy the synthetic sample region, as a model for your own."""
-    finish([], [f"Wrote {handsrc.copy_sample(folder)}"])
+    finish([], [f"Wrote {handsrc.copy_sample(folder, dem=dem)}"])

@@ -25,17 +25,19 @@ class Shapes:
     items: np.ndarray  # shapely geometries; None where a row has none
     crs: pyproj.CRS | None
     source: Path | str
+    as_stored: np.ndarray | None = None  # every row of the file, with its heights; not reprojected
 
     @classmethod
     def from_wkb(cls, wkb: np.ndarray, crs: str | None, source: Path) -> Self:
         try:
-            items = shapely.force_2d(shapely.from_wkb(wkb, on_invalid="ignore"))
+            as_stored = shapely.from_wkb(wkb, on_invalid="ignore")
+            items = shapely.force_2d(as_stored)
         except NotImplementedError:
             raise InputError(
                 f"{source}: it holds curved shapes. Convert them: ogr2ogr -nlt CONVERT_TO_LINEAR."
             ) from None
         items[shapely.is_empty(items)] = None
-        return cls(items, parse_crs(crs, source) if crs else None, source)
+        return cls(items, parse_crs(crs, source) if crs else None, source, as_stored)
 
     def take(self, rows: np.ndarray) -> Self:
         return replace(self, items=self.items[rows])

@@ -39,6 +39,7 @@ class Inputs(Section):
     geometry: InputPath | None = None
     rating_table: InputPath | None = None
     dem: InputPath | None = None
+    levees: InputPath | None = None
     reaches_layer: str | None = None
     catchments_layer: str | None = None
     crs: str | None = None
@@ -46,6 +47,8 @@ class Inputs(Section):
 
     @validator(mode="after")
     def _complete(self) -> Self:
+        if self.levees and (self.hand or self.geometry or not self.dem):
+            raise ValueError("levees are added to a dem, so they need one, and no hand or geometry")
         if self.geometry:
             return self
         if self.dem and not self.hand:
@@ -123,7 +126,7 @@ class Stages(Section):
 class Terrain(Section):
     stream_area_km2: Positive = 1.0
     max_length_m: Annotated[Positive, Field(ge=10)] | None = None
-    max_cells: Annotated[int, Field(gt=0, lt=2**31)] = 100_000_000
+    max_cells: Annotated[int, Field(gt=0)] | None = None
 
 
 class Curves(Section):

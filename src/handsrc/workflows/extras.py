@@ -8,12 +8,7 @@ from handsrc.base.errors import InputError
 from handsrc.files.region_file.load import load_region
 from handsrc.workflows.batch.regions import list_regions
 
-_MODULES = {
-    "batch": ("distributed",),
-    "boosted": ("lightgbm",),
-    "fetch": ("dataretrieval", "pooch", "requests"),
-    "terrain": ("pyflwdir",),
-}
+_MODULES = {"batch": ("distributed",), "boosted": ("lightgbm",), "fetch": ("dataretrieval", "pooch", "requests")}
 
 
 def needed_extras(regions: Sequence[str], batch: bool) -> set[str]:
@@ -28,8 +23,6 @@ def needed_extras(regions: Sequence[str], batch: bool) -> set[str]:
                 region, _ = load_region(source.path)
                 if region.roughness.prior == "boosted":
                     needed.add("boosted")
-                if region.inputs.dem and not region.inputs.hand:
-                    needed.add("terrain")
     return needed
 
 

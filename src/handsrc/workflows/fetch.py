@@ -50,6 +50,7 @@ def fetch_region(
     *,
     gauges: bool = True,
     refresh: bool = False,
+    dem: bool = False,
     cfim_url: str | None = None,
     usgs_url: str | None = None,
     progress: Progress | None = None,
@@ -61,6 +62,7 @@ def fetch_region(
         out: The folder to fill; by default `data/<name>`. A region.toml in it is never replaced.
         gauges: Also get the USGS ratings and site records inside the region.
         refresh: Get the gauges anew. The USGS revises ratings often.
+        dem: Also keep CFIM's DEM, for `build_tables(from_dem=True)`.
         cfim_url: The folder of CFIM's archives; by default $HANDSRC_CFIM_URL, or ORNL's.
         usgs_url: The Water Data API; by default $HANDSRC_USGS_URL, or the USGS's.
     """
@@ -71,7 +73,7 @@ def fetch_region(
     with locked(folder, "another download is under way here"):
         _claim(folder, code or str(region_file or Path(region).resolve()))
         if settings is None:
-            fetch_cfim(code, cfim_url, folder / "cfim", report)
+            fetch_cfim(code, cfim_url, folder / "cfim", dem, report)
             if archive_region(folder / "cfim") is None:
                 raise InputError(f"{folder / 'cfim'}: it holds no CFIM unit. Remove the folder, and run again.")
             settings, _ = load_region(folder / "cfim")

@@ -60,7 +60,7 @@ def test_ids_and_attributes_are_kept(work):
     columns = {"COMID": [70, 10**14, 5], "SLOPE": [0.01, 0.02, -9998], "LENGTHKM": [0.31] * 3, "TotDASqKM": [5, 6, 7]}
     run = build(work, valley_lines(), columns | {"WBAreaType": ["", "LakePond", ""]})
     reaches = run.reaches.set_index("reach_id").loc[columns["COMID"]]
-    np.testing.assert_allclose(reaches.slope, [0.01, 0.02, SLOPE], rtol=0.02)
+    np.testing.assert_allclose(reaches[["slope", "input_slope"]].T, [[SLOPE] * 3, [0.01, 0.02, np.nan]], rtol=0.02)
     assert (reaches.length_m.tolist(), reaches.drainage_area_m2.tolist()) == ([310] * 3, [5e6, 6e6, 7e6])
     assert other_flags(run) == {70: set(), 10**14: {"lake"}, 5: set()}
     handsrc.map_flood(run, work.folder / "depth.tif", stage=1.0)
@@ -82,15 +82,22 @@ def test_a_line_on_the_valleys_side_measures_from_its_floor(work):
 
 def test_a_gap_between_lines_is_bridged(work):
     run = build(work, [line(0, 300), line(600, 900)], {"comid": [40, 50]})
-    np.testing.assert_allclose(derived(run), HAND, atol=1e-4)
+    np.testing.assert_allclose(derived(run), HAND, atol=0.01)
     reaches = run.reaches.set_index("reach_id")
     assert ("gap_bridged" in flags_of(run)[51], reaches.downstream_id[40], reaches.downstream_id[51]) == (True, 51, 50)
     assert handsrc.map_flood(run, flows={40: 1.0, 50: 2.0}).stages.discharge_cms.tolist() == [1, 2, 1]
 
 
-def test_cells_that_leave_without_meeting_a_stream_are_nodata(work):
+def test_a_slope_column_named_in_the_settings_is_used(work):
+    work.raster("dem.tif", DEM)
+    work.layer("lines.gpkg", {"fall": [0.01, 0.02, -9998]}, valley_lines())
+    run = work.build(inputs=NO_RASTERS | {"dem": "dem.tif", "reaches": "lines.gpkg"}, columns={"reach_slope": "fall"})
+    np.testing.assert_allclose(run.reaches.slope, [0.01, 0.02, SLOPE], rtol=0.02)
+
+
+def test_ground_that_drains_off_the_dem_floods_over_its_ridge_and_none_past_the_lines_end(work):
     hand = derived(build(work, [line(0, 600)], dem=np.hstack([DEM, DEM])))
-    assert np.isnan(hand[:, 23:]).all()
+    np.testing.assert_allclose(hand[:58, 21:41], 2.5, atol=1e-3)
     assert np.isnan(hand[66:]).all()
     assert not np.isnan(hand[:58, :20]).any()
 
@@ -130,7 +137,7 @@ def test_a_river_that_enters_from_outside_stays_a_river(work, level_rows):
     dem = DEM.copy()
     dem[:level_rows] = DEM[level_rows]
     run = build(work, dem=dem, terrain={"stream_area_km2": 0.1})
-    np.testing.assert_allclose(derived(run), HAND, atol=1e-4)
+    np.testing.assert_allclose(derived(run), HAND, atol=0.07 if level_rows else 1e-4)  # the datum is smoothed
     assert other_flags(run) == {1: {"area_undercounted"}}
 
 

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from typing import NamedTuple, Self
 
+import numpy as np
 import rasterio
 
 from handsrc.base.errors import InputError
@@ -48,6 +49,15 @@ class Box(NamedTuple):
     def within(self, outer: "Box") -> tuple[tuple[int, int], tuple[int, int]]:
         """Its row and column ranges, counted from the corner of `outer`."""
         return (self.top - outer.top, self.bottom - outer.top), (self.left - outer.left, self.right - outer.left)
+
+
+def read_padded(values: np.ndarray, box: Box) -> np.ndarray:
+    """A copy of a window of an array, with NaN where it lies outside."""
+    inside = box.overlap(Box(0, values.shape[0], 0, values.shape[1]))
+    (top, bottom), (left, right) = inside.within(box)
+    window = np.empty(box.shape, values.dtype) if inside == box else np.full(box.shape, np.nan, values.dtype)
+    window[top:bottom, left:right] = values[inside.top : inside.bottom, inside.left : inside.right]
+    return window
 
 
 def thread_count(wanted: int | None = None) -> int:

@@ -23,6 +23,12 @@ def archive_region(folder: Path) -> dict[str, Any] | None:
     return {"inputs": inputs}
 
 
+def cfim_dem(flowlines: Path) -> Path | None:
+    """The DEM that a CFIM folder keeps beside these lines, if it does."""
+    dem = flowlines.with_name(flowlines.name.removesuffix("-flows.shp") + ".tif")
+    return dem if flowlines.name.endswith("-flows.shp") and dem.is_file() else None
+
+
 def _first(folder: Path, *patterns: str) -> Path | None:
     for pattern in patterns:
         found = sorted(folder.glob(pattern))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from handsrc.base.errors import InputError
-from handsrc.files.region_file.archive_folders import archive_region
+from handsrc.files.region_file.archive_folders import archive_region, cfim_dem
 from handsrc.files.region_file.settings_text import read_settings_text
 from handsrc.files.region_file.validation import validated
 from handsrc.settings.region import Region
@@ -79,6 +79,18 @@ def load_region(source: RegionSource) -> tuple[Region, Path | None]:
             f"{path}: not valid TOML: {error}. Put text in straight quotes, and write numbers with a decimal point."
         ) from None
     return _validate(content, path.parent, str(path)), path
+
+
+def on_its_dem(region: Region, where: object) -> Region:
+    """The region without its own HAND and tables, so that they are derived from its DEM and lines."""
+    inputs = region.inputs
+    dem = inputs.dem or (cfim_dem(inputs.reaches) if inputs.reaches else None)
+    if dem is None:
+        raise InputError(f'{where}: it has no DEM. Add one: [inputs] dem = "...". A CFIM folder needs its <HUC6>.tif.')
+    if region.roughness.prior == "table":
+        raise InputError(f'{where}: [roughness] prior = "table" does not go with a DEM. Give another prior.')
+    unused = dict.fromkeys(("hand", "slope", "catchments", "geometry", "rating_table"))
+    return region.model_copy(update={"inputs": inputs.model_copy(update=unused | {"dem": dem})})
 
 
 def _validate(content: dict[str, Any], folder: Path, where: str) -> Region:

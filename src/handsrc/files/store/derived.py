@@ -28,6 +28,7 @@ class DerivedReaches:
     downstream: np.ndarray  # a row of this table, or -1
     enters: np.ndarray
     cut: np.ndarray  # whether the DEM's edge runs along its floodplain
+    step_m: np.ndarray  # the height of its dams and falls
     lines: "Shapes"
 
 

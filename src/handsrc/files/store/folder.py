@@ -15,7 +15,7 @@ from pathlib import Path
 from handsrc.base.errors import HandsrcError, InputError
 from handsrc.files.atomic import LOCK, locked
 from handsrc.files.fingerprint import checksum
-from handsrc.files.store.layout import DERIVED, FILES, FORMAT_VERSION, MADE_LATER, MANIFEST
+from handsrc.files.store.layout import CAPACITY, DERIVED, FILES, FORMAT_VERSION, MADE_LATER, MANIFEST
 
 STAGING, READY = ".staging", ".ready"
 _KEYS = {"handsrc_version", "run_id", "settings", "inputs", "stages_m", "terrain", "summary", "warnings", "files"}
@@ -84,7 +84,9 @@ def move_in(ready: Path, folder: Path, files: Sequence[str], stale: Sequence[str
 def _install(folder: Path) -> None:
     ready, stale = folder / READY, []
     if (ready / MANIFEST).exists():
-        stale = [*MADE_LATER, *(() if read_manifest(ready)["terrain"] else DERIVED)]
+        terrain = read_manifest(ready)["terrain"]
+        kept = (*terrain["files"], CAPACITY) if terrain else ()
+        stale = [*MADE_LATER, *(name for name in (*DERIVED, CAPACITY) if name not in kept)]
     move_in(ready, folder, FILES, stale)
 
 

@@ -1,6 +1,6 @@
 """The files of a run folder, and the units of their columns. docs/outputs.md describes them."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 TABLES = "tables.parquet"
 REACHES = "reaches.parquet"
@@ -10,9 +10,15 @@ GAUGE_DATA = "gauge-data.parquet"
 GEOMETRY_CACHE = "geometry.cache"
 DERIVED_RASTERS = {name: f"derived-{name}.tif" for name in ("hand", "slope", "catchments")}
 DERIVED_REACHES = "derived-reaches.parquet"
-DERIVED = (*DERIVED_RASTERS.values(), DERIVED_REACHES)
+GROUND = "derived-ground.npy"
+BLOCKS = "derived-blocks.npy"
+STATIONS = "derived-stations.npy"
+RIVERS = "derived-rivers.npz"
+SECTIONS = "derived-sections.npz"
+DERIVED = (*DERIVED_RASTERS.values(), DERIVED_REACHES, GROUND, BLOCKS, STATIONS, RIVERS, SECTIONS)
+CAPACITY = "capacity.npz"
 MANIFEST = "run.json"
-FILES = (TABLES, REACHES, GAUGES, OBSERVATIONS, GAUGE_DATA, GEOMETRY_CACHE, *DERIVED, MANIFEST)
+FILES = (TABLES, REACHES, GAUGES, OBSERVATIONS, GAUGE_DATA, GEOMETRY_CACHE, *DERIVED, CAPACITY, MANIFEST)
 REPORT = "report.html"
 EVALUATION, EVALUATION_BY_GAUGE = "evaluation.csv", "evaluation-by-gauge.csv"
 MADE_LATER = (REPORT, EVALUATION, EVALUATION_BY_GAUGE, "sensitivity.csv", "sensitivity.png")

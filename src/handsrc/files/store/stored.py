@@ -139,11 +139,16 @@ class StoredRun:
         raise InputError(f"{entry['path']}: this input of {self.folder} is gone. Put it back, or build the run again.")
 
     def derived(self, name: str) -> Path:
-        """A raster derived from the DEM."""
-        path = self.file(file := layout.DERIVED_RASTERS[name])
-        if not has_checksum(path, self.info["terrain"]["files"][file]):
+        """A file derived from the DEM."""
+        path = self.file(name)
+        if not has_checksum(path, self.info["terrain"]["files"][name]):
             raise InputError(f"{path}: it has changed since the tables were built. Run handsrc tables again.")
         return path
+
+    @property
+    def has_rivers(self) -> bool:
+        """Whether a water surface can be solved: it was built from a DEM, in format version 2 or later."""
+        return layout.CAPACITY in self.info["files"]
 
     def protected(self) -> list[Path]:
         """The files that no output may replace."""

@@ -103,6 +103,8 @@ class ReachSections:
             flow[plain] = filled
         else:
             dry |= fill_dry_rows(flow, stages)
+        if self.geometry.mapped_sums is not None:
+            own = self.geometry.mapped_sums[reaches]
         columns = {
             "cells": own[..., CELLS].astype(np.int64),
             "surface_area_m2": own[..., SURFACE],

@@ -7,6 +7,7 @@ from handsrc.science.geometry.kernel import END, REACH, ROW, START
 from handsrc.science.geometry.valid_ranges import HAND_RANGE_M
 
 NODATA = -9999.0
+_WALL_M = 0.3  # shallower water could be a true shore
 _HAND_LOW, _HAND_HIGH = HAND_RANGE_M
 
 
@@ -34,4 +35,68 @@ def fill_depths(
             summed += water
         totals[row, 0] += wet
         totals[row, 1] += summed
+    return 0
+
+
+@kernel
+def mark_dry(spans: np.ndarray, known: np.ndarray, depth: np.ndarray) -> int:
+    """Write 0 into the `spans` of each reach whose flood is `known`."""
+    for span in range(spans.shape[0]):
+        if known[spans[span, REACH]]:
+            for column in range(np.uint64(spans[span, START]), np.uint64(spans[span, END])):
+                depth[np.uint64(spans[span, ROW]), column] = 0
+    return 0
+
+
+@kernel
+def depths_under(
+    level_m: np.ndarray,
+    ground_m: np.ndarray,
+    top: int,
+    left: int,
+    min_depth_m: float,
+    depth: np.ndarray,
+    totals: np.ndarray,
+) -> int:
+    """Write the depth of each wet cell of a window, whose corner is (`top`, `left`) on `ground_m`.
+
+    Each row of `totals` gains that row's wet cells, their depths, their sides on the shore, and the walls among those.
+    """
+    for row in range(level_m.shape[0]):
+        for column in range(level_m.shape[1]):
+            if level_m[row, column] > -np.inf:
+                water = level_m[row, column] - ground_m[top + row, left + column]
+                flooded = water > 0 and water >= min_depth_m
+                depth[row, column] = water if flooded else 0
+                totals[row, 0] += flooded
+                totals[row, 1] += water if flooded else 0
+                for way in range(4 if row % 4 == 0 else 0):
+                    i, j = row + (0, 0, -1, 1)[way], column + (-1, 1, 0, 0)[way]
+                    if (
+                        0 <= i < depth.shape[0]
+                        and 0 <= j < depth.shape[1]
+                        and level_m[i, j] == -np.inf
+                        and depth[i, j] == 0
+                    ):
+                        totals[row, 2] += 1
+                        totals[row, 3] += level_m[row, column] - ground_m[top + i, left + j] > _WALL_M
+    return 0
+
+
+@kernel
+def count_shoreline(depth: np.ndarray, codes: np.ndarray, totals: np.ndarray) -> int:
+    """Add to columns 2 and 3 of `totals` the sides between wet and other cells, and those that are walls of water.
+
+    A wall stands over _WALL_M deep at the edge of its catchment. Every fourth row is enough for their ratio.
+    """
+    for row in range(0, depth.shape[0] - 1, 4):
+        for column in range(depth.shape[1] - 1):
+            here = depth[row, column]
+            for down, right in ((0, 1), (1, 0)):
+                there = depth[row + down, column + right]
+                if (here > 0) != (there > 0):
+                    totals[row, 2] += 1
+                    totals[row, 3] += (
+                        max(here, there) > _WALL_M and codes[row, column] != codes[row + down, column + right]
+                    )
     return 0

@@ -18,6 +18,13 @@ def stage_at_flow(flow_cms: np.ndarray, stages_m: np.ndarray, curves_cms: np.nda
     return np.where(share == 1, head, foot + share * (head - foot))
 
 
+def flow_at_stage(stage_m: np.ndarray, stages_m: np.ndarray, curves_cms: np.ndarray) -> np.ndarray:
+    """The inverse of `stage_at_flow`, for `stages_m` of shape (stages,). It is 0 under the bed."""
+    each, low = np.arange(stage_m.size), np.clip(np.searchsorted(stages_m, stage_m) - 1, 0, stages_m.size - 2)
+    below, above = np.nan_to_num(curves_cms[each, low]), np.nan_to_num(curves_cms[each, low + 1])
+    return np.maximum(below + (stage_m - stages_m[low]) / (stages_m[low + 1] - stages_m[low]) * (above - below), 0)
+
+
 def same_river(gauged: int, downstream: np.ndarray, drainage_area_m2: np.ndarray, factor: float) -> np.ndarray:
     """The reaches linked to `gauged` whose drainage area is within `factor` of its own, itself included."""
     with np.errstate(divide="ignore", invalid="ignore"):

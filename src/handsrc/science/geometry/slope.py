@@ -12,7 +12,12 @@ def slope_from_hand(hand_m: np.ndarray, width_m: np.ndarray, height_m: np.ndarra
     downhill, so a channel cell beside a bank is flat. Unknown neighbours are ignored.
     """
     known = np.where((hand_m >= HAND_RANGE_M[0]) & (hand_m < HAND_RANGE_M[1]), hand_m, np.nan)
+    return ground_slope(known, width_m, height_m)
+
+
+def ground_slope(known: np.ndarray, width_m: np.ndarray, height_m: np.ndarray) -> np.ndarray:
+    """Likewise for any heights, with NaN where they are unknown."""
     centre = known[1:-1, 1:-1]
     across = np.fmax(centre - np.fmin(known[1:-1, :-2], known[1:-1, 2:]), 0) / width_m[:, None]
     along = np.fmax(centre - np.fmin(known[:-2, 1:-1], known[2:, 1:-1]), 0) / height_m[:, None]
-    return np.sqrt(across * across + along * along).astype(hand_m.dtype, copy=False)
+    return np.sqrt(across * across + along * along).astype(known.dtype, copy=False)

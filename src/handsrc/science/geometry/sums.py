@@ -23,6 +23,7 @@ class Geometry:
     unmatched: list[int | str]  # ids of catchments that have no reach
     cover_n: np.ndarray | None = None  # (reaches, stages): the mean n of the wet cells' land cover
     unknown_classes: list[int] = field(default_factory=list)  # of land cover
+    mapped_sums: np.ndarray | None = None  # over the rasters, where `sums` are only of the cells that carry flow
 
     @classmethod
     def of_sums(cls, stages_m: np.ndarray, sums: np.ndarray) -> Self:
@@ -37,4 +38,5 @@ class Geometry:
             return self
         sums = np.pad(self.sums, ((0, 0), (1, 0), (0, 0)))
         cover_n = None if self.cover_n is None else np.pad(self.cover_n, ((0, 0), (1, 0)), mode="edge")
-        return replace(self, stages_m=np.r_[0.0, self.stages_m], sums=sums, cover_n=cover_n)
+        mapped = None if self.mapped_sums is None else np.pad(self.mapped_sums, ((0, 0), (1, 0), (0, 0)))
+        return replace(self, stages_m=np.r_[0.0, self.stages_m], sums=sums, cover_n=cover_n, mapped_sums=mapped)

@@ -35,6 +35,7 @@ class Reaches:
     labels: dict[str, np.ndarray]  # whole numbers kept for exports: the LABELS
     topology: Topology | None
     lines: "Shapes | None"
+    stated_slope: np.ndarray | None = None  # where `slope` is from a DEM
 
     def __len__(self) -> int:
         return self.ids.size

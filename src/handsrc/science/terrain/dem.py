@@ -51,3 +51,13 @@ class Dem:
         column, row = np.floor(points / self.cell_m).astype(np.int64).T
         inside = (column >= 0) & (column < self.shape[1]) & (row >= 0) & (row < self.shape[0])
         return inside & self.known[np.where(inside, row, 0), np.where(inside, column, 0)]
+
+
+def lowest_of_blocks(elevation_m: np.ndarray, side: int) -> np.ndarray:
+    """The DEM coarsened so that it keeps its channels. A block is NaN only if all its cells are."""
+    lowest_m = elevation_m[::side, ::side].copy()
+    for down, right in list(np.ndindex(side, side))[1:]:
+        cells = elevation_m[down::side, right::side]
+        part = lowest_m[: cells.shape[0], : cells.shape[1]]
+        np.fmin(part, cells, out=part)
+    return lowest_m

@@ -1,4 +1,4 @@
-"""Turn streams into reaches: the part of each line on the DEM, split if long, with its slope and its link."""
+"""Turn streams into reaches: the part of each line on the DEM, split if long, with its link."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,9 @@ import shapely
 from handsrc.science.terrain.dem import Dem
 from handsrc.science.terrain.streams import Streams
 
-_WHOLE, _STUB_CELLS, _APART_CELLS = 0.995, 3, 6
+_WHOLE = 0.995  # of a line's length; the rest is rounding
+_STUB_CELLS = 3  # a line no longer than this is all foot
+_APART_CELLS = 6  # a longer gap in a line's cells is a stretch off the DEM, and not a confluence
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,6 @@ class Pieces:
     line: np.ndarray
     shapes: np.ndarray  # running downstream
     share: np.ndarray  # of the line's length
-    slope: np.ndarray
     downstream: np.ndarray  # a piece, or -1
     enters: np.ndarray  # whether it comes in over the DEM's rim
 
@@ -47,17 +48,32 @@ def cut_pieces(dem: Dem, streams: Streams, longest_m: float | None) -> tuple[Pie
         piece_of[own] = len(rows) + len(parts) - 1 - part
         for number in reversed(range(len(parts))):
             here = part == number
-            slope = -_trend(along[here], _bed_m(dem, streams.cells[own[here]]))
             head = streams.cells[own[along.argmin()]]
             enters = (number == 0 and dem.rim.ravel()[head]) or (stretches[here] > 0).any()
             share = parts[number].length / shape.length
-            rows.append((line, parts[number], 1.0 if share > _WHOLE else share, slope, enters))
-    line_of, shapes, share_of, slopes, entering = (np.array(column) for column in zip(*rows, strict=True))
+            rows.append((line, parts[number], 1.0 if share > _WHOLE else share, enters))
+    line_of, shapes, share_of, entering = (np.array(column) for column in zip(*rows, strict=True))
 
     below = _cells_below(dem, streams, lines, np.array(feet))
     downstream = np.arange(line_of.size) - 1
-    downstream[np.searchsorted(line_of, lines)] = np.where(below >= 0, piece_of[below], -1)
-    return Pieces(line_of, shapes, share_of, slopes, downstream, entering), piece_of
+    last_pieces = np.searchsorted(line_of, lines)
+    downstream[last_pieces] = np.where(below >= 0, piece_of[below], -1)
+    _link_touching(shapes, last_pieces, downstream, min(dem.cell_m) / 10)
+    return Pieces(line_of, shapes, share_of, downstream, entering), piece_of
+
+
+def _link_touching(shapes: np.ndarray, feet: np.ndarray, downstream: np.ndarray, within_m: float) -> None:
+    """A line that ends on the very head of another flows into it, wherever the DEM would send its water.
+
+    `feet` are the pieces at the foot of each line.
+    """
+    heads = np.r_[feet[1:], shapes.size] - 1
+    points, ends = shapely.get_coordinates(shapes), np.cumsum(shapely.get_num_coordinates(shapes))
+    tree = shapely.STRtree(shapely.points(points[np.r_[0, ends][heads]]))
+    above, below = tree.query(shapely.points(points[ends[feet] - 1]), predicate="dwithin", distance=within_m)
+    above, below = feet[above[above != below]], heads[below[above != below]]
+    disagrees = ~np.isin(above, above[downstream[above] == below])
+    downstream[above[disagrees]] = below[disagrees]
 
 
 def _stretches(dem: Dem, along: np.ndarray) -> np.ndarray:

@@ -1,37 +1,32 @@
-"""D8 flow routing, on pyflwdir."""
+"""D8 flow routing in time proportional to the cells (Cordonnier et al. 2019).
 
-import atexit
-import functools
-import itertools
-import math
-import shutil
-import tempfile
-from collections.abc import Iterator
+Each cell drains to its steepest neighbour. That leaves basins that end in pits, which `hollows` then opens.
+"""
+
 from dataclasses import dataclass
-from types import ModuleType
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from handsrc.base.extras import need
+from handsrc.base.compiled import helper, kernel
 from handsrc.science.terrain.dem import Dem
+from handsrc.science.terrain.hollows import open_hollows
 
-_NODATA = -1e6
-_LAST_RESORT = 1e9  # the cost of leaving a flat over the rim, which is where a river may be entering
+_UNKNOWN, _LEVEL = -1, -2  # in place of a cell's next
 
 
 @dataclass(frozen=True)
 class Routing:
     downstream: np.ndarray  # each cell's next; itself where the water ends, and -1 where unknown
-    _flow: Any
+    outlets_first: np.ndarray  # every known cell, after the one that it drains to
 
     def accumulate(self, values: np.ndarray) -> np.ndarray:
         """Each cell's value plus those of all cells above it, flattened."""
-        return self._flow.accuflux(values).ravel()
+        totals = values.astype(np.float64).ravel()
+        _accumulate(self.downstream, self.outlets_first, totals)
+        return totals
 
     def areas_m2(self, dem: Dem) -> np.ndarray:
-        return self.accumulate(np.repeat(dem.row_area_m2, dem.shape[1]).reshape(dem.shape))
+        return self.accumulate(np.broadcast_to(dem.row_area_m2[:, None], dem.shape))
 
     def path(self, cell: int, until: np.ndarray | None = None) -> np.ndarray:
         """The cells from this one down to the end, or to the first in the mask `until`."""
@@ -42,84 +37,142 @@ class Routing:
 
     def first_met(self, cells: np.ndarray) -> np.ndarray:
         """For each cell, the place in `cells` of the first on its way down, or -1."""
-        ids = np.arange(1, cells.size + 1, dtype=np.uint32)
-        return self._flow.basins(idxs=cells, ids=ids).ravel().astype(np.int32) - 1
+        labels = np.full(self.downstream.size, -1, dtype=np.int32)
+        labels[cells] = np.arange(cells.size)
+        _label_upstream(self.downstream, self.outlets_first, labels)
+        return labels
+
+    def spill_levels_m(self, ground_m: np.ndarray, stream: np.ndarray) -> np.ndarray:
+        """For a cell in a closed hollow, the highest ground on its way to a `stream` cell or the rim; else -inf."""
+        level_m = np.where(stream, np.float32(-np.inf), ground_m.ravel())
+        _raise_to_downstream(self.downstream, self.outlets_first, stream, level_m)
+        level_m[~(level_m > ground_m.ravel())] = -np.inf
+        return level_m.reshape(ground_m.shape)
 
 
-@functools.cache
-def _pyflwdir() -> ModuleType:
-    wanted = ("pyflwdir", "terrain", "Deriving HAND from a DEM")
-    try:
-        return need(*wanted)
-    except RuntimeError:  # it insists on a cache, and numba found nowhere to write one
-        import numba
-
-        numba.config.CACHE_DIR = tempfile.mkdtemp(prefix="handsrc-")
-        atexit.register(shutil.rmtree, numba.config.CACHE_DIR, ignore_errors=True)
-        return need(*wanted)
-
-
-def route(dem: Dem, surface_m: np.ndarray, sinks: np.ndarray | None = None) -> tuple[Routing, np.ndarray]:
-    """Route water over `surface_m` to the rim, or to the `sinks`. Also gives the depth to which hollows were filled."""
-    pyflwdir = _pyflwdir()
-    ends = np.flatnonzero(dem.rim) if sinks is None else np.union1d(np.flatnonzero(dem.rim), sinks)
-    # It fills by adding differences, which in float64 leaves a flat exactly level.
-    ground = np.where(dem.known, surface_m.astype(np.float32), np.float64(_NODATA))
-    filled = pyflwdir.dem.fill_depressions(ground, idxs_pit=ends, nodata=_NODATA)[0].astype(np.float32)
-    del ground
-    filled[~dem.known] = np.nan
-    depth_m = np.maximum(filled - surface_m, 0, dtype=np.float32)
-    downstream = _steepest(filled, dem.cell_m)
-    flat = (downstream == np.arange(downstream.size, dtype=np.int32)).reshape(dem.shape)
-    if sinks is not None:
-        downstream[sinks], flat.ravel()[sinks] = sinks, False
-    _cross_flats(dem, filled, depth_m, flat, downstream)
-    return Routing(downstream, pyflwdir.FlwdirRaster(downstream, dem.shape, "d8")), depth_m
+def route(dem: Dem, surface_m: np.ndarray) -> tuple[Routing, np.ndarray]:
+    """Route water over `surface_m` to the rim. Also gives the depth to which hollows were filled."""
+    surface_m = np.ascontiguousarray(surface_m, dtype=np.float32)
+    downstream, order, basin = np.empty((3, surface_m.size), dtype=np.int32)
+    _steepest(surface_m, float(dem.cell_m[0]), float(dem.cell_m[1]), downstream)
+    _cross_flats(surface_m, dem.rim, downstream, order)
+    _order_basins(downstream, order, basin)
+    basin = basin.reshape(dem.shape)
+    level_m = open_hollows(surface_m, dem.rim, basin, downstream)
+    depth_m = np.maximum(level_m[basin] - surface_m, 0)
+    count = _order_basins(downstream, order, basin.ravel())
+    return Routing(downstream, order[:count]), depth_m
 
 
-def _neighbours(cell_m: tuple[float, float]) -> Iterator[tuple[int, int, float]]:
-    for down, right in itertools.product((0, -1, 1), repeat=2):
-        if down or right:
-            yield down, right, math.hypot(right * cell_m[0], down * cell_m[1])
+@kernel
+def _steepest(surface: np.ndarray, width_m: float, height_m: float, downstream: np.ndarray) -> int:
+    rows, columns = surface.shape
+    per_width, per_height, per_diagonal = 1 / width_m, 1 / height_m, 1 / np.sqrt(width_m**2 + height_m**2)
+    for row in range(rows):
+        for column in range(columns):
+            here, steepest, onward = surface[row, column], 0.0, _LEVEL
+            for side in range(8):  # the four straight sides first
+                i, j = row + (0, 0, -1, 1, -1, -1, 1, 1)[side], column + (-1, 1, 0, 0, -1, 1, -1, 1)[side]
+                if 0 <= i < rows and 0 <= j < columns:
+                    fall = here - surface[np.uint64(i), np.uint64(j)]
+                    fall *= per_width if side < 2 else per_height if side < 4 else per_diagonal
+                    steepest, onward = (fall, i * columns + j) if fall > steepest else (steepest, onward)
+            downstream[row * columns + column] = onward if here == here else _UNKNOWN
+    return 0
 
 
-def _steepest(surface: np.ndarray, cell_m: tuple[float, float]) -> np.ndarray:
-    """pyflwdir's own directions lead to the lowest neighbour, which skews every hillside toward the diagonal."""
-    height, width = surface.shape
-    rimmed = np.pad(surface, 1, constant_values=np.nan)
-    steepest, step = np.zeros_like(surface), np.zeros(surface.shape, dtype=np.int32)
-    for down, right, distance in _neighbours(cell_m):
-        fall = (surface - rimmed[1 + down : 1 + down + height, 1 + right : 1 + right + width]) / np.float32(distance)
-        steeper = fall > steepest
-        np.copyto(steepest, fall, where=steeper)
-        step[steeper] = down * width + right
-    downstream = step.ravel() + np.arange(surface.size, dtype=np.int32)
-    downstream[np.isnan(surface).ravel()] = -1
-    return downstream
+@helper
+def _drain_flats(surface: np.ndarray, downstream: np.ndarray, queue: np.ndarray, size: int) -> None:
+    """Send level cells to those in the queue by the fewest steps."""
+    rows, columns = surface.shape
+    done = 0
+    while done < size:
+        cell, done = queue[done], done + 1
+        row, column = cell // columns, cell % columns
+        for side in range(8):
+            i, j = row + (0, 0, -1, 1, -1, -1, 1, 1)[side], column + (-1, 1, 0, 0, -1, 1, -1, 1)[side]
+            inside = 0 <= i < rows and 0 <= j < columns
+            if inside and downstream[i * columns + j] == _LEVEL and surface[i, j] == surface[row, column]:
+                downstream[i * columns + j], queue[size] = cell, i * columns + j
+                size += 1
 
 
-def _cross_flats(dem: Dem, filled: np.ndarray, depth_m: np.ndarray, flat: np.ndarray, downstream: np.ndarray) -> None:
-    """Send each flat cell by the cheapest way to where its flat spills, keeping to the deepest part of a hollow."""
-    cells, (height, width) = np.flatnonzero(flat), dem.shape
-    row, column = np.divmod(cells, width)
-    level, cost = filled.ravel()[cells], 1 / (0.1 + depth_m.ravel()[cells].astype(float)) ** 2
-    way_out, exit_cost = cells.copy(), np.where(dem.rim.ravel()[cells], _LAST_RESORT, np.inf)
-    # A graph with eight links from each flat cell, and one last node that leads to the exits.
-    count = cells.size
-    targets, weights = np.empty(9 * count, dtype=np.int32), np.empty(9 * count)
-    for side, (down, right, distance) in enumerate(_neighbours(dem.cell_m)):
-        inside = (row + down >= 0) & (row + down < height) & (column + right >= 0) & (column + right < width)
-        beside = np.where(inside, cells + down * width + right, cells)
-        same = inside & (filled.ravel()[beside] == level)
-        spills = same & ~flat.ravel()[beside] & (distance * cost < exit_cost)
-        way_out[spills], exit_cost[spills] = beside[spills], distance * cost[spills]
-        to = np.searchsorted(cells, np.where(same & flat.ravel()[beside], beside, cells))
-        targets[side : 8 * count : 8], weights[side : 8 * count : 8] = to, distance * cost[to]
-    del row, column, level, cost
-    targets[8 * count :], weights[8 * count :] = np.arange(count), exit_cost
-    starts = np.r_[0 : 8 * count + 1 : 8, 9 * count].astype(np.int32 if 9 * count < 2**31 else np.int64)
-    graph = sparse.csr_array((weights, targets, starts), shape=(count + 1, count + 1))
-    before = sparse.csgraph.dijkstra(graph, indices=cells.size, return_predecessors=True)[1][:-1]
-    onward = (before >= 0) & (before < cells.size)
-    way_out[onward] = cells[before[onward]]
-    downstream[cells] = way_out
+@kernel
+def _cross_flats(surface: np.ndarray, rim: np.ndarray, downstream: np.ndarray, queue: np.ndarray) -> int:
+    """A flat drains to lower ground if it can, since a river may be entering by it; else to the rim; else to a pit."""
+    rows, columns = surface.shape
+    size = 0
+    for cell in range(downstream.size):
+        if downstream[cell] == _LEVEL:
+            row, column = cell // columns, cell % columns
+            for side in range(8):
+                i, j = row + (0, 0, -1, 1, -1, -1, 1, 1)[side], column + (-1, 1, 0, 0, -1, 1, -1, 1)[side]
+                if 0 <= i < rows and 0 <= j < columns and surface[i, j] == surface[row, column]:
+                    onward = downstream[i * columns + j]
+                    if onward >= 0 and surface[onward // columns, onward % columns] < surface[i, j]:
+                        downstream[cell], queue[size] = i * columns + j, cell
+                        size += 1
+                        break
+    _drain_flats(surface, downstream, queue, size)
+    size = 0
+    for cell in range(downstream.size):
+        if downstream[cell] == _LEVEL and rim[cell // columns, cell % columns]:
+            downstream[cell], queue[size] = cell, cell
+            size += 1
+    _drain_flats(surface, downstream, queue, size)
+    for cell in range(downstream.size):
+        if downstream[cell] == _LEVEL:
+            downstream[cell], queue[0] = cell, cell
+            _drain_flats(surface, downstream, queue, 1)
+    return 0
+
+
+@kernel
+def _order_basins(downstream: np.ndarray, outlets_first: np.ndarray, basin: np.ndarray) -> int:
+    """Number each cell by where its water ends, from 1; 0 if it is unknown. Returns the count of known cells."""
+    for cell in range(basin.size):
+        basin[cell] = 0
+    count = basins = 0
+    for start in range(downstream.size):
+        if downstream[start] == _UNKNOWN or basin[start]:
+            continue
+        cell, end = start, outlets_first.size  # the path down is kept at the unused end of the list
+        while not basin[cell]:
+            end -= 1
+            outlets_first[end] = cell
+            if downstream[cell] == cell:
+                basins += 1
+                basin[cell] = basins
+            cell = downstream[cell]
+        for place in range(end, outlets_first.size):
+            basin[outlets_first[place]] = basin[cell]
+            outlets_first[count] = outlets_first[place]
+            count += 1
+    return count
+
+
+@kernel
+def _accumulate(downstream: np.ndarray, outlets_first: np.ndarray, totals: np.ndarray) -> int:
+    for place in range(outlets_first.size - 1, -1, -1):
+        cell = outlets_first[place]
+        if downstream[cell] != cell:
+            totals[downstream[cell]] += totals[cell]
+    return 0
+
+
+@kernel
+def _label_upstream(downstream: np.ndarray, outlets_first: np.ndarray, labels: np.ndarray) -> int:
+    for cell in outlets_first:
+        if labels[cell] < 0:
+            labels[cell] = labels[downstream[cell]]
+    return 0
+
+
+@kernel
+def _raise_to_downstream(
+    downstream: np.ndarray, outlets_first: np.ndarray, stream: np.ndarray, level: np.ndarray
+) -> int:
+    for cell in outlets_first:
+        if not stream[cell]:
+            level[cell] = max(level[cell], level[downstream[cell]])
+    return 0

@@ -22,13 +22,16 @@ class Streams:
     line: np.ndarray  # of each of the cells
     area_m2: np.ndarray  # that drains through each of them, within the DEM
     below: np.ndarray  # for each of them, the place in `cells` of the next on the water's way, or -1
+    drain: np.ndarray  # for every cell of the DEM, the place in `cells` of the first on its way, or -1
+    spill_m: np.ndarray  # for every cell in a closed hollow, the level of its lip; else -inf
 
 
-def _streams(lines: list, label: np.ndarray, routing: Routing, area_m2: np.ndarray) -> Streams:
+def _streams(dem: Dem, lines: list, label: np.ndarray, routing: Routing, area_m2: np.ndarray) -> Streams:
+    spill_m = routing.spill_levels_m(dem.elevation_m, label >= 0)
     cells = np.flatnonzero(label >= 0)
-    onward = routing.downstream[cells]
-    below = np.where(onward == cells, -1, routing.first_met(cells)[onward]) if cells.size else cells
-    return Streams(np.array(lines, dtype=object), cells, label[cells], area_m2[cells], below)
+    onward, drain = routing.downstream[cells], routing.first_met(cells)
+    below = np.where(onward == cells, -1, drain[onward])
+    return Streams(np.array(lines, dtype=object), cells, label[cells], area_m2[cells], below, drain, spill_m)
 
 
 def _outlets(line: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
@@ -59,7 +62,7 @@ def along_lines(dem: Dem, lines: np.ndarray) -> Streams:
             else:
                 label[chain] = len(found)
                 found.append(_traced(dem, routing, chain))
-    return _streams(found, label, routing, area_m2)
+    return _streams(dem, found, label, routing, area_m2)
 
 
 def _only_below(starts: np.ndarray, cells: np.ndarray, routing: Routing) -> np.ndarray:
@@ -115,4 +118,4 @@ def by_area(dem: Dem, threshold_m2: float) -> Streams:
         if chain.size > 1 or routing.downstream[chain[0]] != chain[0]:
             label[chain] = len(found)
             found.append(_traced(dem, routing, chain))
-    return _streams(found, label, routing, area_m2)
+    return _streams(dem, found, label, routing, area_m2)

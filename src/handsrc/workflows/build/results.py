@@ -69,7 +69,7 @@ class RunResults:
             "reach_id": reaches.ids,
             "length_m": reaches.length_m,
             "slope": sections.slope,
-            "input_slope": reaches.slope,
+            "input_slope": reaches.slope if reaches.stated_slope is None else reaches.stated_slope,
             **self._parameters,
             "roughness_source": roughness.source,
             "site_no": roughness.site_no,

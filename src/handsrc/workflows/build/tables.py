@@ -11,7 +11,7 @@ import numpy as np
 from handsrc.base.errors import Progress, Warn, no_progress
 from handsrc.files.fingerprint import checksum, files_of
 from handsrc.files.rasters.windows import thread_count
-from handsrc.files.region_file.load import RegionSource, data_folder, is_code, load_region, region_name
+from handsrc.files.region_file.load import RegionSource, data_folder, is_code, load_region, on_its_dem, region_name
 from handsrc.files.store import layout, write
 from handsrc.files.store.folder import replacing
 from handsrc.files.store.gauge_data import write_gauge_data
@@ -36,6 +36,7 @@ def build_tables(
     *,
     threads: int | None = None,
     reuse_geometry: bool = True,
+    from_dem: bool = False,
     progress: Progress | None = None,
 ) -> Run:
     """Build the rating tables of a region, and write them to a run folder.
@@ -47,6 +48,7 @@ def build_tables(
         out: The run folder; by default runs/<region name>. An earlier run in it stays until this one is complete.
         threads: Threads for the raster pass; all cores by default. The result does not depend on it.
         reuse_geometry: Skip deriving HAND, and the raster pass, where `out` has their results for the same inputs.
+        from_dem: Derive HAND from the region's DEM and lines, even if it has its own. Maps are then continuous.
         progress: Called as progress(step, done, total) during long steps.
 
     Returns:
@@ -61,11 +63,14 @@ def build_tables(
     folder = Path(out or default).expanduser().absolute()
     if not isinstance(region, Mapping) and is_code(region) and not Path(region).exists():
         code, region = str(region), data_folder(str(region)) / "region.toml"
-        if not region.exists():
+        if not region.exists() or from_dem:
             from handsrc.workflows.fetch import fetch_region
 
-            warnings = fetch_region(code, progress=progress).warnings
-    return build(*load_region(region), folder, threads, warnings, reuse_geometry, progress or no_progress)
+            warnings = fetch_region(code, dem=from_dem, gauges=not region.exists(), progress=progress).warnings
+    settings, region_file = load_region(region)
+    if from_dem:
+        settings = on_its_dem(settings, "the region" if isinstance(region, Mapping) else region)
+    return build(settings, region_file, folder, threads, warnings, reuse_geometry, progress or no_progress)
 
 
 def build(
@@ -90,11 +95,15 @@ def build(
         )
         results = _calibrate(region, loaded, pool, warnings.append, progress)
         _write_results(staging, results, progress)
+        if loaded.slices:
+            from handsrc.workflows.build.dem.capacity import save_capacity
+
+            save_capacity(staging / layout.CAPACITY, loaded.slices, results.roughness)
         if loaded.saving:
             loaded.saving.result()
         for name, computed in checksums.items():  # maps read these again, and a sample could miss an edit
             info["inputs"][name]["crc32"] = computed.result()
-        prior, written = results.roughness.prior, sorted(staging.glob("*.parquet"))
+        prior, written = results.roughness.prior, sorted([*staging.glob("*.parquet"), *staging.glob(layout.CAPACITY)])
         info["settings"]["roughness"]["prior"] = prior.setting
         info |= {
             "stages_m": results.stages_m.tolist(),

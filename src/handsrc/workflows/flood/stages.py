@@ -4,7 +4,7 @@ import glob
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,7 @@ from handsrc.files.flows import ValuesById
 from handsrc.files.hydrofabric.reach_columns import REACH_ID
 from handsrc.files.hydrofabric.reaches import read_reach_table
 from handsrc.files.store.stored import StoredRun
-from handsrc.science.flood.lookup import same_river, stage_at_flow
+from handsrc.science.flood.lookup import flow_at_stage, same_river, stage_at_flow
 from handsrc.science.flood.statuses import STATUSES
 
 ABOVE_TABLE = ("hold", "extrapolate", "nodata")
@@ -33,6 +33,14 @@ class ReachStages:
     flow_cms: np.ndarray
     stage_m: np.ndarray  # NaN where unknown
     status: np.ndarray  # an index into STATUSES
+    surface_cms: np.ndarray  # the flow that gives this stage, which differs at a band's end or the table's top
+    surface_columns: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def with_lakes(self, lake_stage_m: np.ndarray) -> "ReachStages":
+        """`lake_stage_m` is NaN but for lakes whose level is given."""
+        given = ~np.isnan(lake_stage_m)
+        status = np.where(given, np.where(lake_stage_m > 0, _CODE["ok"], _CODE["dry"]), self.status)
+        return replace(self, stage_m=np.where(given, lake_stage_m, self.stage_m), status=status)
 
     def counts(self) -> dict[str, int]:
         return dict(zip(STATUSES, np.bincount(self.status, minlength=len(STATUSES)).tolist(), strict=True))
@@ -45,6 +53,7 @@ class ReachStages:
             "stage_m": self.stage_m,
             "status": np.array(list(STATUSES), dtype=object)[self.status],
             "flags": run.reach("flags"),
+            **self.surface_columns,
         }
 
 
@@ -128,13 +137,23 @@ def stages_of_flows(
 ) -> ReachStages:
     stage, above = np.full(flow_cms.size, np.nan), np.zeros(flow_cms.size, dtype=bool)
     lake = np.zeros_like(above) if map_lakes else run.flagged("lake")
-    central, top, edge = stage.copy(), stage.copy(), [f"stage_{band}_m"] if band else []
+    central, top, surface_cms = np.full((3, flow_cms.size), np.nan)
+    edge = [f"stage_{band}_m"] if band else []
     for block in run.curves(["discharge_cms", *edge], ~np.isnan(flow_cms) & ~lake):
         curves, flow = block.columns["discharge_cms"], flow_cms[block.reaches]
         stages = block.columns[edge[0]] if band else block.stages_m
         stage[block.reaches], top[block.reaches] = stage_at_flow(flow, stages, curves), stages[..., -1]
         central[block.reaches] = stage_at_flow(flow, block.stages_m, curves) if band else stage[block.reaches]
         above[block.reaches] = flow > curves[:, -1]
+        if band:
+            held = (
+                stage[block.reaches]
+                if above_table == "extrapolate"
+                else np.minimum(stage[block.reaches], top[block.reaches])
+            )
+            surface_cms[block.reaches] = np.where(flow > 0, flow_at_stage(held, block.stages_m, curves), 0)
+        else:
+            surface_cms[block.reaches] = flow if above_table == "extrapolate" else np.minimum(flow, curves[:, -1])
     stage = np.where(flow_cms == 0, central, stage)  # no flow is no water, at either end of the band
     if above_table != "extrapolate":
         stage[above] = top[above] if above_table == "hold" else np.nan
@@ -146,7 +165,8 @@ def stages_of_flows(
         "dry": stage <= 0,
         "beyond_calibration": central > run.reach("calibrated_max_stage_m"),
     }
-    return ReachStages(flow_cms, stage, np.select(list(cases.values()), [_CODE[name] for name in cases]))
+    status = np.select(list(cases.values()), [_CODE[name] for name in cases])
+    return ReachStages(flow_cms, stage, status, np.where(np.isnan(stage), np.nan, surface_cms))
 
 
 def given_stages(run: StoredRun, stage: float | PathLike, unit: str | None) -> ReachStages:
@@ -157,8 +177,9 @@ def given_stages(run: StoredRun, stage: float | PathLike, unit: str | None) -> R
             raise _unrelated(run, by_id)
     else:
         stages = np.full(run.ids.size, _height_m(stage, unit))
+    no_flow = np.full(stages.size, np.nan)
     status = np.select([np.isnan(stages), stages <= 0], [_CODE["not_given"], _CODE["dry"]])
-    return ReachStages(np.full(stages.size, np.nan), stages, status)
+    return ReachStages(no_flow, stages, status, no_flow)
 
 
 def _height_m(height: float, unit: str | None) -> float:

@@ -11,7 +11,9 @@ from handsrc.science.network import attributes
 from handsrc.science.network.reaches import Reaches
 from handsrc.science.network.topology import without_loops
 
-_WHOLE = 0.99
+_WHOLE = 0.99  # of a line's length; the rest is rounding
+_LEVEL = 1e-6  # a river that falls less than this shows no slope on the DEM
+_STEP_M = 1.0  # less is the edge of a neighbour's step
 
 
 def name_pieces(line: np.ndarray, given: Reaches | None) -> np.ndarray:
@@ -44,9 +46,9 @@ def _below_in_line(values: np.ndarray, line: np.ndarray) -> np.ndarray:
 
 
 def derived_reaches(
-    derived: DerivedReaches, given: Reaches | None, given_flags: ReachFlags | None
+    derived: DerivedReaches, given: Reaches | None, given_flags: ReachFlags | None, keep_slopes: bool = False
 ) -> tuple[Reaches, ReachFlags]:
-    """Lines off the DEM are listed too, without a catchment."""
+    """Lines off the DEM are listed too, without a catchment. A stated slope comes first only with `keep_slopes`."""
     lines = derived.lines
     if given is None or given.lines is None:
         given = Reaches.none(replace(lines, items=lines.items[:0]))
@@ -81,10 +83,13 @@ def derived_reaches(
             if source[reach] < 0 <= upstream[reach]:
                 feature_id[reach], parent_id[reach] = feature_id[upstream[reach]], parent_id[upstream[reach]]
     leaves = np.where(ids.locate(given.ids, given.downstream_id) < 0, np.arange(len(given)), -1)
+    stated_slope = np.where(inherited(given.slope) > -9000, inherited(given.slope), np.nan)
+    profile_slope = own(np.where(derived.slope > _LEVEL, derived.slope, np.nan))
     reaches = Reaches(
         ids=reach_ids,
         length_m=length_m,
-        slope=first_known(np.where((stated := inherited(given.slope)) > -9000, stated, np.nan), own(derived.slope)),
+        slope=first_known(stated_slope, profile_slope) if keep_slopes else first_known(profile_slope, stated_slope),
+        stated_slope=stated_slope,
         catchment_area_m2=np.where(share == 1, inherited(given.catchment_area_m2), np.nan),
         drainage_area_m2=inherited(given.drainage_area_m2) - own(_below_in_line(derived.area_m2, derived.line), 0),
         arbolate_sum_m=inherited(given.arbolate_sum_m) - below_m,
@@ -109,6 +114,7 @@ def derived_reaches(
     flags.set("network_loop", cut)
     flags.set("gap_bridged", (source < 0) & (len(given) > 0))
     flags.set("partial_catchment", own(derived.cut, 0) > 0)
+    flags.set("step_in_reach", own(derived.step_m, 0) > _STEP_M)
     flags.set("line_clipped", own(np.bincount(derived.line, derived.share)[derived.line], 1) < _WHOLE)
     fed = attributes.upstream_total(topology, own(derived.enters, 0).astype(float)) > 0
     flags.set("area_undercounted", fed & np.isnan(reaches.drainage_area_m2))

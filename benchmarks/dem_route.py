@@ -1,0 +1,94 @@
+"""Time the DEM route beside Whitebox, and scripts that only read and write. docs/performance.md has the method."""
+
+import argparse
+import importlib.util
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from statistics import median
+
+from run import HERE, Timing, handsrc, timed
+
+SHARED = HERE.parent.parent / "shared"
+LINES_AND_FLOWS = """import sys, handsrc
+reaches, folder = handsrc.open_run(sys.argv[1] + "/run").reaches, sys.argv[1]
+reaches[["reach_id", "geometry"]].to_file(folder + "/lines.gpkg")
+flow = 3 * (reaches.drainage_area_m2 / 1e6) ** 0.7
+flow.rename("discharge").set_axis(reaches.reach_id.rename("feature_id")).to_csv(folder + "/flows.csv")
+"""
+FLOORS = {"tables": "read DEM, write 3", "tables, with lines": "read DEM, write 3", "map": "read DEM, write 1"}
+
+
+def make_dem(folder: Path, kind: str, size: str) -> Path:
+    region = folder / f"{kind}-{size}"
+    if not (region / "region.toml").exists():
+        print(f"Making the DEM {region.name}", file=sys.stderr)
+        if kind == "lidar":
+            timed(SHARED / "tools" / "big_dem.py", region, size)
+        else:
+            timed(HERE / "tiled_dem.py", SHARED / "data" / "floods" / "eno" / "dem.tif", region, size)
+    (region / "lines.toml").write_text('[inputs]\ndem = "dem.tif"\nreaches = "lines.gpkg"\n')
+    return region
+
+
+def tables(region: Path, name: str, out: str) -> Timing:
+    shutil.rmtree(region / out, ignore_errors=True)
+    return handsrc("tables", region / name, "--out", region / out, "--quiet")
+
+
+def jobs(region: Path, with_peers: bool) -> dict:
+    run, dem = region / "run", region / "dem.tif"
+    rasters = [run / f"derived-{name}.tif" for name in ("hand", "slope", "catchments")]
+    found = {
+        "tables": lambda: tables(region, "region.toml", "run"),
+        "map": lambda: handsrc("map", run, "--flows", region / "flows.csv", "--out", region / "depth.tif", "--quiet"),
+        "read DEM, write 1": lambda: timed(HERE / "copy_dem.py", dem, region, region / "depth.tif"),
+        "read DEM, write 3": lambda: timed(HERE / "copy_dem.py", dem, region, *rasters),
+    }
+    if with_peers:
+        found["tables, with lines"] = lambda: tables(region, "lines.toml", "run-lines")
+        if importlib.util.find_spec("whitebox_workflows"):
+            found["Whitebox, HAND only"] = lambda: timed(
+                SHARED / "tools" / "whitebox_hand.py", dem, region / "peer.tif"
+            )
+    return found
+
+
+def side_by_side(region: Path, repeats: int, with_peers: bool) -> None:
+    rounds = []
+    for _ in range(repeats):
+        timings = {}
+        for name, job in jobs(region, with_peers).items():
+            timings[name] = job()
+            if not (region / "flows.csv").exists():
+                timed("-c", LINES_AND_FLOWS, region)
+        rounds.append(timings)
+    seconds = {name: median(timings[name].seconds for timings in rounds) for name in rounds[0]}
+    print(f"\n{region.name:<22}{'median s':>10}{'x floor':>10}{'x Whitebox':>12}{'peak MB':>10}")
+    for name, own in seconds.items():
+        floor = f"{own / seconds[FLOORS[name]]:.2f}" if name in FLOORS else ""
+        peer = seconds.get("Whitebox, HAND only") if name.startswith("tables") else None
+        peak = max(timings[name].megabytes for timings in rounds)
+        print(f"{name:<22}{own:>10.2f}{floor:>10}{f'{own / peer:.2f}' if peer else '':>12}{peak:>10.0f}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--scale", action="store_true", help="also 100 and 860 million cells, once (25 GB of disk)")
+    parser.add_argument("--keep", type=Path, help="make the DEMs in this folder, and reuse them")
+    options, _ = parser.parse_known_args()
+    if not (SHARED / "tools").is_dir():
+        print("The DEM benchmark needs the terrain in ../shared, and was skipped.")
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = options.keep or Path(scratch)
+        handsrc("tables", "sample-dem", "--out", folder / "warm", "--quiet")  # compiles the kernels
+        side_by_side(make_dem(folder, "lidar", "1.5"), options.repeats, with_peers=True)
+        for kind, size in (("lidar", "0.73"), ("tiled", "10000"), ("lidar", "0.25")) if options.scale else ():
+            side_by_side(make_dem(folder, kind, size), 1, with_peers=False)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+"""Levee lines with their crests, for a DEM too coarse to show them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from handsrc.base import ids, units
+from handsrc.base.errors import InputError
+from handsrc.files.gauges.records import without_sentinels
+from handsrc.files.tabular.quantities import Quantity
+from handsrc.files.tabular.table import is_vector, read_table
+from handsrc.files.tabular.vector import choose_layer
+from handsrc.science.shapes import Shapes
+
+_CREST = Quantity(
+    "dem", units.LENGTH, ("crest", "crestelevation", "crestelev", "crestheight", "elevation", "elev", "z")
+)
+_HEIGHT = Quantity("dem", units.LENGTH, ("height", "leveeheight"))
+_TALLEST_M = 30.0  # no levee is as tall, so such a height is an elevation
+
+
+@dataclass(frozen=True)
+class Levees:
+    """The vertices of every line."""
+
+    points: Shapes
+    line: np.ndarray  # a number that the vertices of one unbroken line share
+    row: np.ndarray  # in the file, from 0
+    crest_m: np.ndarray
+    above_ground: bool  # else the crests are elevations
+
+
+def read_levees(path: Path, assumed_crs: str | None, dem_unit_m: float) -> Levees:
+    """Lines, or the rings of polygons. A crest whose unit is not in its column's name is in the DEM's."""
+    layer = choose_layer(path, None, ("levees",), "LineString", None) if is_vector(path) else None
+    table = read_table(path, (), layer)
+    if table.shapes is None or table.shapes.dimension() < 1:
+        raise InputError(f"{table.source}: it has no lines. Give levees as lines in a GIS file.")
+    shapes = table.shapes.checked(assumed_crs)
+    assert shapes.as_stored is not None
+    outlines = shapes.as_stored.copy()
+    polygons = shapely.get_dimensions(outlines) == 2
+    outlines[polygons] = shapely.boundary(outlines[polygons])
+    parts, part_row = shapely.get_parts(outlines, return_index=True)
+    xyz, line = shapely.get_coordinates(parts, include_z=True, return_index=True)
+    row = part_row[line]
+
+    crest, height = _CREST.find(table), _HEIGHT.find(table)
+    if column := crest or height:
+        crest_m = (without_sentinels(table.numbers(column.name)) * (column.to_si or dem_unit_m))[row]
+    elif np.nan_to_num(xyz[:, 2]).any():
+        crest_m = xyz[:, 2] * dem_unit_m
+    else:
+        raise InputError(
+            f"{table.source}: no crest among {ids.preview(table.names, 30)}. Add a column crest_m, of elevations, or "
+            "height_m, above the ground."
+        )
+    above_ground = crest is None and height is not None
+    if (wrong := ~np.isfinite(crest_m) | (above_ground & ~((crest_m >= 0) & (crest_m < _TALLEST_M)))).any():
+        remedy = (
+            f"Give a height from 0 to {_TALLEST_M:g} m; name elevations crest_m." if above_ground else "Fill it in."
+        )
+        raise InputError(f"{table.place(row[wrong.argmax()])}: the levee has no usable crest. {remedy}")
+    return Levees(Shapes(shapely.points(xyz[:, :2]), shapes.crs, table.source), line, row, crest_m, above_ground)

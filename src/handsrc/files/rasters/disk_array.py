@@ -1,0 +1,71 @@
+"""Arrays larger than memory: numpy's own files, mapped."""
+
+import contextlib
+import io
+import math
+import mmap
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.lib import format as npy
+
+_HEADER_BYTES = 128  # whatever the shape
+_RELEASE_EVERY_S = 0.5  # in which a few hundred MB can be touched; more often, pages are only fetched again
+
+
+def _header(shape: tuple[int, ...]) -> bytes:
+    stream = io.BytesIO()
+    npy.write_array_header_1_0(stream, {"descr": "<f4", "fortran_order": False, "shape": shape})
+    assert stream.tell() == _HEADER_BYTES
+    return stream.getvalue()
+
+
+class DiskArray:
+    """Of float32."""
+
+    def __init__(self, path: Path, writable: bool = False) -> None:
+        with path.open("r+b" if writable else "rb") as stream:
+            npy.read_magic(stream)
+            shape, _, _ = npy.read_array_header_1_0(stream)
+            self._mapped = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_WRITE if writable else mmap.ACCESS_READ)
+        self._released = time.monotonic()
+        self.values = np.frombuffer(self._mapped, "<f4", math.prod(shape), _HEADER_BYTES).reshape(shape)
+
+    @classmethod
+    def zeros(cls, path: Path, shape: tuple[int, ...]) -> "DiskArray":
+        """The space is taken at once, since a full disk would kill the process at a write to the mapping."""
+        size = _HEADER_BYTES + 4 * math.prod(shape)
+        with path.open("wb") as stream:
+            stream.write(_header(shape))
+            stream.truncate(size)
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(stream.fileno(), 0, size)
+        return cls(path, writable=True)
+
+    def release(self) -> None:
+        """Give back the memory of the pages used so far. Their content stays, in the file. Call it often."""
+        if hasattr(mmap, "MADV_DONTNEED") and time.monotonic() > self._released + _RELEASE_EVERY_S:
+            self._released = time.monotonic()
+            self._mapped.madvise(mmap.MADV_DONTNEED)
+
+
+@contextlib.contextmanager
+def row_writer(path: Path, row_shape: tuple[int, ...]) -> Iterator[Callable[[int, np.ndarray], None]]:
+    """Yields a function that writes rows from a given one on, from any thread."""
+    lock, row_bytes = threading.Lock(), 4 * math.prod(row_shape)
+    with path.open("wb") as stream:
+
+        def write(first: int, rows: np.ndarray) -> None:
+            data = np.ascontiguousarray(rows, dtype="<f4")
+            with lock:
+                stream.seek(_HEADER_BYTES + first * row_bytes)
+                stream.write(data.data)
+
+        yield write
+        count = max(stream.seek(0, os.SEEK_END) - _HEADER_BYTES, 0) // row_bytes
+        stream.seek(0)
+        stream.write(_header((count, *row_shape)))

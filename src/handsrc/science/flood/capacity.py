@@ -1,0 +1,34 @@
+"""What each slice of a river can carry at each stage, by the same hydraulics as a reach's table."""
+
+import numpy as np
+
+from handsrc.science.curves.parameters import RoughnessParameters
+from handsrc.science.curves.resistance import GRAVITY, equivalent_n
+from handsrc.science.curves.table import ReachSections
+from handsrc.science.flood.backwater import Capacity
+from handsrc.science.geometry.sums import VOLUME, Geometry
+
+_SLIT_M = 0.01  # the width given to a slice with no wet cell at all, so that the water rises over it
+
+
+def unit_sections(stages_m: np.ndarray, per_metre: np.ndarray, drainage_area_m2: np.ndarray, law: str) -> ReachSections:
+    """Slices, (slices, stages, 4), as reaches 1 m long with a slope of 1. Their flow is then their conveyance."""
+    sums, ones = per_metre.astype(float), np.ones(len(per_metre))
+    empty = sums[:, -1, VOLUME] == 0
+    sums[empty] = _SLIT_M * np.column_stack([np.ones((stages_m.size, 3)), stages_m])
+    return ReachSections(Geometry.of_sums(stages_m, sums), ones, ones, drainage_area_m2, np.arange(ones.size), law)
+
+
+def slice_capacity(sections: ReachSections, parameters: RoughnessParameters, stages_m: np.ndarray) -> Capacity:
+    """`stages_m` are those of the `unit_sections`, after any under HAND zero down to the deepest hidden channel."""
+    columns = sections.block(np.arange(sections.slope.size), parameters).columns
+    area, width = columns["flow_area_m2"], columns["top_width_m"]
+    critical = area * np.sqrt(GRAVITY * area / np.maximum(width, 1e-9))
+    below = ((0, 0), (stages_m.size - area.shape[1], 0))
+    conveyance, critical = (
+        np.pad(np.sqrt(np.maximum.accumulate(np.nan_to_num(flow), axis=1)), below).astype(np.float32)
+        for flow in (columns["discharge_cms"], critical)
+    )
+    overbank = np.median(parameters.overbank, axis=1)
+    n = overbank if sections.law == "manning" else equivalent_n(sections.law, np.ones(()), overbank)
+    return Capacity(stages_m, conveyance, critical, n)

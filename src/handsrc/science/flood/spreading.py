@@ -1,0 +1,173 @@
+"""Spread a river's water surface over the ground that it can get to.
+
+Water moves from the channel between cells that share a side, over no sill above its level, and never uphill. So ground
+that is reached only from downstream, as round the end of a levee, has the level of the place where the water came in.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from handsrc.base.compiled import helper, kernel
+from handsrc.science.flood.heap import drop_least, push
+from handsrc.science.floodplain.stations import LARGER_NODE, SHARE, STATION, Lattice, along, interpolated, square_of
+from handsrc.science.floodplain.wetting import FALLS_AWAY_M
+from handsrc.science.floodplain.workspace import Workspace
+from handsrc.science.terrain.hydraulic_grid import HydraulicGrid, drained_level, low_at, sill_toward
+
+_LIMITED, _FINAL = 1, 2
+_HIGHEST_M = 10_000.0
+_STEPS_PER_M = 2.0**16
+
+
+class RiverSurface(NamedTuple):
+    """The arrays are of one river's nodes, but for `all_levels_m`."""
+
+    spacing_m: float
+    level_m: np.ndarray  # no lower than the datum
+    datum_m: np.ndarray
+    floor_m: np.ndarray
+    mapped: np.ndarray  # where the level is known
+    all_levels_m: np.ndarray
+    outlet_slope: float
+    low_m: float
+    high_m: float
+
+
+class MetCells(NamedTuple):
+    slot: np.ndarray
+    row: np.ndarray
+    column: np.ndarray
+    surface_m: np.ndarray  # the level of its cross-section; -inf beyond the floodplain
+    level_m: np.ndarray  # that the water has got to it with
+    state: np.ndarray
+    ready: np.ndarray  # a stack of cells whose level is final
+    limited: np.ndarray  # those whose level is so far below their cross-section's
+    heap: np.ndarray
+
+
+class WetCells(NamedTuple):
+    row: np.ndarray
+    column: np.ndarray
+    level_m: np.ndarray
+
+
+def spread(
+    grid: HydraulicGrid, surface: RiverSurface, lattice: Lattice, seeds: np.ndarray, workspace: Workspace
+) -> WetCells:
+    """`seeds`, (n, 2), are the channel's cells where there is water, from the mouth up."""
+    rows, columns = ((size - 1) * lattice.step for size in lattice.points.shape[:2])
+    size = rows * columns
+    met = MetCells(
+        slot=workspace.slots(rows, columns),
+        row=workspace.array("row", size, np.int32),
+        column=workspace.array("column", size, np.int32),
+        surface_m=workspace.array("surface", size, np.float32),
+        level_m=workspace.array("level", size, np.float32),
+        state=workspace.array("state", size, np.uint8),
+        ready=workspace.array("ready", size, np.int32),
+        limited=workspace.array("limited", size, np.int32),
+        heap=workspace.array("heap", 4 * size + 1, np.int64),
+    )
+    count = _spread(grid, surface, lattice, seeds, met)
+    row, column, level_m = met.row[:count], met.column[:count], met.level_m[:count]
+    workspace.clear_slots(met.slot, row - lattice.top, column - lattice.left)
+    wet = np.flatnonzero(level_m > -np.inf)
+    return WetCells(row[wet], column[wet], level_m[wet])
+
+
+@helper
+def _surface_at(grid: HydraulicGrid, river: RiverSurface, lattice: Lattice, row: int, column: int) -> float:
+    """-inf beyond the lattice, and where this stretch has no level."""
+    i, j, down, right = square_of(lattice, row, column)
+    station = interpolated(lattice.points, STATION, i, j, down, right)
+    if station != station:
+        return -np.inf
+    node = station / river.spacing_m
+    if not (
+        river.low_m <= station <= river.high_m and river.mapped[min(max(int(node + 0.5), 0), river.mapped.size - 1)]
+    ):
+        return -np.inf
+    past_mouth_m = min(station, 0.0) * river.outlet_slope
+    level = along(river.level_m, node)
+    stage = level - along(river.datum_m, node)
+
+    # Toward a larger river, a tributary's water comes down to that river's level.
+    lowered = 0.0
+    for corner in range(4):
+        below, beside = corner // 2, corner % 2
+        others = 1 - lattice.points[i + below, j + beside, SHARE]
+        if others > 1e-3:
+            above = level - along(river.all_levels_m, lattice.points[i + below, j + beside, LARGER_NODE])
+            lowered += (down if below else 1 - down) * (right if beside else 1 - right) * others * max(above, 0.0)
+    # Water that runs off downhill thins out, and ends where the ground is twice the stage under the bed.
+    fallen = along(river.floor_m, node) + past_mouth_m - FALLS_AWAY_M - drained_level(grid, row, column)
+    return level + past_mouth_m - max(lowered, 2 * fallen - stage)
+
+
+@helper
+def _place_of(
+    grid: HydraulicGrid, river: RiverSurface, lattice: Lattice, met: MetCells, count: int, row: int, column: int
+) -> int:
+    """A cell's place in `met`, which is `count` if it is new; -1 outside the window."""
+    down, right = row - lattice.top, column - lattice.left
+    if not (0 <= down < met.slot.shape[0] and 0 <= right < met.slot.shape[1]):
+        return -1
+    if met.slot[down, right] == 0:
+        met.slot[down, right], met.row[count], met.column[count] = count + 1, row, column
+        met.surface_m[count] = _surface_at(grid, river, lattice, row, column)
+        met.level_m[count], met.state[count] = -np.inf, 0
+    return met.slot[down, right] - 1
+
+
+@helper
+def _key(level_m: float, cell: int) -> int:
+    return (int((_HIGHEST_M - level_m) * _STEPS_PER_M) << 32) | cell
+
+
+@kernel
+def _spread(grid: HydraulicGrid, river: RiverSurface, lattice: Lattice, seeds: np.ndarray, met: MetCells) -> int:
+    """A cell that gets its section's full level is final at once. The few others wait, and are taken highest first."""
+    count = ready = limited = waiting = 0
+    for seed in range(seeds.shape[0]):
+        row, column = seeds[seed, 0], seeds[seed, 1]
+        cell = _place_of(grid, river, lattice, met, count, row, column) if low_at(grid, row, column) < np.inf else -1
+        count += cell == count
+        if cell >= 0 and met.state[cell] != _FINAL and met.surface_m[cell] > low_at(grid, row, column):
+            met.level_m[cell], met.state[cell], met.ready[ready] = met.surface_m[cell], _FINAL, cell
+            ready += 1
+    while True:
+        if ready:
+            ready -= 1
+            cell = met.ready[ready]
+        else:
+            for cell in met.limited[:limited]:
+                if met.state[cell] != _FINAL:
+                    met.state[cell] = 0
+                    waiting = push(met.heap, waiting, _key(met.level_m[cell], cell))
+            limited = 0
+            if not waiting:
+                return count
+            cell = met.heap[0] & 0xFFFFFFFF
+            waiting = drop_least(met.heap, waiting)
+            if met.state[cell] == _FINAL:
+                continue
+            met.state[cell] = _FINAL
+        for side in range(4):
+            down, right = (0, 0, -1, 1)[side], (-1, 1, 0, 0)[side]
+            row, column = met.row[cell] + down, met.column[cell] + right
+            if not low_at(grid, row, column) < met.level_m[cell]:
+                continue
+            beside = _place_of(grid, river, lattice, met, count, row, column)
+            count += beside == count
+            if beside < 0 or met.state[beside] == _FINAL or not met.surface_m[beside] > -np.inf:
+                continue
+            level = min(met.level_m[cell], met.surface_m[beside])
+            if level > max(met.level_m[beside], sill_toward(grid, met.row[cell], met.column[cell], down, right)):
+                met.level_m[beside] = level
+                if level == met.surface_m[beside]:
+                    met.state[beside], met.ready[ready] = _FINAL, beside
+                    ready += 1
+                elif met.state[beside] != _LIMITED:
+                    met.state[beside], met.limited[limited] = _LIMITED, beside
+                    limited += 1

@@ -1,0 +1,36 @@
+"""Bridges and roads that a DEM shows across a stream. Their openings are unknown, so they hold no water back."""
+
+import numpy as np
+
+from handsrc.base.compiled import helper, kernel
+from handsrc.science.floodplain.stations import DISTANCE, LATTICE_M, Lattice, nearest, square_of, upstream_step
+from handsrc.science.floodplain.wetting import Cells, Stretch, slot_of
+from handsrc.science.terrain.hydraulic_grid import HydraulicGrid
+
+_SKEW = 0.7  # a road is taken to cross within 35 degrees of square
+_WIDTHS_M = (20.0, 45.0, 100.0)  # of the embankments of a lane, a road and a motorway
+
+
+@helper
+def to_bridge_m(stretch: Stretch, station_m: float) -> float:
+    return stretch.to_bridge_m[min(max(int(station_m / stretch.spacing_m + 0.5), 0), stretch.to_bridge_m.size - 1)]
+
+
+@kernel
+def without_embankments(
+    grid: HydraulicGrid, stretch: Stretch, lattice: Lattice, cells: Cells, open_m: np.ndarray
+) -> int:
+    """Near a bridge, lower each wetting stage in `open_m` to that of the ground both up- and downstream."""
+    for cell in range(open_m.size):
+        row, column = cells.row[cell], cells.column[cell]
+        i, j, _, _ = square_of(lattice, row, column)
+        if to_bridge_m(stretch, cells.station_m[cell]) > _SKEW * (lattice.points[i, j, DISTANCE] + LATTICE_M):
+            continue
+        down, right = upstream_step(grid, lattice, row, column)
+        for width_m in _WIDTHS_M:
+            steps = max(width_m / grid.width_m, 1.0)
+            above = slot_of(cells, lattice, row + nearest(steps * down), column + nearest(steps * right))
+            below = slot_of(cells, lattice, row - nearest(steps * down), column - nearest(steps * right))
+            if above >= 0 and below >= 0 and cells.wetting_m[cell] < np.inf:
+                open_m[cell] = min(open_m[cell], max(cells.wetting_m[above], cells.wetting_m[below]))
+    return 0

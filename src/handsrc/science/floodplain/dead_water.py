@@ -1,0 +1,77 @@
+"""The stage at which each cell starts to carry flow.
+
+Flow cannot turn sharply. A cell carries it only if water can come to it from upstream, and leave it downstream,
+widening or narrowing by no more than one in EXPANSION. Side valleys, pits and the lee of an embankment are dead.
+"""
+
+import numpy as np
+
+from handsrc.base.compiled import kernel
+from handsrc.science.floodplain.bridges import to_bridge_m
+from handsrc.science.floodplain.stations import Lattice, nearest, upstream_step
+from handsrc.science.floodplain.wetting import UTMOST_FLOOD, Cells, Stretch, slot_of
+from handsrc.science.terrain.hydraulic_grid import HydraulicGrid, low_at
+
+EXPANSION = 2  # the HEC-RAS Hydraulic Reference Manual gives 1 for contractions, and 1 to 4 for expansions
+
+
+def conveying_stages_m(
+    grid: HydraulicGrid, stretch: Stretch, seeds: np.ndarray, lattice: Lattice, cells: Cells, open_m: np.ndarray
+) -> np.ndarray:
+    """From each cell's wetting stage without embankments, `open_m`; inf for those that are never wet.
+
+    Above the utmost flood it hardly matters, and a cell carries flow once it is wet.
+    """
+    utmost_m = np.float32(UTMOST_FLOOD * stretch.flood_stage_m.max())
+    wet = np.flatnonzero(open_m < utmost_m)
+    stations_m = cells.station_m[wet]
+    scale = (2**16 - 1) / max(np.ptp(stations_m), 1) if wet.size else 1
+    ranks = ((stations_m - stations_m.min(initial=np.inf)) * (0.999 * scale)).astype(np.uint16)  # which sort fastest
+    upward = wet[np.argsort(ranks, kind="stable")]
+    stages_m = np.full((2, open_m.size), np.inf, dtype=np.float32)
+    for way, order, found in ((-1, upward, stages_m[0]), (1, upward[::-1].copy(), stages_m[1])):
+        _sweep(grid, stretch, seeds, lattice, cells, open_m, order, way, found)
+    return np.maximum(open_m, np.minimum(stages_m.max(axis=0), utmost_m))
+
+
+@kernel
+def _sweep(
+    grid: HydraulicGrid,
+    stretch: Stretch,
+    seeds: np.ndarray,
+    lattice: Lattice,
+    cells: Cells,
+    open_m: np.ndarray,
+    order: np.ndarray,
+    way: int,
+    found: np.ndarray,
+) -> int:
+    """The stage at which each cell is open toward upstream (`way` 1) or downstream (-1). Those are first in `order`."""
+    for seed in range(seeds.shape[0]):
+        cell = slot_of(cells, lattice, seeds[seed, 0], seeds[seed, 1])
+        if cell >= 0:
+            found[cell] = 0.0 if to_bridge_m(stretch, cells.station_m[cell]) == 0 else cells.wetting_m[cell]
+    margin_m = (EXPANSION + 1) * max(grid.width_m, grid.height_m)
+    end_m = min(stretch.high_m, stretch.length_m) if way > 0 else max(stretch.low_m, 0.0)
+    for cell in order:
+        row, column, station = cells.row[cell], cells.column[cell], cells.station_m[cell]
+        under_bridge = to_bridge_m(stretch, station) == 0
+        own = 0.0 if under_bridge else open_m[cell]
+        down, right = upstream_step(grid, lattice, row, column)
+        down, right = way * down, way * right
+        lowest = 0.0 if way * (end_m - station) < margin_m else found[cell]
+        for turn in (0, -1, 1):
+            if lowest <= own:
+                break
+            far_down, far_right = EXPANSION * down + turn * right, EXPANSION * right - turn * down
+            far_row, far_column = row + nearest(far_down), column + nearest(far_right)
+            far = slot_of(cells, lattice, far_row, far_column)
+            stage = found[far] if far >= 0 else np.inf if low_at(grid, far_row, far_column) < np.inf else 0.0
+            for step in range(1, EXPANSION):
+                part = step / EXPANSION
+                between = slot_of(cells, lattice, row + nearest(part * far_down), column + nearest(part * far_right))
+                if between >= 0 and not under_bridge and to_bridge_m(stretch, cells.station_m[between]) > 0:
+                    stage = max(stage, open_m[between])
+            lowest = min(lowest, stage)
+        found[cell] = max(lowest, own)
+    return 0

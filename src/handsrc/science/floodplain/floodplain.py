@@ -1,0 +1,186 @@
+"""Work out the floodplain of one stretch of a river. Its cost follows that floodplain, not the DEM."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from handsrc.science.floodplain.bridges import without_embankments
+from handsrc.science.floodplain.dead_water import conveying_stages_m
+from handsrc.science.floodplain.slices import bin_slices
+from handsrc.science.floodplain.stations import DISTANCE, LATTICE_M, STATION, Guides, Lattice, guide_points
+from handsrc.science.floodplain.wetting import BUCKETS_PER_M, Buckets, Cells, Stretch, find_wetting_stages
+from handsrc.science.floodplain.workspace import Workspace
+from handsrc.science.network.attributes import bankfull_width_m
+from handsrc.science.rivers.datum import slope_between
+from handsrc.science.rivers.profiles import BACKWATER_FALL_M
+from handsrc.science.rivers.river import River, rare_flood_stage_m
+from handsrc.science.terrain.hydraulic_grid import HydraulicGrid
+
+_STRETCH_M = 12_000.0  # bounds the memory; stretches overlap, and so hardly show in the result
+_OVERLAP_M = 2_000.0
+_HALF_WIDTH_AT_1_KM2_M = 2_000.0  # ample: it is there to bound the cost on a plain
+_HALF_WIDTH_EXPONENT = 0.2
+_WIDEST_HALF_M = 7_000.0  # as NOAA buffers its level paths
+_FLOODPLAIN_WIDTHS = 60.0  # channel widths: a judgement, several times a meander belt
+_BLUR_WIDTHS = 3.0  # channel widths; a section cannot turn more sharply
+_MOST_BLUR_M = 300.0
+_PAST_MOUTH_M = 50.0  # of a tributary, for a junction at an angle
+
+
+@dataclass(frozen=True)
+class StretchPlan:
+    river: int
+    first_slice: int
+    end_slice: int
+
+
+@dataclass(frozen=True)
+class Floodplain:
+    stretch: Stretch
+    cells: Cells  # valid until the workspace is next used
+    count: int
+    lattice: Lattice  # cut to the floodplain
+    bins: np.ndarray  # (slices, stages, 4), in cells' areas
+    rim_m: np.ndarray  # (slices, stages)
+
+
+def plan_stretches(river: int, edges_m: np.ndarray) -> list[StretchPlan]:
+    cuts = np.linspace(0, edges_m[-1], max(math.ceil(edges_m[-1] / _STRETCH_M), 1) + 1)[1:-1]
+    slices = np.unique(np.r_[0, np.searchsorted(edges_m, cuts), edges_m.size - 1]).tolist()
+    return [StretchPlan(river, first, end) for first, end in pairwise(slices)]
+
+
+def outlet_slope(river: River) -> float:
+    return slope_between(river.nodes_m, river.datum.stepless_m, 0, 0, BACKWATER_FALL_M)
+
+
+def _to_bridge_m(river: River) -> np.ndarray:
+    bridges_m = np.r_[-1e9, river.nodes_m[river.datum.blocked], 1e9]
+    above = np.searchsorted(bridges_m, river.nodes_m)
+    return np.minimum(bridges_m[above] - river.nodes_m, river.nodes_m - bridges_m[above - 1])
+
+
+def _stretch(
+    grid: HydraulicGrid, river: River, number: int, low_m: float, high_m: float, top_stage_m: float
+) -> Stretch:
+    area_km2 = max(river.area_m2[river.reach_at(np.array(low_m))] / 1e6, 1)
+    half_width_m = min(_HALF_WIDTH_AT_1_KM2_M * area_km2**_HALF_WIDTH_EXPONENT, _WIDEST_HALF_M)
+    past_mouth_m = half_width_m if river.leaves_dem else _PAST_MOUTH_M if river.parent >= 0 else grid.width_m / 2
+    area_m2 = np.maximum(river.area_m2[river.reach_at(river.nodes_m)], 1e6)
+    return Stretch(
+        river=number,
+        spacing_m=float(river.nodes_m[1]),
+        length_m=river.line.length_m,
+        datum_m=river.datum.elevation_m,
+        floor_m=river.datum.floor_m,
+        to_bridge_m=_to_bridge_m(river),
+        flood_stage_m=rare_flood_stage_m(area_m2),
+        usual_width_m=np.maximum(_FLOODPLAIN_WIDTHS * bankfull_width_m(area_m2), 5 * grid.width_m),
+        outlet_slope=outlet_slope(river) if river.leaves_dem else 0.0,
+        low_m=float(low_m - _OVERLAP_M if low_m > 0 else -past_mouth_m),
+        high_m=float(high_m + _OVERLAP_M),
+        half_width_m=float(half_width_m),
+        top_stage_m=float(top_stage_m),
+    )
+
+
+def _blur_m(grid: HydraulicGrid, area_m2: float) -> float:
+    by_width_m = min(_BLUR_WIDTHS * float(bankfull_width_m(np.array(area_m2))), _MOST_BLUR_M)
+    return max(by_width_m, LATTICE_M, grid.width_m, grid.height_m)
+
+
+def _guides(
+    grid: HydraulicGrid,
+    rivers: Sequence[River],
+    first_node: np.ndarray,
+    number: int,
+    area_m2: float,
+    bounds: np.ndarray,
+) -> Guides:
+    """`bounds` is the least and the greatest position that they may have."""
+    river, blur_m = rivers[number], _blur_m(grid, area_m2)
+    parts = [guide_points(river.line, blur_m / 2)]
+    for _ in range(2):
+        if river.parent < 0:
+            parts.append(np.empty((0, 4)))
+            continue
+        first, river = first_node[river.parent], rivers[river.parent]
+        stations_m = np.arange(0, river.line.length_m + 1e-9, _blur_m(grid, river.area_m2[-1]))
+        nodes = first + stations_m / river.nodes_m[1]
+        parts.append(np.column_stack([river.line.at(stations_m), nodes, np.zeros(nodes.size)]))
+    parts = [part[((part[:, :2] >= bounds[0]) & (part[:, :2] <= bounds[1])).all(axis=1)] for part in parts]
+    return Guides(
+        np.ascontiguousarray(np.concatenate(parts).T, dtype=np.float32),
+        np.cumsum([len(part) for part in parts]),
+        blur_m,
+    )
+
+
+def _window(grid: HydraulicGrid, bounds: np.ndarray) -> Lattice:
+    """An empty lattice over these positions."""
+    step = max(round(LATTICE_M / max(grid.width_m, grid.height_m)), 2)
+    cells = np.clip(bounds[:, ::-1] // (grid.height_m, grid.width_m), 0, np.array(grid.cells.shape[:2]) - 1)
+    first, last = cells.astype(int) // step
+    return Lattice(
+        int(first[0] * step), int(first[1] * step), step, np.full((*(last - first + 2), 4), np.nan, np.float32)
+    )
+
+
+def _cropped(lattice: Lattice) -> Lattice:
+    filled = ~np.isnan(lattice.points[..., STATION])
+    rows, columns = np.flatnonzero(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0))
+    if not rows.size:
+        rows = columns = np.arange(2)
+    points = lattice.points[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1, :DISTANCE]
+    top, left = lattice.top + int(rows[0]) * lattice.step, lattice.left + int(columns[0]) * lattice.step
+    return Lattice(top, left, lattice.step, np.ascontiguousarray(points))
+
+
+def find_floodplain(
+    grid: HydraulicGrid,
+    drains_to: np.ndarray,
+    rivers: Sequence[River],
+    first_node: np.ndarray,
+    number: int,
+    edges_m: np.ndarray,
+    stages_m: np.ndarray,
+    top_stage_m: float,
+    workspace: Workspace,
+) -> Floodplain:
+    """Of the slices between `edges_m` on one of the `rivers`, whose nodes are numbered on from `first_node`."""
+    river = rivers[number]
+    stretch = _stretch(grid, river, number, edges_m[0], edges_m[-1], top_stage_m)
+    nodes = (river.nodes_m >= stretch.low_m) & (river.nodes_m <= stretch.high_m)
+    seeds, line = river.seeds[nodes].reshape(-1, 2), river.line.at(river.nodes_m[nodes])
+    bounds = np.array([line.min(axis=0) - stretch.half_width_m, line.max(axis=0) + stretch.half_width_m])
+    guides = _guides(grid, rivers, first_node, number, river.area_m2[river.reach_at(edges_m[-1])], bounds)
+    lattice = _window(grid, bounds)
+
+    rows, columns = ((size - 1) * lattice.step for size in lattice.points.shape[:2])
+    size = rows * columns
+    cells = Cells(
+        slot=workspace.slots(rows, columns),
+        row=workspace.array("row", size, np.int32),
+        column=workspace.array("column", size, np.int32),
+        station_m=workspace.array("station", size, np.float32),
+        datum_m=workspace.array("datum", size, np.float32),
+        height_m=workspace.array("height", size, np.float32),
+        wetting_m=workspace.array("wetting", size, np.float32),
+        direct=workspace.array("direct", size, np.bool_),
+        own=workspace.array("own", size, np.bool_),
+    )
+    first = np.full(int(top_stage_m * BUCKETS_PER_M) + 2, -1, dtype=np.int32)
+    buckets = Buckets(first, *(workspace.array(name, 3 * size, np.int32) for name in ("cell", "following")))
+    count = find_wetting_stages(grid, drains_to, stretch, seeds, guides, lattice, cells, buckets)
+    open_m = cells.wetting_m[:count].copy()
+    if river.datum.blocked.any():
+        without_embankments(grid, stretch, lattice, cells, open_m)
+    conveying_m = conveying_stages_m(grid, stretch, seeds, lattice, cells, open_m)
+    workspace.clear_slots(cells.slot, cells.row[:count] - lattice.top, cells.column[:count] - lattice.left)
+
+    bins, rim_m = np.zeros((edges_m.size - 1, stages_m.size, 4)), np.zeros((edges_m.size - 1, stages_m.size))
+    bin_slices(grid, stretch, lattice, cells, open_m, conveying_m, edges_m, stages_m, bins, rim_m)
+    return Floodplain(stretch, cells, count, _cropped(lattice), bins, rim_m)

@@ -1,0 +1,135 @@
+"""Give ground beside a river a station, which stands for the cross-section that it lies on.
+
+It is the mean station of the line's points, weighted by inverse distance to the sixth power. Near the line that is
+the nearest point. Further off it blurs in proportion, so sections follow the valley rather than each meander, and
+never cross. It is smooth, and so is worked out on a lattice and interpolated.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from handsrc.base.compiled import helper, vector_helper
+from handsrc.science.rivers.bed import Line
+from handsrc.science.terrain.hydraulic_grid import HydraulicGrid
+
+STATION, LARGER_NODE, SHARE, DISTANCE = range(4)
+"""What a lattice point holds: its station; its place among all rivers' nodes on the nearest river that this one
+flows into; how far it is this river's rather than that one's, from 0 to 1; and its distance from the line."""
+X, Y, VALUE, OFF_LINE = range(4)
+"""The rows of guide points. OFF_LINE is 0 on the line, and vast on its extensions."""
+LATTICE_M = 40.0
+_EXTENSION_M = 1000.0
+_VAST = 1e30
+
+
+class Guides(NamedTuple):
+    """Points along a river, and along the two that it flows into. VALUE is its station, and their node."""
+
+    points: np.ndarray  # (4, points), float32
+    ends: np.ndarray  # (3,): where those of each river end
+    blur_m: float  # the least distance that counts
+
+
+class Lattice(NamedTuple):
+    top: int  # the cell of the first point
+    left: int
+    step: int  # cells from one point to the next
+    points: np.ndarray  # (rows, columns, 3 or 4); NaN beyond the river's floodplain
+
+
+def guide_points(line: Line, spacing_m: float) -> np.ndarray:
+    """(points, 4): the line, carried straight on past both ends so that stations are not drawn toward its middle."""
+    count = max(round(line.length_m / spacing_m), 1)
+    stations_m = np.linspace(0, line.length_m, count + 1)
+    points = line.at(stations_m)
+    spacing_m = max(line.length_m / count, spacing_m / 2)
+    beyond_m = spacing_m * np.arange(1, int(min(_EXTENSION_M, line.length_m + 200) / spacing_m) + 1)
+    parts = [np.column_stack([points, stations_m, np.zeros(count + 1)])]
+    for end, way in ((0, -1), (-1, 1)):
+        onward = points[end] + way * beyond_m[:, None] * line.upstream_at(stations_m[[end]], 200.0)
+        near = points[np.hypot(*(points - points[end]).T) < 2 * _EXTENSION_M]
+        clear_m = np.hypot(*(onward[:, None] - near).transpose(2, 0, 1)).min(axis=1)
+        kept = np.logical_and.accumulate(clear_m > 0.7 * beyond_m)  # until it would come back to the river
+        parts.append(np.column_stack([onward, stations_m[end] + way * beyond_m, np.full(beyond_m.size, _VAST)])[kept])
+    return np.concatenate(parts)
+
+
+@vector_helper
+def _weighted(guides: Guides, first: int, end: int, x: float, y: float) -> tuple:
+    """The mean VALUE of some guide points, and the squared distance to the nearest that is on the line."""
+    if first == end:
+        return 0.0, _VAST
+    points, at_x, at_y, blur = guides.points, np.float32(x), np.float32(y), np.float32(guides.blur_m**2)
+    total, summed, nearest, base = np.float32(0), np.float32(0), np.float32(_VAST), points[VALUE, first]
+    for i in range(np.uint64(first), np.uint64(end)):
+        across, down = points[X, i] - at_x, points[Y, i] - at_y
+        squared = across * across + down * down
+        closeness = blur / (squared + blur)
+        weight = closeness * closeness * closeness
+        total, summed = total + weight, summed + weight * (points[VALUE, i] - base)
+        nearest = min(nearest, squared + points[OFF_LINE, i])
+    return np.float64(base) + summed / total, np.float64(nearest)
+
+
+@helper
+def fill_point(lattice: Lattice, guides: Guides, i: int, j: int, width_m: float, height_m: float) -> None:
+    if lattice.points[i, j, STATION] == lattice.points[i, j, STATION]:
+        return
+    x, y = (lattice.left + j * lattice.step + 0.5) * width_m, (lattice.top + i * lattice.step + 0.5) * height_m
+    station, own = _weighted(guides, 0, guides.ends[0], x, y)
+    node, other = _weighted(guides, guides.ends[0], guides.ends[1], x, y)
+    further_node, further = _weighted(guides, guides.ends[1], guides.ends[2], x, y)
+    if further < other:
+        node, other = further_node, further
+    lattice.points[i, j, STATION], lattice.points[i, j, DISTANCE] = station, np.sqrt(own)
+    lattice.points[i, j, LARGER_NODE] = node
+    lattice.points[i, j, SHARE] = 1 / (1 + ((own + guides.blur_m**2) / (other + guides.blur_m**2)) ** 2)
+
+
+@helper
+def square_of(lattice: Lattice, row: int, column: int) -> tuple:
+    """The lattice point above and left of a cell, and the cell's fractions of the way to the next ones."""
+    step, down, right = np.uint32(lattice.step), np.uint32(row - lattice.top), np.uint32(column - lattice.left)
+    i, j = down // step, right // step
+    return np.int64(i), np.int64(j), (down - i * step) / step, (right - j * step) / step
+
+
+@helper
+def interpolated(points: np.ndarray, field: int, i: int, j: int, down: float, right: float) -> float:
+    top, bottom, left, next_ = np.uint64(i), np.uint64(i + 1), np.uint64(j), np.uint64(j + 1)
+    upper = points[top, left, field] + right * (points[top, next_, field] - points[top, left, field])
+    lower = points[bottom, left, field] + right * (points[bottom, next_, field] - points[bottom, left, field])
+    return upper + down * (lower - upper)
+
+
+@helper
+def along(values: np.ndarray, place: float) -> float:
+    """Interpolate between nodes, at a fractional place among them. Beyond the ends it holds."""
+    place = min(max(place, 0.0), values.size - 1.0)
+    node = min(int(place), values.size - 2)
+    return values[np.uint64(node)] + (place - node) * (values[np.uint64(node + 1)] - values[np.uint64(node)])
+
+
+@helper
+def station_gradient(grid: HydraulicGrid, lattice: Lattice, row: int, column: int) -> tuple[float, float]:
+    """Metres of station for each metre down, and right."""
+    i, j, down, right = square_of(lattice, row, column)
+    points = lattice.points
+    by_row = interpolated(points, STATION, i, j, 1.0, right) - interpolated(points, STATION, i, j, 0.0, right)
+    by_column = interpolated(points, STATION, i, j, down, 1.0) - interpolated(points, STATION, i, j, down, 0.0)
+    return by_row / (lattice.step * grid.height_m), by_column / (lattice.step * grid.width_m)
+
+
+@helper
+def upstream_step(grid: HydraulicGrid, lattice: Lattice, row: int, column: int) -> tuple[float, float]:
+    """The rows down and columns right of a step of one cell upstream."""
+    down, right = station_gradient(grid, lattice, row, column)
+    down, right = down / grid.height_m, right / grid.width_m
+    per_size = 1 / max(np.sqrt(down * down + right * right), 1e-12)
+    return down * per_size, right * per_size
+
+
+@helper
+def nearest(cells: float) -> int:
+    return int(np.floor(cells + 0.5))

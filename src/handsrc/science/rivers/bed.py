@@ -1,0 +1,128 @@
+"""Find the bed beside a line, which may miss the DEM's channel by some tens of metres."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from handsrc.base.compiled import helper, kernel
+from handsrc.science.terrain.hydraulic_grid import LOW, HydraulicGrid, low_at
+
+_BANK_M = 0.5  # the search climbs no higher above the line, so it never crosses a levee or the rim of a pit
+_WIDEST_M = 1000.0
+_OFF_CHANNEL_M = 40.0  # how far a mapped line may lie from the DEM's channel; at least two cells
+
+
+@dataclass(frozen=True)
+class Line:
+    """From the mouth upstream."""
+
+    points: np.ndarray  # (points, 2)
+    stations_m: np.ndarray
+
+    @classmethod
+    def through(cls, points: np.ndarray) -> "Line":
+        return cls(points, np.r_[0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
+
+    @classmethod
+    def of_reaches(cls, shapes: np.ndarray) -> "Line":
+        """From shapes that run downstream, listed from the mouth up."""
+        return cls.through(shapely.get_coordinates(shapes[::-1])[::-1])
+
+    @property
+    def length_m(self) -> float:
+        return float(self.stations_m[-1])
+
+    def at(self, stations_m: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.interp(stations_m, self.stations_m, axis) for axis in self.points.T])
+
+    def upstream_at(self, stations_m: np.ndarray, over_m: float) -> np.ndarray:
+        """(stations, 2) unit vectors, from the chord over this distance either way."""
+        chord = self.at(stations_m + over_m) - self.at(stations_m - over_m)
+        size = np.hypot(*chord.T)[:, None]
+        return np.where(size > 0, chord / np.maximum(size, 1e-9), (1.0, 0.0))
+
+
+@dataclass(frozen=True)
+class Bed:
+    """An entry for each station asked for."""
+
+    cells: np.ndarray  # (stations, 2, 2): the row and column under the line, and of the lowest ground beside it
+    elevation_m: np.ndarray  # of that lowest ground; NaN off the DEM
+    stations_m: np.ndarray  # of its cell's centre
+    under_line_m: np.ndarray  # the elevation of the line's own cell
+
+
+def off_channel_m(grid: HydraulicGrid) -> float:
+    return max(_OFF_CHANNEL_M, 2 * max(grid.width_m, grid.height_m) * grid.per_routing_cell)
+
+
+def at_edge(grid: HydraulicGrid, point: np.ndarray) -> bool:
+    """Whether the DEM ends near this point."""
+    angles = np.linspace(0, 2 * np.pi, 8, endpoint=False)
+    ring = point + 2 * off_channel_m(grid) * np.column_stack([np.cos(angles), np.sin(angles)])
+    cells = np.floor(ring / (grid.width_m, grid.height_m)).astype(int).tolist()
+    return any(np.isnan(low_at(grid, row, column)) for column, row in cells)
+
+
+def find_bed(grid: HydraulicGrid, line: Line, stations_m: np.ndarray) -> Bed:
+    search_m = off_channel_m(grid)
+    points, upstream = line.at(stations_m), line.upstream_at(stations_m, search_m)
+    cells, elevation_m = np.zeros((stations_m.size, 2, 2), dtype=np.int32), np.full(stations_m.size, np.nan)
+    _lowest_across(grid, points, upstream, float(search_m), cells, elevation_m)
+    centres = (cells[:, 1, ::-1] + 0.5) * (grid.width_m, grid.height_m)
+    centres_m = np.minimum(stations_m, line.length_m) + ((centres - points) * upstream).sum(axis=1)
+    return Bed(cells, elevation_m, centres_m, under_line_m=grid.cells[cells[:, 0, 0], cells[:, 0, 1], LOW])
+
+
+def channel_widths_m(grid: HydraulicGrid, line: Line, bed: Bed) -> np.ndarray:
+    """At each station: the unbroken width of the ground that lies within half a metre of the bed."""
+    widths_m = np.full(bed.stations_m.size, np.nan)
+    _widths(grid, bed.cells, line.upstream_at(bed.stations_m, _WIDEST_M / 10), widths_m)
+    return widths_m
+
+
+@helper
+def _cell_across(grid: HydraulicGrid, x: float, y: float, upstream: np.ndarray, i: int, across_m: float) -> tuple:
+    row = np.floor((y + upstream[i, 0] * across_m) / grid.height_m)
+    column = np.floor((x - upstream[i, 1] * across_m) / grid.width_m)
+    return int(row), int(column)
+
+
+@kernel
+def _lowest_across(
+    grid: HydraulicGrid, points: np.ndarray, upstream: np.ndarray, search_m: float, cells: np.ndarray, bed_m: np.ndarray
+) -> int:
+    step_m = min(grid.width_m, grid.height_m) / 2
+    for i in range(points.shape[0]):
+        x, y = points[i, 0], points[i, 1]
+        row, column = _cell_across(grid, x, y, upstream, i, 0.0)
+        row, column = min(max(row, 0), grid.cells.shape[0] - 1), min(max(column, 0), grid.cells.shape[1] - 1)
+        under_line = low_at(grid, row, column)
+        cells[i, 0, 0], cells[i, 0, 1], cells[i, 1, 0], cells[i, 1, 1], bed_m[i] = row, column, row, column, under_line
+        for side in (-1, 1):
+            for step in range(1, int(search_m / step_m) + 1):
+                row, column = _cell_across(grid, x, y, upstream, i, side * step * step_m)
+                ground = low_at(grid, row, column)
+                if not ground <= min(under_line, bed_m[i] + _BANK_M) + _BANK_M:
+                    break
+                if ground < bed_m[i]:
+                    cells[i, 1, 0], cells[i, 1, 1], bed_m[i] = row, column, ground
+    return 0
+
+
+@kernel
+def _widths(grid: HydraulicGrid, cells: np.ndarray, upstream: np.ndarray, widths_m: np.ndarray) -> int:
+    step_m = min(grid.width_m, grid.height_m) / 2
+    for i in range(cells.shape[0]):
+        bed = low_at(grid, cells[i, 1, 0], cells[i, 1, 1])
+        x, y, steps = (cells[i, 1, 1] + 0.5) * grid.width_m, (cells[i, 1, 0] + 0.5) * grid.height_m, 1
+        for side in (-1, 1):
+            for step in range(1, int(_WIDEST_M / 2 / step_m)):
+                row, column = _cell_across(grid, x, y, upstream, i, side * step * step_m)
+                if not low_at(grid, row, column) <= bed + _BANK_M:
+                    break
+                steps += 1
+        if bed == bed:
+            widths_m[i] = steps * step_m
+    return 0

@@ -1,0 +1,111 @@
+"""Give each level path its nodes, its datum and its place on the river that it joins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from handsrc.science.rivers.bed import Line, at_edge, find_bed
+from handsrc.science.rivers.datum import Datum, fit_datum
+from handsrc.science.rivers.level_paths import LevelPath, ReachLines, level_paths
+from handsrc.science.rivers.profiles import Profiles
+from handsrc.science.terrain.hydraulic_grid import HydraulicGrid
+
+_CLOSEST_NODES_M = 4.0  # closer ones would only slow the water surface
+_FLOOD_AT_1_KM2_M = 1.5  # five times the usual bankfull depth
+_FLOOD_EXPONENT = 0.25  # a rare flood's flow grows as area ^ 0.6, and depth as flow ^ 0.4
+_HIGHEST_FLOOD_M = 18.0  # about the range of the largest rivers
+
+
+@dataclass(frozen=True)
+class River:
+    reaches: np.ndarray  # from the mouth up
+    ends_m: np.ndarray  # (reaches + 1,): the stations between which they lie
+    area_m2: np.ndarray  # (reaches,): what each drains, with a guess at what enters the DEM
+    line: Line
+    nodes_m: np.ndarray  # evenly spaced stations; the last is at or past the head
+    seeds: np.ndarray  # (nodes, 2, 2): the cells from which its water spreads
+    datum: Datum
+    parent: int  # the river that it joins, or -1
+    mouth_m: float  # the station there
+    leaves_dem: bool
+
+    def reach_at(self, stations_m: np.ndarray) -> np.ndarray:
+        """Places in `reaches`."""
+        return np.searchsorted(self.ends_m[1:-1], stations_m, side="right")
+
+
+def rare_flood_stage_m(area_m2: np.ndarray) -> np.ndarray:
+    """A rough figure, for scale only: to share out ground, to skip what no flood reaches, and to smooth slopes."""
+    return np.minimum(_FLOOD_AT_1_KM2_M * np.maximum(area_m2 / 1e6, 1) ** _FLOOD_EXPONENT, _HIGHEST_FLOOD_M)
+
+
+def node_spacing_m(grid: HydraulicGrid) -> float:
+    return max(min(grid.width_m, grid.height_m), _CLOSEST_NODES_M)
+
+
+def find_rivers(grid: HydraulicGrid, lines: ReachLines) -> list[River]:
+    """A river is listed after the one that it joins."""
+    rivers: list[River] = []
+    river_of = np.full(lines.downstream.size + 1, -1)
+    for path in level_paths(grid, lines):
+        parent = int(river_of[lines.downstream[path.reaches[0]]])
+        if river := _river(grid, lines, path, parent, rivers[parent] if parent >= 0 else None):
+            river_of[path.reaches] = len(rivers)
+            rivers.append(river)
+    return rivers
+
+
+def _river(grid: HydraulicGrid, lines: ReachLines, path: LevelPath, parent: int, joined: River | None) -> River | None:
+    """None if no part of it lies on known ground."""
+    chain, spacing_m = path.reaches, node_spacing_m(grid)
+    line = Line.of_reaches(lines.shapes[chain])
+    nodes_m = spacing_m * np.arange(int(line.length_m / spacing_m - 1e-6) + 2)
+    bed = find_bed(grid, line, nodes_m)
+    if np.isnan(bed.elevation_m).all():
+        return None
+    mouth_m = 0.0
+    if joined:
+        (place,) = np.flatnonzero(joined.reaches == lines.downstream[chain[0]])
+        along_m = shapely.line_locate_point(lines.shapes[joined.reaches[place]], shapely.Point(line.points[0]))
+        mouth_m = max(joined.ends_m[place + 1] - along_m, 0)
+    last_points = np.cumsum(shapely.get_num_coordinates(lines.shapes[chain])) - 1
+    return River(
+        reaches=chain,
+        ends_m=np.r_[0, line.stations_m[last_points]],
+        area_m2=path.area_m2,
+        line=line,
+        nodes_m=nodes_m,
+        seeds=bed.cells,
+        datum=fit_datum(nodes_m, bed),
+        parent=parent,
+        mouth_m=float(mouth_m),
+        leaves_dem=parent < 0 and at_edge(grid, line.points[0]),
+    )
+
+
+def join_profiles(rivers: Sequence[River], edges_m: Sequence[np.ndarray], reach_count: int) -> Profiles:
+    """`edges_m` are those of each river's slices."""
+    spacing_m, first_node = float(rivers[0].nodes_m[1]), np.cumsum([0, *(river.nodes_m.size for river in rivers)])
+    first_slice = np.cumsum([0, *(edges.size - 1 for edges in edges_m)])
+    reach_nodes, slices, slice_reach = np.full((reach_count, 2), np.nan), [], []
+    for number, (river, edges) in enumerate(zip(rivers, edges_m, strict=True)):
+        ends = first_node[number] + river.ends_m / spacing_m
+        reach_nodes[river.reaches] = np.column_stack([ends[:-1], ends[1:]])
+        slices.append(first_slice[number] + np.searchsorted(edges[1:-1], river.nodes_m, side="right"))
+        slice_reach.append(river.reaches[river.reach_at((edges[1:] + edges[:-1]) / 2)])
+    mouths = [np.nan if r.parent < 0 else first_node[r.parent] + r.mouth_m / spacing_m for r in rivers]
+    return Profiles(
+        spacing_m=spacing_m,
+        first_node=first_node,
+        mouth_node=np.array(mouths),
+        datum_m=np.concatenate([river.datum.elevation_m for river in rivers]),
+        stepless_m=np.concatenate([river.datum.stepless_m for river in rivers]),
+        floor_m=np.concatenate([river.datum.floor_m for river in rivers]),
+        seeds=np.concatenate([river.seeds for river in rivers]),
+        node_slice=np.concatenate(slices),
+        slice_reach=np.concatenate(slice_reach),
+        slice_length_m=np.concatenate([np.diff(edges) for edges in edges_m]),
+        reach_nodes=reach_nodes,
+    )

@@ -1,0 +1,128 @@
+"""Give every pit its lowest way out to the DEM's rim, by a minimum spanning tree of the passes between basins.
+
+The water is not lifted over a filled hollow. It runs down to the pit and up the way that leads to the pass, and so
+keeps to the deepest ground.
+"""
+
+import numpy as np
+
+from handsrc.base.compiled import helper, kernel
+
+_OUTSIDE = 0  # the basin beyond the rim
+_CELL, _OTHER_CELL, _BASIN, _OTHER_BASIN = range(4)  # the columns of the passes
+_REMEMBERED = 2**16
+_IN_LINE = 1e-7  # of equal passes over a level road, that beside the lowest ground wins
+_LAST_RESORT_M = 1e-4  # of two equal ways out, that over the rim loses, since a river may be entering there
+
+
+def open_hollows(surface_m: np.ndarray, rim: np.ndarray, basin: np.ndarray, downstream: np.ndarray) -> np.ndarray:
+    """Redirect `downstream` in place. Returns the level to which each basin fills, NaN for basin 0."""
+    most, basins = 5 * surface_m.size, int(basin.max()) + 1
+    passes, height_m = np.empty((most, 4), dtype=np.int32), np.empty(most)  # only the pages written take memory
+    count = _find_passes(surface_m, rim, basin, np.zeros(_REMEMBERED, dtype=np.int64), passes, height_m)
+    lowest_first, in_tree = np.argsort(height_m[:count], kind="stable"), np.empty(basins, dtype=np.int64)
+    in_tree = in_tree[: _spanning_tree(passes, lowest_first, np.arange(basins, dtype=np.int32), in_tree)]
+    level_m = np.full(basins, np.nan, dtype=np.float32)
+    first, following = np.full(basins, -1, dtype=np.int32), np.empty(2 * basins, dtype=np.int32)
+    _open(surface_m.ravel(), passes[in_tree], first, following, np.empty(basins, dtype=np.int32), downstream, level_m)
+    return level_m
+
+
+@helper
+def _note(
+    passes: np.ndarray,
+    height_m: np.ndarray,
+    seen: np.ndarray,
+    count: int,
+    cell: int,
+    other_cell: int,
+    basin: int,
+    other: int,
+    pass_m: float,
+) -> int:
+    """Keep a pass, unless a lower one between its basins was seen lately. Returns the new count."""
+    if other < basin:
+        cell, other_cell, basin, other = other_cell, cell, other, basin
+    slot = (np.int64(basin) * 40_503 + other) & (_REMEMBERED - 1)
+    place = seen[slot] - 1
+    if place < 0 or passes[place, _BASIN] != basin or passes[place, _OTHER_BASIN] != other:
+        place, seen[slot], count = count, count + 1, count + 1
+    elif height_m[place] <= pass_m:
+        return count
+    passes[place, _CELL], passes[place, _OTHER_CELL], height_m[place] = cell, other_cell, pass_m
+    passes[place, _BASIN], passes[place, _OTHER_BASIN] = basin, other
+    return count
+
+
+@kernel
+def _find_passes(
+    surface: np.ndarray, rim: np.ndarray, basin: np.ndarray, seen: np.ndarray, passes: np.ndarray, height_m: np.ndarray
+) -> int:
+    rows, columns = surface.shape
+    count = 0
+    for row in range(rows):
+        for column in range(columns):
+            own, cell, here = basin[row, column], row * columns + column, np.float64(surface[row, column])
+            if rim[row, column]:
+                count = _note(passes, height_m, seen, count, cell, cell, own, _OUTSIDE, here + _LAST_RESORT_M)
+            for side in range(4 if own else 0):
+                i, j = row + (0, 1, 1, 1)[side], column + (1, 0, -1, 1)[side]
+                if i < rows and 0 <= j < columns and basin[i, j] != own and basin[i, j]:
+                    pass_m = max(here, surface[i, j]) - _IN_LINE * abs(here - surface[i, j])
+                    count = _note(passes, height_m, seen, count, cell, i * columns + j, own, basin[i, j], pass_m)
+    return count
+
+
+@helper
+def _group(groups: np.ndarray, basin: int) -> int:
+    while groups[basin] != basin:
+        groups[basin] = groups[groups[basin]]
+        basin = groups[basin]
+    return basin
+
+
+@kernel
+def _spanning_tree(passes: np.ndarray, lowest_first: np.ndarray, groups: np.ndarray, in_tree: np.ndarray) -> int:
+    """Kruskal's algorithm."""
+    count = 0
+    for place in lowest_first:
+        one, other = _group(groups, passes[place, _BASIN]), _group(groups, passes[place, _OTHER_BASIN])
+        if one != other:
+            groups[max(one, other)], in_tree[count] = min(one, other), place
+            count += 1
+    return count
+
+
+@kernel
+def _open(
+    surface: np.ndarray,
+    passes: np.ndarray,
+    first: np.ndarray,
+    following: np.ndarray,
+    queue: np.ndarray,
+    downstream: np.ndarray,
+    level_m: np.ndarray,
+) -> int:
+    """Walk the tree from the outside in. `first` and `following` list the ends of the passes at each basin."""
+    for end in range(2 * passes.shape[0]):
+        basin = passes[end // 2, _BASIN + end % 2]
+        following[end], first[basin] = first[basin], end
+    queue[0], size, done = _OUTSIDE, 1, 0
+    while done < size:
+        lower, done = queue[done], done + 1
+        end = first[lower]
+        while end >= 0:
+            place, far = end // 2, 1 - end % 2
+            upper, end = passes[place, _BASIN + far], following[end]
+            if upper == _OUTSIDE or level_m[upper] == level_m[upper]:
+                continue
+            cell, onward = passes[place, _CELL + far], passes[place, _OTHER_CELL - far]
+            level_m[upper] = max(surface[cell], surface[onward], -np.inf if lower == _OUTSIDE else level_m[lower])
+            queue[size], size = upper, size + 1
+            while True:  # turn round the way from the pass to the pit
+                above = downstream[cell]
+                downstream[cell] = onward
+                if above == cell:
+                    break
+                cell, onward = above, cell
+    return 0

@@ -1,0 +1,22 @@
+"""The cells under a levee's line."""
+
+import numpy as np
+
+
+def crest_cells(
+    vertices: np.ndarray, line: np.ndarray, crest_m: np.ndarray, shape: tuple[int, ...]
+) -> tuple[np.ndarray, ...]:
+    """The row, column and crest of each cell on the grid, and the vertex before it. `vertices` is (n, 2) in cells.
+
+    The cells touch at least at their corners, which holds water that moves only through cells' sides.
+    """
+    low, high = np.minimum(vertices[:-1], vertices[1:]), np.maximum(vertices[:-1], vertices[1:])
+    on_grid = (high >= 0).all(axis=1) & (low < shape[1::-1]).all(axis=1)
+    starts = np.flatnonzero((np.diff(line) == 0) & on_grid)
+    counts = np.ceil(2 * np.abs(high - low)[starts].max(axis=1, initial=0)).astype(int) + 2
+    start = np.repeat(starts, counts)
+    share = (np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)) / np.repeat(counts - 1, counts)
+    column, row = np.floor(vertices[start] + share[:, None] * (vertices[start + 1] - vertices[start])).astype(int).T
+    crest_m = crest_m[start] + share * (crest_m[start + 1] - crest_m[start])
+    inside = (row >= 0) & (row < shape[0]) & (column >= 0) & (column < shape[1])
+    return row[inside], column[inside], crest_m[inside], start[inside]

@@ -1,0 +1,31 @@
+"""Give every slice its reach's roughness and hidden channel, and keep what it can carry, for maps."""
+
+from pathlib import Path
+
+import numpy as np
+
+from handsrc.files.store.rivers import write_capacity
+from handsrc.science.curves.hidden_channel import stages_below
+from handsrc.science.flood.backwater import Capacity
+from handsrc.science.flood.capacity import slice_capacity, unit_sections
+from handsrc.workflows.build.dem.sections import Slices
+from handsrc.workflows.build.roughness.assignment import ReachRoughness
+
+_ROWS_PER_BLOCK = 2**16
+
+
+def save_capacity(path: Path, slices: Slices, roughness: ReachRoughness) -> None:
+    reach, sections = slices.reach, roughness.sections
+    deepest_m = (roughness.regionalised.depth_m * (roughness.regionalised.share > 0)).max()
+    stages_m = np.r_[stages_below(deepest_m), slices.stages_m]
+    step, parts = max(_ROWS_PER_BLOCK // stages_m.size, 1), []
+    for start in range(0, reach.size, step):
+        rows = reach[start : start + step]
+        unit = unit_sections(
+            slices.stages_m, slices.per_metre[start : start + step], sections.drainage_area_m2[rows], sections.law
+        )
+        parts.append(slice_capacity(unit, roughness.parameters(rows), stages_m))
+    conveyance = np.concatenate([part.root_conveyance for part in parts])
+    critical = np.concatenate([part.root_critical for part in parts])
+    manning_n = np.concatenate([part.manning_n for part in parts])
+    write_capacity(path, Capacity(stages_m, conveyance, critical, manning_n), slices.run_rows)

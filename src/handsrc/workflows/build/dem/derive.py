@@ -1,0 +1,150 @@
+"""Derive streams, floodplains, HAND and catchments from a region's DEM, and keep them in the run folder."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pyproj
+import shapely
+
+from handsrc.base import ids
+from handsrc.base.errors import InputError, Progress, Warn
+from handsrc.files.hydrofabric.levees import read_levees
+from handsrc.files.rasters.grid import Grid
+from handsrc.files.store import layout
+from handsrc.files.store.derived import DerivedReaches, write_derived
+from handsrc.files.store.rivers import GridShape, hydraulic_grid
+from handsrc.science.network.reaches import Reaches
+from handsrc.science.rivers.datum import slope_between
+from handsrc.science.rivers.level_paths import ReachLines
+from handsrc.science.rivers.river import River, find_rivers, rare_flood_stage_m
+from handsrc.science.shapes import Shapes
+from handsrc.science.terrain import streams as finding
+from handsrc.science.terrain.dem import Dem
+from handsrc.science.terrain.pieces import cut_pieces
+from handsrc.settings.region import DEFAULT_TOP_M, Region
+from handsrc.workflows.build.dem.floodplains import find_floodplains
+from handsrc.workflows.build.dem.ground import copy_dem, make_grids
+from handsrc.workflows.build.dem.levees import raise_levees
+from handsrc.workflows.build.dem.rasters import Drainage, write_rasters
+from handsrc.workflows.build.dem.reaches import derived_reaches, name_pieces, raster_codes
+from handsrc.workflows.inputs import open_region_dem
+
+_CUT_SHARE = 0.25  # a judgement: of a reach's length, along which a large flood may lie on the DEM's rim
+_SLOPE_FALL = 0.5  # of a rare flood's stage: a flood does not follow the bed over any smaller fall
+
+
+def section_stages_m(region: Region) -> np.ndarray:
+    return np.union1d([0.0], region.stages.metres())
+
+
+def derive_terrain(
+    region: Region, given: Reaches | None, folder: Path, threads: int, warn: Warn, progress: Progress
+) -> None:
+    """Write the derived files into `folder`."""
+    source = open_region_dem(region)
+    _check_size(source.raster.grid, region.terrain.max_cells)
+    levees = read_levees(region.inputs.levees, region.inputs.crs, source.factor) if region.inputs.levees else None
+    copy_dem(source, folder / layout.GROUND, threads, progress)
+    if levees:
+        raise_levees(levees, source.raster.grid, folder / layout.GROUND, warn)
+    ground = make_grids(source.raster.grid, folder, threads, progress)
+
+    progress("Finding streams", 0, 1)
+    dem, side = ground.routing.patched(), ground.block_side * ground.per_routing_cell
+    streams = _streams(region, dem, ground.grid, side, given)
+    pieces, piece_of = cut_pieces(dem, streams, region.terrain.max_length_m)
+    drain, count = streams.drain.reshape(dem.shape), pieces.line.size
+    drainage = Drainage(np.append(piece_of, np.int32(-1))[drain], dem.elevation_m.ravel()[streams.cells][drain])
+    reach_ids = name_pieces(pieces.line, given)
+    shapes = shapely.transform(
+        pieces.shapes, lambda xy: np.column_stack(ground.grid.to_map(*(xy / dem.cell_m * side).T))
+    )
+    derived = DerivedReaches(
+        line=pieces.line,
+        raster_code=raster_codes(reach_ids),
+        share=pieces.share,
+        slope=np.full(count, np.nan),
+        area_m2=_areas_m2(drainage.reach, dem, count),
+        downstream=pieces.downstream,
+        enters=pieces.enters,
+        cut=np.zeros(count, dtype=bool),
+        step_m=np.zeros(count),
+        lines=Shapes(shapes, pyproj.CRS.from_wkt(ground.grid.crs.to_wkt()), ground.grid.path),
+    )
+
+    shape = GridShape(*ground.cell_m, ground.block_side, ground.per_routing_cell, streams.spill_m)
+    rivers = find_rivers(hydraulic_grid(ground.cells, shape), _reach_lines(pieces.shapes, derived, reach_ids, given))
+    if not rivers:
+        raise InputError(f"{ground.grid.path}: it has no elevation under any stream. Check its nodata and its CRS.")
+    stages_m = section_stages_m(region)
+    top_stage_m = max(stages_m[-1], DEFAULT_TOP_M)
+    floodplains = find_floodplains(
+        ground, shape, rivers, drainage.reach, count, stages_m, top_stage_m, folder, threads, progress
+    )
+    write_rasters(ground, floodplains.owners, drainage, derived.raster_code, top_stage_m, folder, threads, progress)
+
+    slope, step_m = _slopes_and_steps(rivers, count)
+    cut = floodplains.flooded_rim_m > _CUT_SHARE * shapely.length(pieces.shapes)
+    write_derived(folder / layout.DERIVED_REACHES, replace(derived, slope=slope, step_m=step_m, cut=cut), reach_ids)
+
+
+def _check_size(grid: Grid, max_cells: int | None) -> None:
+    if max_cells and grid.box.size > max_cells:
+        raise InputError(
+            f"{grid.path}: it has {grid.box.size:,} cells. The limit is {max_cells:,}: raise [terrain] max_cells."
+        )
+
+
+def _streams(region: Region, dem: Dem, grid: Grid, side: int, given: Reaches | None) -> finding.Streams:
+    if given is None or given.lines is None:
+        streams = finding.by_area(dem, region.terrain.stream_area_km2 * 1e6)
+        if not streams.cells.size:
+            raise InputError(
+                f"{grid.path}: no cell drains {region.terrain.stream_area_km2:g} km2. "
+                "Lower [terrain] stream_area_km2, or give flowlines as [inputs] reaches."
+            )
+        return streams
+    lines = given.lines.to_crs(grid.crs.to_wkt()).items
+    lines = shapely.transform(lines, lambda xy: np.column_stack(grid.to_cells(*xy.T)) * dem.cell_m / side)
+    lines[~shapely.intersects(lines, shapely.box(0, 0, *np.multiply(dem.shape[::-1], dem.cell_m)))] = None
+    streams = finding.along_lines(dem, lines)
+    if not streams.cells.size:
+        raise InputError(f"{given.lines.source}: no line lies on the DEM, {grid.describe()}. Check both files' CRS.")
+    return streams
+
+
+def _areas_m2(drain_reach: np.ndarray, dem: Dem, count: int) -> np.ndarray:
+    """What drains straight to each reach."""
+    cell_area_m2 = np.broadcast_to(dem.row_area_m2[:, None], dem.shape)
+    return np.bincount(drain_reach.ravel() + 1, cell_area_m2.ravel(), count + 1)[1:]
+
+
+def _reach_lines(
+    shapes: np.ndarray, derived: DerivedReaches, reach_ids: np.ndarray, given: Reaches | None
+) -> ReachLines:
+    """With the user's links and drainage areas, where there are any."""
+    reaches, _ = derived_reaches(derived, given, None)
+    assert reaches.topology is not None
+    rows = ids.locate(reaches.ids, reach_ids)
+    piece_of = np.full(len(reaches) + 1, -1)
+    piece_of[rows] = np.arange(rows.size)
+    return ReachLines(
+        shapes=shapes,
+        downstream=piece_of[reaches.topology.downstream[rows]],
+        local_area_m2=derived.area_m2,
+        stated_area_m2=reaches.drainage_area_m2[rows],
+        canal=np.zeros(rows.size, dtype=bool),
+    )
+
+
+def _slopes_and_steps(rivers: list[River], count: int) -> tuple[np.ndarray, np.ndarray]:
+    slope, step_m = np.full(count, np.nan), np.zeros(count)
+    for river in rivers:
+        datum = river.datum
+        step_m[river.reaches] = np.diff(np.interp(river.ends_m, river.nodes_m, datum.elevation_m - datum.stepless_m))
+        falls_m = _SLOPE_FALL * rare_flood_stage_m(river.area_m2)
+        for place, reach in enumerate(river.reaches):
+            low_m, high_m = river.ends_m[place : place + 2]
+            slope[reach] = slope_between(river.nodes_m, datum.stepless_m, low_m, high_m, falls_m[place])
+    return slope, step_m

@@ -1,0 +1,107 @@
+"""Copy the DEM into the run as plain metres, and make the coarser grids that are worked on."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from handsrc.base.errors import InputError, Progress
+from handsrc.base.threads import in_order
+from handsrc.files.rasters.disk_array import DiskArray, row_writer
+from handsrc.files.rasters.encodings import ScaledRaster
+from handsrc.files.rasters.grid import Grid
+from handsrc.files.rasters.windows import Box, for_each_window, split
+from handsrc.files.store import layout
+from handsrc.science.terrain.dem import Dem, lowest_of_blocks
+from handsrc.science.terrain.hydraulic_grid import LOW, block_side, coarsened
+
+_FEWEST_CELLS = 9
+_STRIP_CELLS = 2**21
+_ROUTING_CELL_M = 10.0  # fine enough to trace a stream and its basin; the bed is then found on the finer grid
+_ROUTED_WHOLE = 500_000  # cells take a twentieth of a second
+_MOST_ROUTED = 16_000_000  # cells take about 1 GB
+
+
+@dataclass(frozen=True)
+class Ground:
+    grid: Grid
+    elevation: DiskArray
+    cells: DiskArray  # of the hydraulic grid
+    block_side: int
+    cell_m: tuple[float, float]  # of the hydraulic grid
+    routing: Dem
+    per_routing_cell: int
+
+    def release(self) -> None:
+        self.elevation.release()
+        self.cells.release()
+
+
+def strips(shape: tuple[int, ...], multiple: int) -> list[Box]:
+    """Whole rows, a multiple of this many at a time."""
+    rows = max(_STRIP_CELLS // shape[1] // multiple, 1) * multiple
+    return split(Box(0, shape[0], 0, shape[1]), (rows, shape[1]))
+
+
+def copy_dem(dem: ScaledRaster, path: Path, threads: int, progress: Progress) -> None:
+    """With NaN where it is unknown."""
+    grid, (low, high), known = dem.raster.grid, dem.known_range, list[int]()
+    with row_writer(path, (grid.width,)) as write:
+
+        @contextmanager
+        def worker() -> Iterator[Callable[[Box], None]]:
+            with dem.reader() as read:
+
+                def copy(box: Box) -> None:
+                    values = read(box)
+                    unknown = ~((values >= low) & (values < high))
+                    values[unknown] = np.nan
+                    known.append(unknown.size - int(np.count_nonzero(unknown)))
+                    write(box.top, values)
+
+                yield copy
+
+        boxes = strips(grid.box.shape, min(dem.raster.block[0], 512))
+        for_each_window(boxes, worker, threads, lambda *done: progress("Reading the DEM", *done))
+    if sum(known) < _FEWEST_CELLS:
+        raise InputError(f"{grid.path}: hardly a cell is from {low:g} to {high:g} m high. Check it, and [units] dem.")
+
+
+def make_grids(grid: Grid, folder: Path, threads: int, progress: Progress) -> Ground:
+    """From the copy of the DEM in `folder`."""
+    elevation = cells = DiskArray(folder / layout.GROUND)
+    width_m, height_m, area_m2 = grid.cell_sizes(np.arange(grid.height))
+    cell_m = np.array([width_m[grid.height // 2], height_m[grid.height // 2]])
+    side = block_side(grid.box.shape, cell_m.max())
+    if side > 1:
+        _write_blocks(elevation, side, folder / layout.BLOCKS, threads, progress)
+        cells = DiskArray(folder / layout.BLOCKS)
+    rows, columns = cells.values.shape[:2]
+    low_m = cells.values.reshape(rows, columns, -1)[..., LOW]
+
+    wanted = min(round(_ROUTING_CELL_M / (side * cell_m.max())), math.ceil(math.sqrt(rows * columns / _ROUTED_WHOLE)))
+    per_routing_cell = max(wanted, math.ceil(math.sqrt(rows * columns / _MOST_ROUTED)), 1)
+    parts = []
+    for box in strips(low_m.shape, per_routing_cell):
+        parts.append(lowest_of_blocks(low_m[box.top : box.bottom], per_routing_cell))
+        cells.release()
+    routing_side = side * per_routing_cell
+    routing_m = routing_side * cell_m
+    routing = Dem(np.concatenate(parts), (routing_m[0], routing_m[1]), area_m2[::routing_side] * routing_side**2)
+    return Ground(grid, elevation, cells, side, (side * cell_m[0], side * cell_m[1]), routing, per_routing_cell)
+
+
+def _write_blocks(elevation: DiskArray, side: int, path: Path, threads: int, progress: Progress) -> None:
+    def blocks_of(box: Box, _: None) -> np.ndarray:
+        with_next_row = coarsened(elevation.values[box.top : box.bottom + side], side)
+        return with_next_row[: -(-box.shape[0] // side)]
+
+    boxes = strips(elevation.values.shape, 8 * side)
+    with row_writer(path, (-(-elevation.values.shape[1] // side), 4)) as write:
+        for done, blocks in enumerate(in_order(blocks_of, boxes, lambda: None, threads)):
+            write(boxes[done].top // side, blocks)
+            elevation.release()
+            progress("Coarsening the DEM", done + 1, len(boxes))

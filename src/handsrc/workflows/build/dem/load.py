@@ -1,0 +1,74 @@
+"""A region's reaches and geometry from its DEM, with the earlier run's derived files if they still hold."""
+
+from concurrent.futures import Executor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from handsrc.base import ids
+from handsrc.base.errors import InputError
+from handsrc.files.fingerprint import version_stamp
+from handsrc.files.rasters.raster import open_raster
+from handsrc.files.store import layout
+from handsrc.files.store.cache import cache_key
+from handsrc.files.store.derived import checksums, read_derived
+from handsrc.files.store.folder import read_manifest
+from handsrc.science.network.reaches import Reaches
+from handsrc.settings.region import Region
+from handsrc.workflows.build.dem.derive import derive_terrain, section_stages_m
+from handsrc.workflows.build.dem.reaches import derived_reaches
+from handsrc.workflows.build.dem.sections import load_slices, with_sections
+from handsrc.workflows.build.geometry.load import BuildContext, RegionGeometry, from_rasters
+from handsrc.workflows.inputs import read_region_reaches, with_derived
+
+_TERRAIN_VERSION = 2  # raise it when the same DEM would give other files
+
+
+def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry:
+    region, stages_m = context.region, section_stages_m(context.region)
+    given, flags = read_region_reaches(region, context.warn, for_dem=True) if region.inputs.reaches else (None, None)
+    key, terrain = _terrain_key(region, given), _earlier_terrain(context.folder)
+    reused = (
+        context.reuse
+        and terrain.get("key") == key
+        and bool(np.isin(stages_m, terrain["stages_m"]).all())
+        and terrain["files"] == checksums(context.folder)
+    )
+    home = context.folder if reused else context.staging
+    if not reused:
+        warnings: list[str] = []
+        derive_terrain(region, given, home, context.threads, warnings.append, context.progress)
+        made_from = 0 if given is None else int(ids.as_integers(given.ids).max(initial=0)) + 1
+        terrain = {"key": key, "files": checksums(home), "made_ids_from": made_from, "stages_m": stages_m.tolist()}
+        terrain["warnings"] = warnings
+    for warning in terrain["warnings"]:
+        context.warn(warning)
+
+    derived = read_derived(home / layout.DERIVED_REACHES)
+    reaches, flags = derived_reaches(derived, given, flags, keep_slopes=bool(region.columns.reach_slope))
+    rasters = with_derived(region, {name: home / file for name, file in layout.DERIVED_RASTERS.items()})
+    loaded = from_rasters(replace(context, region=rasters), reaches, flags, background, terrain | {"reused": reused})
+    slices = load_slices(home, stages_m, derived, reaches)
+    return replace(loaded, geometry=with_sections(loaded.geometry, slices, derived, reaches), slices=slices)
+
+
+def _terrain_key(region: Region, given: Reaches | None) -> str:
+    inputs = region.inputs
+    assert inputs.dem is not None
+    stamps = [version_stamp(file) for file in open_raster(inputs.dem, inputs.crs).files]
+    stamps += [version_stamp(inputs.levees)] if inputs.levees else []
+    settings = [inputs.crs, region.units.dem, region.terrain.model_dump(exclude={"max_cells"})]
+    if given is None or given.lines is None:
+        return cache_key([_TERRAIN_VERSION, stamps, settings])
+    lines = np.frombuffer(b"|".join(given.lines.wkb()), dtype=np.uint8)
+    network = (given.ids, given.downstream_id, given.drainage_area_m2)
+    return cache_key([_TERRAIN_VERSION, stamps, settings, str(given.lines.crs)], *network, lines)
+
+
+def _earlier_terrain(folder: Path) -> dict[str, Any]:
+    try:
+        return read_manifest(folder).get("terrain") or {}
+    except InputError:
+        return {}

@@ -1,0 +1,108 @@
+"""The water level along every river of a run, from its reaches' flows and any levels that are given."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from handsrc.base import ids
+from handsrc.base.errors import InputError
+from handsrc.files.store import layout
+from handsrc.files.store.rivers import read_capacity, read_profiles
+from handsrc.files.store.stored import StoredRun
+from handsrc.science.flood.backwater import water_levels_m
+
+Levels = float | Mapping[int, float] | Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class WaterSurface:
+    """An entry for each node."""
+
+    level_m: np.ndarray  # -inf where there is no water
+    mapped: np.ndarray  # whether the level is known
+
+
+class RunRivers:
+    def __init__(self, run: StoredRun) -> None:
+        self.run, self.path = run, run.derived(layout.RIVERS)
+        self.profiles = read_profiles(self.path)
+        self.capacity, self.run_rows = read_capacity(run.file(layout.CAPACITY))
+        self.node_reach = self.run_rows[self.profiles.node_reach]
+        """Each node's row in the run's reach table."""
+
+    def solve(self, flow_cms: np.ndarray, lake_m: np.ndarray, outlet_m: np.ndarray) -> WaterSurface:
+        """Each argument has an entry for each reach of the run, NaN where there is none."""
+        held_m, flow = lake_m[self.node_reach], flow_cms[self.node_reach]
+        flow[~np.isnan(held_m)] = 0
+        outlets = self.outlet_nodes
+        held_m[outlets] = np.fmax(held_m[outlets], outlet_m[self.node_reach[outlets]])
+        return WaterSurface(water_levels_m(self.profiles, self.capacity, flow, held_m), ~np.isnan(flow))
+
+    @cached_property
+    def outlet_nodes(self) -> np.ndarray:
+        return self.profiles.first_node[:-1][np.isnan(self.profiles.mouth_node)]
+
+    def at_reaches(self, values: np.ndarray) -> np.ndarray:
+        """From a value at each node, that at the middle of each reach of the run."""
+        found = np.full(self.run.ids.size, np.nan)
+        found[self.run_rows] = self.profiles.at_middles(values)
+        return found
+
+    def outlet_levels_m(self, levels: Levels | None) -> np.ndarray:
+        """One number is for every outlet whose bed lies under it, as a tide is."""
+        found, outlets = np.full(self.run.ids.size, np.nan), self.node_reach[self.outlet_nodes]
+        if levels is None:
+            return found
+        if isinstance(levels, Mapping):
+            found = _by_reach(self.run, levels, np.isin(np.arange(found.size), outlets), "an outlet", [self.run.ids])
+        else:
+            found[outlets] = _finite(levels)
+        bed_m = self.profiles.datum_m[self.outlet_nodes]
+        too_low = found[outlets] < bed_m + self.capacity.stages_m[0]
+        if too_low.all() or (too_low.any() and isinstance(levels, Mapping)):
+            raise InputError(
+                f"The outlet's level is below the river, which the DEM shows at {bed_m[too_low].min():.2f} m. "
+                "Give an elevation in metres on the DEM's datum, not a depth."
+            )
+        found[outlets[too_low]] = np.nan
+        return found
+
+
+def lake_levels_m(run: StoredRun, levels: Levels | None) -> np.ndarray:
+    """One number is for every lake. An id is a lake's, or that of any of its reaches."""
+    lake = run.flagged("lake")
+    if levels is None:
+        return np.full(lake.size, np.nan)
+    if not lake.any():
+        raise InputError(f"{run.folder}: no reach is flagged as a lake. Mark them in the reach table's lake column.")
+    if not isinstance(levels, Mapping):
+        return np.where(lake, _finite(levels), np.nan)
+    found = _by_reach(run, levels, lake, "a lake", [run.reach("lake_id"), run.ids, run.reach("parent_id")])
+    below, lake_id = ids.locate(run.ids, run.reach("downstream_id")), run.reach("lake_id")
+    joined = np.flatnonzero(lake & (below >= 0) & lake[below] & (lake_id == lake_id[below]))
+    while True:  # a level holds for the whole lake
+        upper, lower = found[joined], found[below[joined]]
+        if (np.isnan(upper) == np.isnan(lower)).all():
+            return found
+        found[joined[np.isnan(upper)]] = lower[np.isnan(upper)]
+        passed = np.isnan(lower) & ~np.isnan(upper)
+        found[below[joined[passed]]] = upper[passed]
+
+
+def _finite(level: float) -> float:
+    if not -500 < level < 9000:
+        raise InputError(f"the water level is {level}. Give an elevation in metres.")
+    return level
+
+
+def _by_reach(run: StoredRun, levels: Mapping, allowed: np.ndarray, kind: str, names: list[np.ndarray]) -> np.ndarray:
+    found = np.full(allowed.size, np.nan)
+    for name, level in levels.items():
+        wanted = np.array([str(name).strip()], dtype=object)
+        rows = next((rows for known in names if (rows := allowed & (ids.locate(wanted, known) == 0)).any()), None)
+        if rows is None:
+            raise InputError(f"{run.folder}: {name} is not {kind}. These reaches are: {ids.preview(run.ids[allowed])}.")
+        found[rows] = _finite(level)
+    return found
