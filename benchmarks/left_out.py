@@ -60,10 +60,12 @@ class Study:
         return pd.DataFrame(rows).T
 
     def gauges_left_out(self, method, depth_from="zero flow"):
-        """Likewise for depth, on the top quarter of each gauge's flows. `method` is default, global or median."""
+        """Likewise for depth, on the top quarter of each gauge's flows. `method` is default or a prior."""
         rows = {}
         for site, points in self.points.groupby("site_no"):
-            prior = {"global": 0.05, "median": self.gauges.manning_n.drop(site).median()}.get(method)
+            prior = {"global": 0.05, "national": "national", "median": self.gauges.manning_n.drop(site).median()}.get(
+                method
+            )
             settings = {"prior": prior, "calibration": "none"} if prior else {}
             run, top = self.build(self.points[self.points.site_no != site], **settings), points[points.share > 0.75]
             lowest = points.stage_m[points.stage_m > points.stage_m.quantile(0.05) - 0.5].min()  # not a typo
@@ -87,7 +89,7 @@ def main(source):
             for method in ("single", "composite", "channel", "auto")
         }
         for depth_from in ("zero flow", "lowest stage"):
-            for method in ("global", "median", "default"):
+            for method in ("global", "national", "median", "default"):
                 results[f"gauge left out, from {depth_from}", method] = study.gauges_left_out(method, depth_from)
     for (test, method), scores in results.items():
         each = " ".join(f"{value:.2f}" for value in scores.rmse)

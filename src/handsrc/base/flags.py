@@ -31,7 +31,7 @@ FLAGS: Mapping[str, str] = {
     "poor_fit": "The calibrated curve misses its gauge's flows by more than 30% (nRMSE).",
     "gauge_area_mismatch": "Its drainage area and its gauge's differ by more than a factor of two.",
     "datum_disagrees": "The height of HAND zero given for its gauge does not suit the gauge's observations.",
-    "datum_uncertain": "Its gauge never went overbank, or leaves the depth of its channel uncertain by over 0.3 m.",
+    "datum_uncertain": "Its gauge never went overbank, or leaves the height of HAND zero uncertain by over 0.3 m.",
     "survey_disagrees": "The DEM and its gauge's survey disagree with the fitted height of HAND zero, used in maps.",
     "slope_from_gauge": "Its slope was unknown, and was fitted to its gauge with the roughness.",
     "prior_missing": "The prior's method had nothing to go on here, so the prior is n = 0.05.",
@@ -41,6 +41,7 @@ FLAGS: Mapping[str, str] = {
     "line_clipped": "Part of its line lies off the DEM. Its length and curve are those of the rest.",
     "area_undercounted": "A river enters the DEM at or above it, so its drainage area is a lower bound or a gauge's.",
     "step_in_reach": "It has a dam or a fall. Its slope leaves the step out, and one stage cannot suit both sides.",
+    "implausible_n": "Its gauge is fitted only by an n that no such river has: check the gauge, its reach and the DEM.",
 }
 DOUBTFUL_GEOMETRY = (
     *("short_reach", "wider_than_long", "slope_from_neighbours", "slope_limited", "slope_at_floor", "lake"),
@@ -48,8 +49,50 @@ DOUBTFUL_GEOMETRY = (
 )
 """An n fitted on such a reach makes up for its faults, and would be wrong anywhere else."""
 
+GRADES = {
+    "good": "no flag, or only harmless repairs",
+    "doubtful": "may be well off: look at its flags before relying on it",
+    "bad": "no curve, or one that is likely wrong",
+}
+_HARMLESS = frozenset(
+    {
+        *("duplicate_merged", "negative_hand", "flow_dip_repaired", "short_reach", "borrowed_curve"),
+        *("slope_from_neighbours", "slope_from_gauge", "gap_bridged", "line_clipped", "area_undercounted"),
+    }
+)
+"""The curve is a sound one: its own, or that of the same river beside it."""
+_BAD = frozenset(
+    {
+        *("no_catchment", "no_hand", "bad_geometry", "coastline", "no_length", "lake", "slope_limited"),
+        *("bed_area_excessive", "n_at_bound", "datum_disagrees", "gauge_area_mismatch", "prior_extreme"),
+    }
+)
+_OF_OWN_SECTION = frozenset(
+    {"channel_mismatch", "partial_catchment", "dry_low_stages", "bed_area_excessive", "slope_limited"}
+)
+"""A borrowed curve does not have these faults."""
+
 SEPARATOR = ";"
 _BITS = {name: np.uint64(1 << place) for place, name in enumerate(FLAGS)}
+
+
+def _grade(text: str) -> str:
+    names = set(filter(None, text.split(SEPARATOR)))
+    if "borrowed_curve" in names:
+        names -= _OF_OWN_SECTION
+    elif "short_reach" in names:
+        return "bad"
+    return "bad" if names & _BAD else "doubtful" if names - _HARMLESS else "good"
+
+
+def grades_of(texts: np.ndarray) -> np.ndarray:
+    """From each reach's flags, joined as text."""
+    grade = {text: _grade(text) for text in set(texts.tolist())}
+    return np.array([grade[text] for text in texts.tolist()], dtype=object)
+
+
+def grade_counts(grades: np.ndarray) -> dict[str, int]:
+    return {name: int((grades == name).sum()) for name in GRADES}
 
 
 class ReachFlags:
@@ -71,6 +114,9 @@ class ReachFlags:
     def has(self, *names: str) -> np.ndarray:
         """Mask of the reaches with any of these flags."""
         return (self._bits & np.bitwise_or.reduce([_BITS[name] for name in names])) != 0
+
+    def grades(self) -> np.ndarray:
+        return grades_of(self.text())
 
     def count_flagged(self) -> int:
         return int(np.count_nonzero(self._bits))

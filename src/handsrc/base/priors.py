@@ -18,4 +18,4 @@ BY_NLCD_CLASS: Mapping[int, float] = {
 """After Kalyanapu et al. (2009) and Liu et al. (2019), as Johnson et al. use it."""
 
 COVER_METHODS = ("land-cover", "land-cover-by-stage")
-PRIORS = (*BY_ORDER, *COVER_METHODS, "boosted", "table")
+PRIORS = (*BY_ORDER, *COVER_METHODS, "national", "boosted", "table")

@@ -74,9 +74,9 @@ def map_(
             threads=threads,
             progress=progress,
         )
-    lines = ["Reaches:", *(f"  {n:>7,}  {name:<19} {STATUSES[name]}" for name, n in flood.counts.items() if n)]
-    if flood.flagged:
-        lines.append(f"{flood.flagged:,} of the flooded reaches have a flagged curve.")
+    graded = ", ".join(f"{count:,} {grade}" for grade, count in flood.grades.items())
+    lines = [f"Curves of the flooded reaches: {graded}. {flood.flagged:,} have a flag.", "Reaches:"]
+    lines += [f"  {n:>7,}  {name:<19} {STATUSES[name]}" for name, n in flood.counts.items() if n]
     if flood.area_m2 is not None and flood.volume_m3 is not None:
         lines.append(f"Flooded: {flood.area_m2 / 1e6:,.3f} km2, holding {flood.volume_m3:,.0f} m3.")
     if flood.method == "hand" and flood.cut_shoreline is not None:

@@ -1,6 +1,7 @@
 """The closing summary of a run."""
 
 import handsrc
+from handsrc.base.flags import GRADES
 
 _GAUGES_SHOWN = 12
 _GEOMETRY = {"summed": "summed from the rasters", "reused": "reused from the last run", "table": "read from a table"}
@@ -14,6 +15,8 @@ def summarise(run: "handsrc.Run") -> list[str]:
         f"from {stages[0]:g} to {stages[-1]:g} m.",
         *hand,
         f"Geometry {_GEOMETRY[run.info['geometry']]}.",
+        "",
+        *(f"  {count:>6,}  {name:<22} {GRADES[name]}" for name, count in summary["grades"].items()),
         "",
         f"Flagged reaches: {summary['flagged']:,}",
         *(f"  {count:>6,}  {name:<22} {handsrc.FLAGS[name]}" for name, count in summary["flags"].items()),
@@ -36,7 +39,9 @@ def _gauges(run: "handsrc.Run") -> list[str]:
     if used:
         value, error, label = ("k_m", "k_se_m", "k, m") if used[0]["k_m"] else ("manning_n", "manning_n_se", "n")
         lines.append(f"  {'':<56} {'nRMSE, %':<14} stage RMSE, m")
-        lines.append(f"  {'site':<12} {'reach':<12} {'method':<10} {label:<19} before, after  before, after  left out")
+        lines.append(
+            f"  {'site':<12} {'reach':<12} {'method':<10} {label:<19} before, after  before, after  left out  elevation"
+        )
         for row in used[:_GAUGES_SHOWN]:
             spread = "at its bound" if row["at_bound"] == "True" else f"+/- {float(row[error] or 'nan'):.4f}"
             roughness = f"{float(row[value]):.4f} {spread}"
@@ -47,6 +52,10 @@ def _gauges(run: "handsrc.Run") -> list[str]:
     lines += [f"  {row['site_no']:<12} not used: {row['reason']}" for row in unused[:_GAUGES_SHOWN]]
     if max(len(used), len(unused)) > _GAUGES_SHOWN:
         lines.append("  The others are in gauges.csv.")
+    if any(row["datum"] == "fitted" for row in used):
+        lines.append(
+            "  A stage error does not test a map. The error in elevation does, and needs a survey of the gauge."
+        )
     sources = ", ".join(f"{name} {count:,}" for name, count in summary["roughness_sources"].items())
     return [*lines, f"Reaches by source of roughness: {sources}."]
 
@@ -54,5 +63,6 @@ def _gauges(run: "handsrc.Run") -> list[str]:
 def _errors(row: dict) -> str:
     flow = f"{float(row['nrmse_before_pct']):.0f} -> {float(row['nrmse_after_pct']):.0f}"
     stage = f"{float(row['stage_rmse_before_m']):.2f} -> {float(row['stage_rmse_after_m']):.2f}"
-    left_out = row.get("stage_rmse_left_out_m", "")
-    return f"{flow:<14} {stage:<14} {'-' if left_out == '' else format(float(left_out), '.2f')}"
+    optional = (row.get(name, "") for name in ("stage_rmse_left_out_m", "elevation_rmse_m"))
+    left_out, elevation = ("-" if value == "" else f"{float(value):.2f}" for value in optional)
+    return f"{flow:<14} {stage:<14} {left_out:<9} {elevation}"

@@ -46,6 +46,19 @@ def read_flows(path: Path, column: str | None, unit: str | None) -> ValuesById:
     return from_table(read_table(path, EXPECTED | {squeeze(column or "")}, shapes=False), FLOW, column, unit)
 
 
+def read_event_flows(path: Path, event: str | None, unit: str | None) -> ValuesById:
+    """An event's column has its name, with or without a unit after it. Without an event, the file's usual column."""
+    if not event:
+        return read_flows(path, None, unit)
+    names = [event, *(f"{event}_{suffix}" for suffix in units.FLOW)]
+    table = read_table(path, EXPECTED | {*map(squeeze, names)}, shapes=False)
+    if (column := table.find(names)) is None:
+        raise InputError(
+            f"{table.source}: no column for the event {event!r} among {ids.preview(table.names, 30)}. Add {event}_cms."
+        )
+    return from_table(table, FLOW, column, unit)
+
+
 def read_stages(path: Path, unit: str | None) -> ValuesById:
     return from_table(read_table(path, EXPECTED, shapes=False), STAGE, None, unit)
 

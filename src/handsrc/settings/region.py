@@ -151,12 +151,30 @@ class Gauges(Section):
     prefer: Literal["rating", "measurements"] = "rating"
 
 
+class Observed(Section):
+    marks: InputPath | None = None
+    extent: InputPath | None = None
+    flows: InputPath | None = None
+    event: str | None = None
+    flow_unit: FlowUnit | None = None
+    crs: str | None = None
+
+    @validator(mode="after")
+    def _complete(self) -> Self:
+        if not (self.marks or self.extent):
+            raise ValueError("give marks or an extent")
+        if self.extent and not self.flows:
+            raise ValueError("an extent needs the flows of its flood")
+        return self
+
+
 class Roughness(Section):
     prior: Prior = None
     calibration: Literal["none", "single", "composite", "channel", "auto"] = "auto"
     model: InputPath | None = None
     classes: InputPath | None = None
     overbank_prior: ManningN | None = None
+    dem_shows_bed: bool | None = None
     spread: bool = True
     spread_distance_m: Positive = 10_000.0
     bounds: tuple[ManningN, ManningN] = (0.01, 0.40)
@@ -194,6 +212,7 @@ class Region(Section):
     stages: Stages = Field(default_factory=Stages)
     curves: Curves = Field(default_factory=Curves)
     gauges: Gauges | None = None
+    observed: Observed | None = None
     roughness: Roughness = Field(default_factory=Roughness)
 
     @field_validator("roughness")
@@ -210,4 +229,5 @@ class Region(Section):
         named |= {f"reach_attributes.{i}": path for i, path in enumerate(self.inputs.reach_attributes)}
         if self.gauges:
             named |= {"sites": self.gauges.sites, "observations": self.gauges.observations}
+        named |= {f"observed.{name}": value for name, value in self.observed or () if isinstance(value, Path)}
         return named

@@ -22,6 +22,7 @@ _NAME = ("stationnm", "monitoringlocationname", "stationname", "sitename", "name
 _LONGITUDE = ("declongva", "longitude", "lon", "long", "lng", "lonsite")
 _LATITUDE = ("declatva", "latitude", "lat", "latsite")
 _X, _Y = ("x", "easting"), ("y", "northing")
+POSITION_NAMES = (*_LONGITUDE, *_LATITUDE, *_X, *_Y)
 DRAINAGE_AREA = Quantity("drainage_area", units.AREA, ("drainagearea", "da"), {"drainareava": "mi2"})
 _HAND_ZERO = Quantity("stage", units.LENGTH, ("handzerostage",))
 _ZERO_FLOW = Quantity("stage", units.LENGTH, ("zeroflowstage",))
@@ -30,7 +31,9 @@ _ELEVATION = Quantity(
 )
 _ACCURACY = Quantity("stage", units.LENGTH, ("altitudeaccuracy",), {"altacyva": "ft"})
 _DEM = Quantity("dem", units.LENGTH, ("demelevation",), {"demadjelevation": "m", "demelevation": "m"})
-_ROUGHEST_SURVEY_M = 0.31  # a foot; the USGS reads other altitudes from maps
+_LEVELLED_M = 0.05  # the standard error of a levelled gauge, against a DEM
+# NGVD29 lies from 0.4 m above NAVD88 to 1.5 m below it, across the contiguous US.
+_DATUM_ERRORS_M = {"": 0.0, "navd88": 0.0, "navd1988": 0.0, "ngvd29": 0.6, "ngvd1929": 0.6}
 
 
 @dataclass(frozen=True)
@@ -45,13 +48,14 @@ class Sites:
     hand_zero_m: np.ndarray  # gauge heights
     zero_flow_m: np.ndarray
     elevation_m: np.ndarray  # of gauge height 0
+    survey_se_m: np.ndarray
     dem_elevation_m: np.ndarray  # of HAND zero
 
 
 def read_sites(path: Path, columns: ColumnChoices, layer: str | None = None, crs: str | None = None) -> Sites:
     """`crs` is that of coordinates which state none."""
     chosen, stage_unit = columns.names.get, columns.units.get("stage")
-    expected = {*SITE_NO, *_REACH_ID, *_FEATURE_ID, *_LONGITUDE, *_LATITUDE, *_X, *_Y}
+    expected = {*SITE_NO, *_REACH_ID, *_FEATURE_ID, *POSITION_NAMES}
     expected |= columns.expected
     table = read_table(path, expected, layers.gauges_layer(path, layer))
     number = table.require([*SITE_NO, "id"], "the site number", "site_no", chosen("site_no"))
@@ -59,11 +63,12 @@ def read_sites(path: Path, columns: ColumnChoices, layer: str | None = None, crs
     if "" in numbers:
         raise InputError(f"{table.place(numbers.index(''))}: column {number} is empty. Give the site a number.")
 
-    points = _points(table, crs)
+    points = read_points(table, crs)
     reach = table.find(filter(None, [*_REACH_ID, chosen("reach_id"), *_FEATURE_ID]))
     if chosen("site_reach_id") or (reach is None and points is None):
         reach = table.require((), "the reach id, nor latitude and longitude,", "site_reach_id", chosen("site_reach_id"))
     name, from_api = table.find(_NAME), table.find(["monitoringlocationnumber"])
+    survey_se_m = _survey_errors_m(table, "ft" if from_api else None)
     return Sites(
         numbers=numbers,
         names=table.text(name) if name else [""] * len(table),
@@ -74,17 +79,18 @@ def read_sites(path: Path, columns: ColumnChoices, layer: str | None = None, crs
         drainage_area_m2=_optional(table, DRAINAGE_AREA, "mi2" if from_api else None),
         hand_zero_m=_optional(table, _HAND_ZERO, stage_unit, '"m" or "ft"'),
         zero_flow_m=_optional(table, _ZERO_FLOW, stage_unit, '"m" or "ft"'),
-        elevation_m=_surveyed(table, "ft" if from_api else None),
+        elevation_m=np.where(np.isnan(survey_se_m), np.nan, _optional(table, _ELEVATION, "ft" if from_api else None)),
+        survey_se_m=survey_se_m,
         dem_elevation_m=_optional(table, _DEM, None),
     )
 
 
-def _surveyed(table: Table, unit: str | None) -> np.ndarray:
-    """The elevation of each gauge's zero, unless it is rough, or on the datum of 1929, which DEMs are not."""
-    usable = ~(_optional(table, _ACCURACY, unit) > _ROUGHEST_SURVEY_M)
+def _survey_errors_m(table: Table, unit: str | None) -> np.ndarray:
+    """The standard error of each gauge's elevation on NAVD88, which DEMs use; NaN on a datum that is not known."""
+    errors_m = np.fmax(_optional(table, _ACCURACY, unit) / 2, _LEVELLED_M)
     if column := table.find(["altdatumcd", "verticaldatum"]):
-        usable &= np.array([squeeze(text) in ("", "navd88") for text in table.text(column)], dtype=bool)
-    return np.where(usable, _optional(table, _ELEVATION, unit), np.nan)
+        errors_m = np.hypot(errors_m, [_DATUM_ERRORS_M.get(squeeze(text), np.nan) for text in table.text(column)])
+    return errors_m
 
 
 def _optional(table: Table, quantity: Quantity, unit: str | None, ask: str = "") -> np.ndarray:
@@ -96,7 +102,7 @@ def _optional(table: Table, quantity: Quantity, unit: str | None, ask: str = "")
     return without_sentinels(table.numbers(column.name)) * factor if column and factor else np.full(len(table), np.nan)
 
 
-def _points(table: Table, crs: str | None) -> Shapes | None:
+def read_points(table: Table, crs: str | None) -> Shapes | None:
     """The sites' positions. Their CRS is checked only when a site is placed by them."""
     if table.shapes is not None and table.shapes.dimension() == 0:
         return replace(table.shapes, items=shapely.centroid(table.shapes.items))  # of multi-points

@@ -29,6 +29,8 @@ class DerivedReaches:
     enters: np.ndarray
     cut: np.ndarray  # whether the DEM's edge runs along its floodplain
     step_m: np.ndarray  # the height of its dams and falls
+    size_m2: np.ndarray  # its drainage area, with a guess at what enters the DEM
+    shows_bed: np.ndarray
     lines: "Shapes"
 
 

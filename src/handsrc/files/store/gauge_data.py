@@ -1,6 +1,6 @@
 """Each usable gauge's points and reach, kept in the run so that methods can be tried without the inputs."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +10,17 @@ import pyarrow.parquet as pq
 from handsrc.files import arrow
 from handsrc.science.curves.table import ReachSections
 from handsrc.science.roughness.at_gauge.observations import RatingPoints
-from handsrc.science.roughness.at_gauge.site import GaugedReach, GaugeSite
+from handsrc.science.roughness.at_gauge.site import Curve, GaugedReach, GaugeSite
+from handsrc.science.roughness.priors.national import NationalPrior
 from handsrc.science.roughness.ungauged.regionalisation import GaugeParameters
 
 _HEIGHTS = ("hand_zero_m", "zero_flow_m", "surveyed_m")
+_CURVES = ("flow_factor", "surface_curve")
+_NEW_IN_VERSION_2 = {
+    "survey_se_m": [0.05],
+    **{name: [0.0] for name in ("expected_depth_m", "least_width")},
+    **{name: [] for name in ("bankfull", "national", *_CURVES)},
+}
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,12 @@ def _numbers(gauge: GaugeData) -> dict[str, object]:
         "cover_n": gauge.cover_n,
         "lesson": _flattened(gauge.fitted_parameters),
         "fitted_zero_flow_m": [gauge.zero_flow_m],
+        "survey_se_m": [site.survey_se_m],
+        "expected_depth_m": [reach.expected_depth_m],
+        "least_width": [sections.least_width],
+        "bankfull": [] if sections.bankfull is None else sections.bankfull[0],
+        "national": astuple(reach.national) if reach.national else [],
+        **{name: np.ravel(astuple(curve)) if (curve := getattr(reach, name)) else [] for name in _CURVES},
     }
 
 
@@ -65,17 +78,28 @@ def read_gauge_data(path: Path, law: str) -> list[GaugeData]:
     gauges = []
     for stored in (row for batch in pq.ParquetFile(path).iter_batches(256) for row in batch.to_pylist()):
         site_no, geometry_flags = stored.pop("site_no"), stored.pop("doubts")
-        row = {name: np.array(values, dtype=float) for name, values in stored.items()}
+        row = {name: np.array(values, dtype=float) for name, values in (_NEW_IN_VERSION_2 | stored).items()}
         length_m, slope, area_m2 = stored["length_slope_area"]
         sections = ReachSections.of_one(row["stages_m"], row["sums"].reshape(-1, 4), length_m, slope, area_m2, law)
-        overbank = next(iter(stored["overbank_prior"]), None)
-        reach = GaugedReach(sections, row["prior"], tuple(stored["bounds"]), overbank, bool(row["slope_unknown"][0]))
+        bankfull = row["bankfull"][None] if row["bankfull"].size else None
+        factor, surface = (Curve(*row[name].reshape(2, -1)) if row[name].size else None for name in _CURVES)
+        reach = GaugedReach(
+            sections=replace(sections, bankfull=bankfull, least_width=row["least_width"][0]),
+            prior=row["prior"],
+            bounds=tuple(stored["bounds"]),
+            overbank_prior=next(iter(stored["overbank_prior"]), None),
+            slope_unknown=bool(row["slope_unknown"][0]),
+            national=NationalPrior(*row["national"]) if row["national"].size else None,
+            expected_depth_m=row["expected_depth_m"][0],
+            flow_factor=factor,
+            surface_curve=surface,
+        )
         points = RatingPoints(row["height_m"], row["flow_cms"], row["extra"].astype(bool), int(row["observed"][0]))
         heights = {name: next(iter(stored[name]), None) for name in _HEIGHTS}
         gauge = GaugeData(
             site_no=site_no,
             row=int(row["row"][0]),
-            site=GaugeSite(reach, points, **heights),
+            site=GaugeSite(reach, points, **heights, survey_se_m=row["survey_se_m"][0]),
             geometry_flags=geometry_flags,
             cover_n=row["cover_n"],
             fitted_parameters=_unflattened(row["lesson"]),

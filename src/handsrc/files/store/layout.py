@@ -57,4 +57,5 @@ GAUGE_COLUMNS = {
     "single_n_at_bound": bool,
     **dict.fromkeys(("surveyed_zero_stage_m", "snap_distance_m"), float),
     **dict.fromkeys(("not_spread", "source", "notes"), str),
+    **dict.fromkeys(("datum_se_m", "elevation_rmse_m"), float),
 }

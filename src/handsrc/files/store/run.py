@@ -71,13 +71,18 @@ class Run:
         import pyarrow as pa
         import pyarrow.parquet as pq
 
+        from handsrc.base.flags import grades_of
+
         path = self._file(layout.REACHES)
         integers = {"types_mapper": {pa.int64(): pandas.Int64Dtype()}.get}  # or a null would make ids floats
         table = pq.read_table(path)
         lines = geopandas.GeoSeries([None] * len(table))
         if "geometry" in table.column_names:
             lines, table = (geopandas.read_parquet(path, columns=["geometry"]).geometry, table.drop_columns("geometry"))
-        return geopandas.GeoDataFrame(table.to_pandas(**integers), geometry=lines)
+        frame = table.to_pandas(**integers)
+        if "grade" not in frame:  # format version 1
+            frame["grade"] = grades_of(frame["flags"].to_numpy(dtype=object))
+        return geopandas.GeoDataFrame(frame, geometry=lines)
 
     @cached_property
     def gauges(self) -> "pandas.DataFrame":
@@ -91,6 +96,7 @@ class Run:
         text = [name for name, dtype in dtypes.items() if dtype == "str"]
         empty = {name: [""] for name in dtypes if name not in text}
         frame = pandas.read_csv(self._file(layout.GAUGES), dtype=dtypes, keep_default_na=False, na_values=empty)
+        frame = frame.reindex(columns=list(dtypes))  # format version 1 lacks the last ones
         for name in text:
             frame[name] = frame[name].str.removeprefix("'")
         return frame

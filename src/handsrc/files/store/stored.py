@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from handsrc.base import ids
 from handsrc.base.errors import InputError
-from handsrc.base.flags import SEPARATOR
+from handsrc.base.flags import SEPARATOR, grades_of
 from handsrc.files import arrow
 from handsrc.files.fingerprint import checksum, files_of, fingerprint, has_checksum
 from handsrc.files.store import layout
@@ -78,9 +78,17 @@ class StoredRun:
         kinds = {text for text in set(flags.tolist()) if name in text.split(SEPARATOR)}
         return np.fromiter(map(kinds.__contains__, flags), dtype=bool, count=flags.size)
 
+    @property
+    def grades(self) -> np.ndarray:
+        return grades_of(self.reach("flags"))
+
+    @property
+    def effective_area_m2(self) -> np.ndarray:
+        return self.reach("effective_area_m2" if self.info["format_version"] > 1 else "drainage_area_m2")
+
     def network(self) -> Network:
         downstream = ids.locate(self.ids, self.reach("downstream_id"))
-        return Network(downstream, self.reach("length_m"), self.reach("drainage_area_m2"), self.flagged("lake"))
+        return Network(downstream, self.reach("length_m"), self.effective_area_m2, self.flagged("lake"))
 
     def gauge_rows(self) -> list[dict[str, str]]:
         """gauges.csv as text, for those that need a few cells and not pandas."""

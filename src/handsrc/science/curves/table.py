@@ -36,6 +36,8 @@ class ReachSections:
     drainage_area_m2: np.ndarray
     section_from: np.ndarray  # the reach whose section and slope are used: itself, a lender, or -1 for no curve
     law: str = "manning"
+    bankfull: np.ndarray | None = None  # (reaches, 2): the expected width and depth, in place of the usual curves
+    least_width: float = 0.0  # of a hidden channel, as a share of the usual, however little water the DEM shows
 
     @classmethod
     def of_one(
@@ -58,13 +60,16 @@ class ReachSections:
     def only(self, reach: int) -> Self:
         """The section that gives this reach its curve."""
         source, geometry = self.section_from[reach], self.geometry
-        return self.of_one(
+        one = self.of_one(
             geometry.stages_m,
             geometry.sums[source],
             self.length_m[source],
             self.slope[source],
             self.drainage_area_m2[source],
             self.law,
+        )
+        return replace(
+            one, bankfull=None if self.bankfull is None else self.bankfull[[source]], least_width=self.least_width
         )
 
     def section(self, reaches: np.ndarray) -> Section:
@@ -75,10 +80,14 @@ class ReachSections:
         """Of a hidden channel: the usual width for the drainage area, but no more than the DEM's water surface."""
         area = self.drainage_area_m2[self.section_from[reaches]]
         usual = bankfull_width_m(np.where(area > 0, area, np.nan))
-        return np.fmin(usual, hidden_channel.widest_m(self.section(reaches), self.geometry.stages_m))
+        usual = usual if self.bankfull is None else self.bankfull[self.section_from[reaches], 0]
+        widest = hidden_channel.widest_m(self.section(reaches), self.geometry.stages_m)
+        return np.fmin(usual, np.fmax(widest, self.least_width * usual))
 
     def usual_depth_m(self, reaches: np.ndarray) -> np.ndarray:
         """Of a channel with this drainage area; where that is unknown, of one as wide as the DEM's water surface."""
+        if self.bankfull is not None:
+            return self.bankfull[self.section_from[reaches], 1]
         area = self.drainage_area_m2[self.section_from[reaches]].copy()
         if (unknown := ~(area > 0)).any():
             area[unknown] = area_for_width_m2(np.maximum(self.full_width_m(reaches[unknown]), 1))
@@ -144,14 +153,17 @@ class ReachSections:
             columns[name][rows] = values
 
         slope = self.slope[self.section_from[reaches[rows]], None]
-        n = np.median(parameters.channel[rows], axis=1, keepdims=True)
+        n = np.median(parameters.channel[rows], axis=1, keepdims=True) * np.ones(stages.size)
+        if parameters.shallow_exponent is not None:
+            bankfull_m, exponent = self.usual_depth_m(reaches[rows])[:, None], parameters.shallow_exponent[rows, None]
+            n *= hidden_channel.shallow_factor(stages + depth[rows, None], bankfull_m, exponent)
         columns["discharge_cms"][rows] += hidden_channel.channel_flow(
             stages, width[rows, None], depth[rows, None], slope, n
         )
         flow = columns["discharge_cms"][rows]
         # The n with which Manning's equation on the whole section gives the flow of its two parts.
         at_unit_n = manning_flow(whole.flow_area_m2, whole.hydraulic_radius_m, slope, 1.0)
-        columns["manning_n"][rows] = np.divide(at_unit_n, flow, out=np.tile(n, stages.size), where=flow > 0)
+        columns["manning_n"][rows] = np.divide(at_unit_n, flow, out=n, where=flow > 0)
         columns["discharge_cms"][stages < -depth[:, None]] = np.nan
         return replace(block, stages_m=stages, columns=columns)
 

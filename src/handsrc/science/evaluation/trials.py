@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from handsrc.science.curves.parameters import RoughnessParameters
-from handsrc.science.roughness.at_gauge.composite import fit_composite
 from handsrc.science.roughness.at_gauge.selection import METHODS, Calibration, calibrate, floods, folds
 from handsrc.science.roughness.at_gauge.site import Curve, Fit, GaugeSite
 from handsrc.science.roughness.ungauged import band
@@ -27,9 +26,8 @@ class Trial:
 
 def _fits(site: GaugeSite, calibration: Calibration) -> Iterator[tuple[str, Fit]]:
     yield "single", calibration.single
-    if site.reach.sections.law == "manning":  # the paper's composite takes no surveyed datum
-        tied = calibration.datum == "surveyed"
-        yield "composite", fit_composite(site, calibration.single) if tied else calibration.fits["composite"]
+    if site.reach.sections.law == "manning":
+        yield "composite", calibration.fits["composite"]
         if "channel" in calibration.fits:
             yield "channel", calibration.fits["channel"]
         yield "auto", calibration.fit

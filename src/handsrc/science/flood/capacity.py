@@ -1,5 +1,7 @@
 """What each slice of a river can carry at each stage, by the same hydraulics as a reach's table."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from handsrc.science.curves.parameters import RoughnessParameters
@@ -11,12 +13,24 @@ from handsrc.science.geometry.sums import VOLUME, Geometry
 _SLIT_M = 0.01  # the width given to a slice with no wet cell at all, so that the water rises over it
 
 
-def unit_sections(stages_m: np.ndarray, per_metre: np.ndarray, drainage_area_m2: np.ndarray, law: str) -> ReachSections:
-    """Slices, (slices, stages, 4), as reaches 1 m long with a slope of 1. Their flow is then their conveyance."""
+def unit_sections(per_metre: np.ndarray, reaches: ReachSections, rows: np.ndarray) -> ReachSections:
+    """Slices, (slices, stages, 4), as reaches 1 m long with a slope of 1. Their flow is then their conveyance.
+
+    `rows` is the one of `reaches` that each lies on.
+    """
+    stages_m = reaches.geometry.stages_m
     sums, ones = per_metre.astype(float), np.ones(len(per_metre))
     empty = sums[:, -1, VOLUME] == 0
     sums[empty] = _SLIT_M * np.column_stack([np.ones((stages_m.size, 3)), stages_m])
-    return ReachSections(Geometry.of_sums(stages_m, sums), ones, ones, drainage_area_m2, np.arange(ones.size), law)
+    return replace(
+        reaches,
+        geometry=Geometry.of_sums(stages_m, sums),
+        length_m=ones,
+        slope=ones,
+        drainage_area_m2=reaches.drainage_area_m2[rows],
+        section_from=np.arange(ones.size),
+        bankfull=None if reaches.bankfull is None else reaches.bankfull[rows],
+    )
 
 
 def slice_capacity(sections: ReachSections, parameters: RoughnessParameters, stages_m: np.ndarray) -> Capacity:

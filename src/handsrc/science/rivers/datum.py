@@ -29,6 +29,7 @@ class Datum:
     stepless_m: np.ndarray  # the same without the height of its steps, which is no slope
     floor_m: np.ndarray  # the lowest bed nearby
     blocked: np.ndarray  # where the DEM shows a bridge or a road across the stream
+    pool_depth_m: float  # that a tenth of the bed lies under the datum by
 
 
 def fit_datum(nodes_m: np.ndarray, bed: Bed) -> Datum:
@@ -55,7 +56,13 @@ def fit_datum(nodes_m: np.ndarray, bed: Bed) -> Datum:
     line_m = np.nan_to_num(bed.under_line_m - elevation_m)
     blocked |= line_m - ndimage.grey_opening(line_m, 2 * int(_EMBANKMENT_M / 2 / spacing_m) + 3) > _SKEW_ROAD_M
     abutments = 2 * max(round(_STEP_LENGTH_M / 2 / spacing_m), 1) + 1
-    return Datum(elevation_m, smooth_m, floor_m, ndimage.maximum_filter1d(blocked, abutments))
+    return Datum(
+        elevation_m,
+        smooth_m,
+        floor_m,
+        ndimage.maximum_filter1d(blocked, abutments),
+        float(np.quantile(-excess_m[known], 0.9)),
+    )
 
 
 def _robustly_rising(bed_m: np.ndarray) -> np.ndarray:

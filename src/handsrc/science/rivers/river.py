@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from handsrc.science.network.attributes import bankfull_width_m
 from handsrc.science.rivers.bed import Line, at_edge, find_bed
 from handsrc.science.rivers.datum import Datum, fit_datum
 from handsrc.science.rivers.level_paths import LevelPath, ReachLines, level_paths
@@ -13,6 +14,8 @@ from handsrc.science.rivers.profiles import Profiles
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid
 
 _CLOSEST_NODES_M = 4.0  # closer ones would only slow the water surface
+_POOLS_M = 0.3  # twice the noise of lidar over water
+_RESOLVED_CELLS = 3  # with fewer across a channel, its banks make false pools
 _FLOOD_AT_1_KM2_M = 1.5  # five times the usual bankfull depth
 _FLOOD_EXPONENT = 0.25  # a rare flood's flow grows as area ^ 0.6, and depth as flow ^ 0.4
 _HIGHEST_FLOOD_M = 18.0  # about the range of the largest rivers
@@ -30,6 +33,10 @@ class River:
     parent: int  # the river that it joins, or -1
     mouth_m: float  # the station there
     leaves_dem: bool
+
+    def shows_bed(self, cell_m: float) -> np.ndarray:
+        """For each reach. A water surface falls all the way, so pools in a channel that cells resolve are its bed."""
+        return (self.datum.pool_depth_m > _POOLS_M) & (bankfull_width_m(self.area_m2) > _RESOLVED_CELLS * cell_m)
 
     def reach_at(self, stations_m: np.ndarray) -> np.ndarray:
         """Places in `reaches`."""

@@ -57,7 +57,7 @@ def _huc2(huc: int) -> str:
 
 def _of_run(run: Run) -> Iterator[_Example]:
     stored = StoredRun(run.folder, run.info)
-    gauges = [row for row in stored.gauge_rows() if row["single_n"]]
+    gauges = [row for row in stored.gauge_rows() if row["single_n"] and row["kind"] != "marks"]
     features = boosted.features({name: stored.reach(name) for name in boosted.FEATURES})
     for gauge, row in zip(gauges, stored.find([gauge["reach_id"] for gauge in gauges]), strict=True):
         sound = gauge["single_n_at_bound"] == "False" and _UNSOUND.isdisjoint(

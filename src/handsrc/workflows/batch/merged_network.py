@@ -52,7 +52,7 @@ def _frame(number: int, run: StoredRun, text_ids: bool, start: int) -> pd.DataFr
         "line_length": np.nan_to_num(run.reach("parent_length_m")) * ~run.flagged("gap_bridged"),
         "longitude": place[0],
         "latitude": place[1],
-        "area": run.reach("drainage_area_m2"),
+        "area": run.effective_area_m2,
         "lake": run.flagged("lake"),
         "no_curve": ~run.has_curve,
         "clipped": run.flagged("line_clipped"),

@@ -13,7 +13,7 @@ import numpy as np
 
 from handsrc._version import __version__
 from handsrc.base import ids
-from handsrc.base.flags import SEPARATOR, ReachFlags
+from handsrc.base.flags import SEPARATOR, ReachFlags, grade_counts
 from handsrc.files.fingerprint import fingerprint
 from handsrc.files.store.gauge_data import GaugeData
 from handsrc.files.store.layout import FORMAT_VERSION
@@ -76,6 +76,7 @@ class RunResults:
             "gauge_weight": np.where(sections.section_from < 0, np.nan, 1 - roughness.regionalised.prior_weight),
             "band_source": roughness.band_source,
             "calibrated_max_stage_m": roughness.max_stage_m,
+            "grade": self.flags.grades(),
             "flags": self.flags.text(),
             "curve_from": ids.take(reaches.ids, sections.section_from),
             "parent_id": reaches.parent_id,
@@ -86,6 +87,7 @@ class RunResults:
             "stream_order": reaches.order,
             "catchment_area_m2": reaches.catchment_area_m2,
             "drainage_area_m2": reaches.drainage_area_m2,
+            "effective_area_m2": sections.drainage_area_m2,
             "arbolate_sum_m": reaches.arbolate_sum_m,
             "path_length_m": reaches.path_length_m,
             "centre_x": sections.geometry.centre[:, 0],
@@ -118,7 +120,7 @@ class RunResults:
                 zero_flow_m=gauge.calibration.zero_flow_m if gauge.calibration else np.nan,
             )
             for gauge in self.gauges
-            if gauge.site
+            if gauge.site and not gauge.marks
         ]
 
     def summary(self) -> dict[str, object]:
@@ -127,6 +129,7 @@ class RunResults:
         return {
             "reaches": len(self.reaches),
             "curves": sections.with_curve.size,
+            "grades": grade_counts(self.flags.grades()),
             "flagged": self.flags.count_flagged(),
             "flags": self.flags.counts(),
             "prior": self.roughness.prior.description,
@@ -134,7 +137,7 @@ class RunResults:
             "unmatched_catchments": len(unmatched),
             "unmatched_catchment_ids": unmatched[:_UNMATCHED_LISTED],
             "gauges": len(self.gauges),
-            "gauges_usable": sum(gauge.site is not None for gauge in self.gauges),
+            "gauges_usable": sum(gauge.site is not None and not gauge.marks for gauge in self.gauges),
             "gauges_used": len(fitted),
             "gauge_medians": median_errors(fitted),
         }

@@ -3,12 +3,11 @@
 import os
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from handsrc.base.errors import Progress, Warn, no_progress
+from handsrc.base.errors import Progress, no_progress
 from handsrc.files.fingerprint import checksum, files_of
 from handsrc.files.rasters.windows import thread_count
 from handsrc.files.region_file.load import RegionSource, data_folder, is_code, load_region, on_its_dem, region_name
@@ -16,16 +15,13 @@ from handsrc.files.store import layout, write
 from handsrc.files.store.folder import replacing
 from handsrc.files.store.gauge_data import write_gauge_data
 from handsrc.files.store.run import Run
-from handsrc.science.curves.screening import screen
 from handsrc.science.roughness.ungauged.pool import PooledGauges
 from handsrc.settings.region import Region
 from handsrc.workflows.build.geometry.checks import check_geometry
-from handsrc.workflows.build.geometry.load import BuildContext, RegionGeometry, load_reaches_and_geometry
+from handsrc.workflows.build.geometry.load import BuildContext, load_reaches_and_geometry
 from handsrc.workflows.build.results import RunResults, provenance
-from handsrc.workflows.build.roughness.assignment import assign_roughness
-from handsrc.workflows.build.roughness.calibration import fit_gauges
+from handsrc.workflows.build.roughness.calibrate import calibrate_region
 from handsrc.workflows.build.roughness.gauge_rows import observation_columns
-from handsrc.workflows.build.roughness.priors import choose_prior
 
 _ROWS_PER_BLOCK = 2**16
 
@@ -93,7 +89,11 @@ def build(
         loaded = load_reaches_and_geometry(
             BuildContext(region, folder, staging, threads, reuse, warnings.append, progress), background
         )
-        results = _calibrate(region, loaded, pool, warnings.append, progress)
+        check_geometry(region, loaded.reaches, loaded.geometry, warnings.append)
+        roughness = calibrate_region(region, loaded, pool, warnings.append, progress)
+        results = RunResults(
+            roughness.baseline.reaches, roughness, loaded.flags, loaded.gauges, loaded.geometry.stages_m[0]
+        )
         _write_results(staging, results, progress)
         if loaded.slices:
             from handsrc.workflows.build.dem.capacity import save_capacity
@@ -118,29 +118,6 @@ def build(
         }
         write.write_json(staging / layout.MANIFEST, info)
     return Run(folder, info)
-
-
-def _calibrate(
-    region: Region, loaded: RegionGeometry, pool: PooledGauges | None, warn: Warn, progress: Progress
-) -> RunResults:
-    reaches, flags, geometry, gauges = loaded.reaches, loaded.flags, loaded.geometry, loaded.gauges
-    check_geometry(region, reaches, geometry, warn)
-    reaches = reaches.completed(np.where(geometry.found, geometry.catchment_area_m2, np.nan))
-    stated = [(gauge.reach, gauge.drainage_area_m2) for gauge in gauges if gauge.reach >= 0]
-    reaches = reaches.with_gauged_areas(stated, flags.has("area_undercounted"))
-    limits = region.curves
-    sections = screen(reaches, geometry, flags, limits.min_length_m, (limits.min_slope, limits.max_slope))
-    sections = replace(sections, geometry=geometry.from_zero(), law=region.roughness.law)
-    prior = choose_prior(region, reaches, sections, loaded.flows, flags)
-    fit_gauges(gauges, reaches, sections, flags, prior, region.roughness, progress)
-    if region.gauges and region.roughness.calibration != "none" and not any(gauge.calibration for gauge in gauges):
-        warn(f"No gauge could be used, so no reach is calibrated. {layout.GAUGES} gives the reasons.")
-    roughness = assign_roughness(gauges, reaches, sections, flags, prior, region.roughness, pool)
-    if roughness.regionalised.share.any() and (
-        unsized := np.isnan(reaches.drainage_area_m2[sections.with_curve]).sum()
-    ):
-        warn(f"{unsized:,} reaches have no drainage area, so got no hidden channel from the region. Add that column.")
-    return RunResults(reaches, roughness, flags, gauges, geometry.stages_m[0])
 
 
 def _write_results(staging: Path, results: RunResults, progress: Progress) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from handsrc.base.errors import InputError, Progress, no_progress
+from handsrc.base.flags import grade_counts
 from handsrc.base.ids import NO_ID
 from handsrc.files.atomic import PathLike, outputs
 from handsrc.files.rasters.disk_array import DiskArray
@@ -48,10 +49,12 @@ class FloodMap:
     """How the map was made: "profile" or "hand"."""
     cut_shoreline: float | None = None
     """The share of the shoreline where deep water ends in a wall, as at a catchment's edge, and not on the ground."""
+    grades: dict[str, int] = field(default_factory=dict)
+    """How many of the flooded reaches have a good, a doubtful and a bad curve."""
 
     @cached_property
     def stages(self) -> "pandas.DataFrame":
-        """For each reach: `reach_id`, `feature_id`, `discharge_cms`, `stage_m`, `status` and `flags`.
+        """For each reach: `reach_id`, `feature_id`, `discharge_cms`, `stage_m`, `status`, `flags` and `grade`.
 
         With the "profile" method also `water_level_m` and `mapped_stage_m`, of the surface at the reach's middle.
         """
@@ -175,7 +178,18 @@ def map_flood(
             f"{cut:.0%} of the shoreline is a wall of water. The flood runs past the end of a line, or is far larger "
             "than its river's drainage area suggests. Check the flows, and extend the lines or state their areas."
         )
-    return FloodMap(counts, flagged, area_m2, volume_m3, warnings, stored, stages, method, cut_shoreline=cut)
+    return FloodMap(
+        counts,
+        flagged,
+        area_m2,
+        volume_m3,
+        warnings,
+        stored,
+        stages,
+        method,
+        cut_shoreline=cut,
+        grades=grade_counts(stored.grades[stages.stage_m > 0]),
+    )
 
 
 def _method(run: StoredRun, chosen: str | None, from_stage: bool, levels_given: bool, elevation: bool) -> str:

@@ -1,7 +1,7 @@
 """Score a flood map against a benchmark extent."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,16 +9,12 @@ import numpy as np
 
 from handsrc.base.errors import InputError, Progress, no_progress
 from handsrc.files.atomic import PathLike, outputs
-from handsrc.files.gauges.records import without_sentinels
+from handsrc.files.rasters.flood_extent import Source, open_extent, polygon_source, raster_source
 from handsrc.files.rasters.geotiff import geotiff, tile_windows
-from handsrc.files.rasters.grid import Grid
-from handsrc.files.rasters.raster import Raster, Reader, open_raster
+from handsrc.files.rasters.raster import Raster, open_raster
 from handsrc.files.rasters.windows import Box, for_each_window, thread_count
-from handsrc.files.tabular.table import holds_shapes, read_table
-from handsrc.files.tabular.vector import choose_layer
 from handsrc.science.flood.skill import NO_BENCHMARK, UNMAPPED, Skill, agreement
 
-Source = Callable[[], AbstractContextManager[Reader]]
 _LEGEND = "0 dry in both, 1 missed, 2 false alarm, 3 hit, 4 flooded in the benchmark but not mapped"
 
 
@@ -46,12 +42,8 @@ def score_map(
         raise InputError(f"{absent[0]}: no such file. Check the path.")
     mapped, threads = open_raster(paths[0], None), thread_count(threads)
     grid = mapped.grid
-    sources = [_raster(mapped, np.nan)]
-    if holds_shapes(paths[1]):
-        sources.append(_polygons(paths[1], grid))
-    else:
-        sources.append(_raster(open_raster(paths[1], None).on(grid, resample=True), 0 if nodata_is_dry else np.nan))
-    sources += [_polygons(path, grid) for path in paths[2:]]
+    sources = [raster_source(mapped, np.nan), open_extent(paths[1], grid, nodata_is_dry)]
+    sources += [polygon_source(path, grid) for path in paths[2:]]
     with outputs(paths) as place, ExitStack() as stack:
         target = geotiff(place(out), grid, "uint8", NO_BENCHMARK, threads, _LEGEND, {}) if out else None
         areas = _compare(sources, mapped, stack.enter_context(target) if target else None, threads, progress)
@@ -64,40 +56,6 @@ def score_map(
     if unmapped > 0.05 * (hit + miss):
         warnings.append(f"{unmapped / (unmapped + hit + miss):.0%} of the benchmark's flood is nodata in the map.")
     return replace(skill, warnings=tuple(warnings))
-
-
-def _raster(raster: Raster, unknown: float) -> Source:
-    @contextmanager
-    def source() -> Iterator[Reader]:
-        with raster.reader(np.float32 if raster.dtype == np.float32 else np.float64, np.nan) as stored:
-
-            def read(box: Box) -> np.ndarray:
-                values = stored(box)
-                values[np.isnan(without_sentinels(values)) | (values == raster.nodata) | (values == 32767)] = unknown
-                if raster.dtype == np.uint8 and raster.nodata != 255 and (values == 255).any() and (values == 1).any():
-                    raise InputError(f"{raster.path}: it holds both 1 and 255. If 255 is nodata, declare it so.")
-                return values
-
-            yield read
-
-    return source
-
-
-def _polygons(path: Path, grid: Grid) -> Source:
-    """1 inside the polygons, 0 outside."""
-    from handsrc.files.rasters.polygons import PolygonCatchments
-
-    table = read_table(path, (), choose_layer(path, None, ("flood_extent",), "Polygon", None))
-    if table.shapes is None or table.shapes.dimension() != 2:
-        raise InputError(f"{path}: it holds no polygons. Give polygons or a raster.")
-    as_one = PolygonCatchments(np.zeros(len(table), int), table.shapes.checked(None, None), np.zeros(1, int), grid)
-
-    @contextmanager
-    def source() -> Iterator[Reader]:
-        with as_one.reader() as read:
-            yield lambda box: (read(box) == 0).astype(np.float32)
-
-    return source
 
 
 def _compare(

@@ -53,6 +53,7 @@ class ReachStages:
             "stage_m": self.stage_m,
             "status": np.array(list(STATUSES), dtype=object)[self.status],
             "flags": run.reach("flags"),
+            "grade": run.grades,
             **self.surface_columns,
         }
 
@@ -203,7 +204,7 @@ def flows_from_gauge(run: StoredRun, site: str, height: float, unit: str | None,
         raise InputError(f"gauge height {height:g} is {stage:.1f} m above HAND zero, past the table. Check its unit.")
     if unit is None:
         warn(f"The gauge height was taken as {height:g} m. USGS gauges read in feet: if so, add --unit ft.")
-    area = run.reach("drainage_area_m2")
+    area = run.effective_area_m2
     river = same_river(reach, ids.locate(run.ids, run.reach("downstream_id")), area, _GAUGE_AREA_FACTOR)
     flows = np.full(run.ids.size, np.nan)
     flows[river] = np.interp(stage, block.stages_m, np.nan_to_num(block.columns["discharge_cms"][0]))

@@ -9,7 +9,7 @@ from pathlib import Path
 from string import Template
 from typing import TYPE_CHECKING
 
-from handsrc.base.flags import FLAGS
+from handsrc.base.flags import FLAGS, grade_counts, grades_of
 from handsrc.files.store.layout import OTHER_GAUGES, OWN_GAUGE
 from handsrc.files.store.run import Run
 from handsrc.science.roughness.at_gauge.scores import REASONABLE_NRMSE_PCT
@@ -23,6 +23,7 @@ _SCRIPTS = ("data.js", "chart.js", "map.js", "page.js")
 _STYLE = {
     "roughness": {"limits": style.ROUGHNESS_LIMITS, "colours": style.ROUGHNESS_COLOURS},
     "flags": style.FLAG_COLOURS,
+    "grades": style.GRADE_COLOURS,
     "chart": {"curve": style.CURVE, "before": style.BEFORE, "observed": style.OBSERVED},
 }
 
@@ -73,13 +74,15 @@ def _verdict(run: Run) -> list[str]:
         rest += (
             f" {left:,} have {summary['prior']}, untested here: roughness is the largest error in a synthetic curve."
         )
+    grades = grade_counts(grades_of(run.reaches["flags"].to_numpy()))
     cards = [
-        _card(f"{curves:,} of {reaches:,}", "reaches have a curve.", curves < reaches),
         _card(
-            f"{summary['flagged']:,} flagged",
-            "Something about these reaches is doubtful or was repaired." if summary["flagged"] else "No check failed.",
-            summary["flagged"] > 0,
+            f"{grades['good']:,} good",
+            f"{grades['doubtful']:,} reaches are doubtful and {grades['bad']:,} bad. "
+            f"{summary['flagged']:,} flagged in all, counting harmless repairs.",
+            grades["good"] < reaches,
         ),
+        _card(f"{curves:,} of {reaches:,}", "reaches have a curve.", curves < reaches),
         _card(f"{calibrated:,} calibrated", "reaches take their roughness from a gauge on them." + rest, not used),
     ]
     if used:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from handsrc.base import ids
+from handsrc.base.flags import grades_of
 from handsrc.files.store.run import Run
 from handsrc.files.store.stored import StoredRun
 from handsrc.workflows.report.positions import reach_positions
@@ -103,6 +104,7 @@ def report_data(run: Run) -> dict[str, Any]:
         "band": _packed(band, "<i2"),
         "numbers": {name: _packed(stored.reach(name), "<f4") for name in numbers},
         "flags": _coded(stored.reach("flags")),
+        "grade": _coded(grades_of(stored.reach("flags"))),
         "source": _coded(stored.reach("roughness_source")),
         "map": _map(run),
         "gauges": _gauges(run, stored, before),

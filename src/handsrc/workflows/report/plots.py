@@ -11,6 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap
 
 from handsrc.base import ids
 from handsrc.base.errors import InputError
+from handsrc.base.flags import grades_of
 from handsrc.files.atomic import PathLike
 from handsrc.files.figures import new_axes
 from handsrc.files.rasters.raster import read_preview
@@ -81,6 +82,9 @@ def _classes(run: Run, by: str) -> list[tuple[str, str, np.ndarray]]:
     colours = style.FLAG_COLOURS
     if by == "flags":
         classes = [("no flag", colours["clean"], ~flagged), ("flagged", colours["flagged"], flagged & ~np.isnan(n))]
+    elif by == "grade":
+        grades = grades_of(run.reaches["flags"].to_numpy())
+        return [(grade, colour, grades == grade) for grade, colour in style.GRADE_COLOURS.items()]
     elif by == "roughness":
         ranges = zip(pairwise((0, *style.ROUGHNESS_LIMITS, np.inf)), style.ROUGHNESS_COLOURS, strict=True)
         classes = [
@@ -88,12 +92,12 @@ def _classes(run: Run, by: str) -> list[tuple[str, str, np.ndarray]]:
             for (low, high), colour in ranges
         ]
     else:
-        raise InputError(f'cannot colour by {by!r}. Use "roughness" or "flags".')
+        raise InputError(f'cannot colour by {by!r}. Use "roughness", "grade" or "flags".')
     return [*classes, ("no curve", colours["no_curve"], np.isnan(n))]
 
 
 def plot_reaches(
-    run: Run | PathLike, by: Literal["roughness", "flags"] = "roughness", *, ax: Axes | None = None
+    run: Run | PathLike, by: Literal["roughness", "grade", "flags"] = "roughness", *, ax: Axes | None = None
 ) -> Axes:
     """A map of the reaches."""
     run = as_run(run)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import pandas
 
 _GAUGE_NUMBERS = {
+    "elevation_rmse_m": ("Elevation error, m", ".2f"),
     "points": ("Points", ".0f"),
     "manning_n": ("n", ".3f"),
     "manning_n_se": ("± error", ".4f"),
@@ -52,7 +53,7 @@ def gauge_table(run: Run) -> str:
     gauges = run.gauges
     if gauges.empty:
         return "<p>This region has no gauges, so nothing here tests the curves against a real river.</p>"
-    shown = {name: column for name, column in _GAUGE_NUMBERS.items() if gauges[name].notna().any()}
+    shown = {name: column for name, column in _GAUGE_NUMBERS.items() if name in gauges and gauges[name].notna().any()}
     headings = "".join(f"<th><button>{name}</button></th>" for name in ("Site", "Name", "Reach", "Method"))
     headings += "".join(f"<th class=number><button>{name}</button></th>" for name, _ in shown.values())
     numbers = gauges[list(shown)].to_numpy(dtype=float, na_value=math.nan)

@@ -1,5 +1,6 @@
-"""Fit the hidden channel to a gauge: its n and depth, the overbank n, and the gauge height of HAND zero."""
+"""Fit a hidden channel's n and depth, and the overbank n, to a gauge's heights. `elevation` settles the datum."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,9 @@ from handsrc.science.roughness.at_gauge.solver import FreeParameter, solve, stan
 _N_SPREAD = 0.6  # two of them take n = 0.05 over 0.015 to 0.17, the range of tables for natural channels
 _DEPTH_SPREAD = 0.7  # a judgement: a regional curve gives depth within a factor of two
 _SLOPE_SPREAD = 3.0  # hardly a prior at all
+_TIED_DEPTH_SPREAD = 1.2  # with its top known, the record has more to say
+_ROUGHER_OVERBANK = 0.3  # in the logarithm: tables give floodplains a third more n than their channels
+_MODEL_ERROR = 0.01  # of the range of stage: no rectangle fits a real river better
 _SLOPES = (1e-6, 0.1)
 _SHALLOWEST_M = 0.01
 _FIRST_NOISE_M = 0.1  # until the first fit shows the gauge's own scatter
@@ -38,7 +42,7 @@ class _Model:
         stages, own_slope = np.concatenate((below, reach.stages_m)), reach.sections.slope[0]
         flow = hidden_channel.channel_flow(stages, reach.width_m, depth, own_slope, n)
         flow[below.size :] += reach.overbank_unit_flow / overbank_n
-        return Curve(stages, flow * (slope[0] / own_slope) ** 0.5 if slope else flow)
+        return reach.at_gauge(stages, flow * (slope[0] / own_slope) ** 0.5 if slope else flow)
 
     def errors_m(self, curve: Curve) -> tuple[np.ndarray, float]:
         """Each point's error in stage, and the height of HAND zero that goes with this curve."""
@@ -57,22 +61,24 @@ class _Model:
         """Errors count as squares up to a few times the noise, and only in proportion beyond it."""
         z = self.errors_m(self.curve(values, below))[0] / self.noise_m
         count = min(z.size, _INDEPENDENT_POINTS)
-        return z * np.sqrt(2 * count * self.weights / (1 + np.hypot(1, z / _OUTLIER_NOISES)))
+        points = z * np.sqrt(2 * count * self.weights / (1 + np.hypot(1, z / _OUTLIER_NOISES)))
+        return np.append(points, (math.log(values[1] / values[0]) - _ROUGHER_OVERBANK) / _N_SPREAD)
 
 
 def _unknowns(site: GaugeSite) -> list[FreeParameter]:
     reach = site.reach
-    # With its top known, the depth needs no help from a regional curve.
-    spread = _DEPTH_SPREAD if site.hand_zero_m is None else 10 * _DEPTH_SPREAD
+    spread, depth_m = _DEPTH_SPREAD, reach.usual_depth_m
+    if site.hand_zero_m is not None:
+        spread, depth_m = _TIED_DEPTH_SPREAD, max(reach.expected_depth_m, 0.2 * depth_m)
     unknowns = [
         FreeParameter(*reach.bounds, reach.prior_value, _N_SPREAD),
-        FreeParameter(*reach.bounds, reach.overbank_prior or reach.prior_value, _N_SPREAD),
-        FreeParameter(_SHALLOWEST_M, hidden_channel.DEPTHS_M[-1], reach.usual_depth_m, spread),
+        FreeParameter(*reach.bounds, float(reach.expected_parameters.overbank[0, 0]), _N_SPREAD),
+        FreeParameter(_SHALLOWEST_M, hidden_channel.DEPTHS_M[-1], depth_m, spread),
     ]
     return [*unknowns, FreeParameter(*_SLOPES, 1e-3, _SLOPE_SPREAD)] if reach.slope_unknown else unknowns
 
 
-def fit_channel(site: GaugeSite) -> Fit:
+def fit_channel(site: GaugeSite, least_noise_m: float = _LEAST_NOISE_M) -> Fit:
     """By least squares on stage, with priors for what the data leave open. The reach needs a width above 0."""
     points = site.points.only(site.points.flow_cms > 0)
     model, unknowns = _Model(site, points.height_m, points.flow_cms, points.weights()), _unknowns(site)
@@ -83,7 +89,7 @@ def fit_channel(site: GaugeSite) -> Fit:
     tried = (solve(model.misfit, unknowns, [n, 2 * overbank_n, depth, *slope]) for depth in depths)
     values, _ = min(tried, key=lambda found: found[1])
     errors = np.abs(model.errors_m(model.curve(values))[0])
-    model.noise_m = max(1.25 * float(model.weights @ errors), _LEAST_NOISE_M)
+    model.noise_m = max(1.25 * float(model.weights @ errors), least_noise_m, _MODEL_ERROR * np.ptp(points.height_m))
     values, _ = solve(model.misfit, unknowns, values)
     spread = standard_errors(model.misfit, unknowns, values)
 

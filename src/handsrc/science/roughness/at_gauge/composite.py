@@ -1,6 +1,7 @@
 """Horton's composite of a channel and an overbank n, by least squares on flow (Johnson et al., 3.2.1)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _LEAST_NOISE = 1e-4  # of the mean flow
 def fit_composite(site: GaugeSite, single: Fit | None = None) -> Fit:
     """Cells at HAND 0 are the channel, which is no rougher than the overbank."""
     reach, points = site.reach, site.points.main
+    reach = replace(reach, flow_factor=None) if reach.flow_factor else reach  # the paper's method sees the reach alone
     single = single or fit_single(site)
     section, stages, (low, high) = reach.section, reach.stages_m, reach.bounds
     plain = manning_flow(section.flow_area_m2, section.hydraulic_radius_m, reach.sections.slope, 1.0)

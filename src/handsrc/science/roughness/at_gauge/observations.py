@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from handsrc.science.roughness.at_gauge.datum import rating_zero_height, zero_flow_height
 
-Kind = Literal["rating", "measurements"]
+Kind = Literal["rating", "measurements", "marks"]
 RATING_SAMPLES = 25  # as Johnson et al. sample a rating
 FEWEST_POINTS = 3  # one more than the unknowns: n and the datum
 _LOW_SAMPLES = 8  # added under the first of the even samples,

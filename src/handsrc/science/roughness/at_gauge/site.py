@@ -12,6 +12,7 @@ from handsrc.science.curves.parameters import RoughnessParameters
 from handsrc.science.curves.rising import lift_dips
 from handsrc.science.curves.table import ReachSections
 from handsrc.science.roughness.at_gauge.observations import RatingPoints
+from handsrc.science.roughness.priors.national import NationalPrior
 
 _ONE = np.zeros(1, dtype=int)
 
@@ -47,6 +48,11 @@ class GaugedReach:
     bounds: tuple[float, float]
     overbank_prior: float | None = None
     slope_unknown: bool = False
+    national: NationalPrior | None = None
+    expected_depth_m: float = 0.0  # of its hidden channel
+    # On a DEM, the water surface at the gauge's own place differs from the reach's uniform flow:
+    flow_factor: Curve | None = None  # by this factor on flow, at each stage
+    surface_curve: Curve | None = None  # and has this curve with `expected_parameters`
 
     @property
     def stages_m(self) -> np.ndarray:
@@ -84,11 +90,35 @@ class GaugedReach:
 
     @cached_property
     def prior_curve(self) -> Curve:
-        return self.curve(RoughnessParameters.uniform(self.prior[None]))
+        """Without the gauge."""
+        parameters = RoughnessParameters.uniform(self.prior[None])
+        return replace(self, flow_factor=None).curve(self.expected_parameters if self.national else parameters)
+
+    @cached_property
+    def expected_parameters(self) -> RoughnessParameters:
+        """The prior, with the hidden channel that a reach of this size has on such a DEM."""
+        depth_m = float(hidden_channel.snapped(np.array(self.expected_depth_m))) * (self.width_m > 0)
+        overbank = self.national.overbank if self.national else self.overbank_prior or self.prior_value
+        parameters = RoughnessParameters.of_one(self.prior_value, overbank, float(depth_m > 0), depth_m)
+        return (
+            replace(parameters, shallow_exponent=np.array([self.national.shallow_exponent]))
+            if self.national
+            else parameters
+        )
+
+    @cached_property
+    def expected_curve(self) -> Curve:
+        return self.surface_curve or self.curve(self.expected_parameters)
+
+    def at_gauge(self, stages_m: np.ndarray, flow_cms: np.ndarray) -> Curve:
+        """From the reach's uniform flow."""
+        if self.flow_factor:
+            flow_cms = np.maximum.accumulate(flow_cms * self.flow_factor.flow_at(stages_m))
+        return Curve(stages_m, flow_cms)
 
     def curve(self, parameters: RoughnessParameters) -> Curve:
         block = self.sections.block(_ONE, parameters)
-        return Curve(block.stages_m, block.columns["discharge_cms"][0])
+        return self.at_gauge(block.stages_m, block.columns["discharge_cms"][0])
 
 
 @dataclass(frozen=True)
@@ -98,6 +128,7 @@ class GaugeSite:
     hand_zero_m: float | None = None  # gauge heights that are known: of HAND zero,
     zero_flow_m: float | None = None  # and of zero flow
     surveyed_m: float | None = None  # HAND zero according to a DEM and the gauge's elevation; it may be wrong
+    survey_se_m: float = 0.0
 
     def only(self, kept: np.ndarray) -> Self:
         return replace(self, points=self.points.only(kept))
@@ -115,6 +146,12 @@ class Fit:
     share: float = 0.0
     depth_m: float = 0.0
     slope: float | None = None  # where the reach's own was unknown
+    datum: str = "fitted"  # or "given" or "surveyed"
+    datum_se_m: float = 0.0  # of `hand_zero_m`; 0 where the method takes it as known
+
+    @property
+    def parameters(self) -> RoughnessParameters:
+        return RoughnessParameters.of_one(self.channel, self.overbank, self.share, self.depth_m)
 
     def height_at(self, flow_cms: np.ndarray) -> np.ndarray:
         return self.curve.stage_at(flow_cms) + self.hand_zero_m

@@ -18,6 +18,8 @@ _MOST_LOCAL = 1.09  # beyond twice the root of that, the low end would fall as d
 _LEAST_LOCAL = 0.02  # a rating is smooth, so its points left out say nothing of its own error
 _DEFAULT_RELATIVE = {False: math.log(2.0), True: math.log(4.0)}  # assumed; by whether the geometry is doubtful
 _DEFAULT_COUNTS_AS = 2  # gauges; assumed
+_MEASURED_COUNTS_AS = 10  # fewer do not fix a 90% quantile
+_DEVIATIONS = 1.645  # that hold 90% of a normal error
 _SAMPLES = 12  # points from each gauge; enough for a 90% quantile
 
 
@@ -43,13 +45,17 @@ def relative_errors(site: GaugeSite, zero_flow_m: float, curve: Curve) -> np.nda
     return np.log((observed + _SHALLOW_M) / (curve.from_bed().stage_at(flow[chosen]) + _SHALLOW_M))
 
 
-def relative_widths(errors: np.ndarray, doubtful: np.ndarray) -> np.ndarray:
-    """For sound and for doubtful geometry, from each gauge's `relative_errors`. Few gauges lean on a default."""
-    widths = []
+def relative_widths(errors: np.ndarray, doubtful: np.ndarray, measured_width: float | None = None) -> np.ndarray:
+    """For sound and for doubtful geometry, from each gauge's `relative_errors`.
+
+    Few gauges lean on a default: the prior's `measured_width`, if it has one.
+    """
+    widths, counts_as = [], _DEFAULT_COUNTS_AS if measured_width is None else _MEASURED_COUNTS_AS
     for kind, default in _DEFAULT_RELATIVE.items():
+        default += 0 if measured_width is None else measured_width - _DEFAULT_RELATIVE[False]
         count = int((doubtful == kind).sum())
         measured = _quantile(errors[doubtful == kind], count) if count else 0
-        widths.append((count * measured + _DEFAULT_COUNTS_AS * default) / (count + _DEFAULT_COUNTS_AS))
+        widths.append((count * measured + counts_as * default) / (count + counts_as))
     return np.maximum.accumulate(widths)
 
 
@@ -60,10 +66,16 @@ class Band:
     relative: np.ndarray
     local: np.ndarray  # NaN where no gauge's points were left out
     observed_to_m: np.ndarray  # the depth up to which `local` holds
+    datum_se_m: np.ndarray  # of the height of HAND zero at a gauge; else 0
 
     @classmethod
     def of_one(cls, relative: float, local: float = math.nan, observed_to_m: float = math.nan) -> Self:
-        return cls(relative=np.array([relative]), local=np.array([local]), observed_to_m=np.array([observed_to_m]))
+        return cls(
+            relative=np.array([relative]),
+            local=np.array([local]),
+            observed_to_m=np.array([observed_to_m]),
+            datum_se_m=np.zeros(1),
+        )
 
     def depths_m(self, reaches: np.ndarray, depth_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The low and high ends, for depths above the bed of shape (reaches, any). Both rise with depth.
@@ -77,6 +89,7 @@ class Band:
         seen = np.minimum(depth_m[rows], self.observed_to_m[reaches[rows], None])
         beyond = depth_m[rows] - seen
         half_width = self.local[reaches[rows], None] * np.sqrt(np.maximum(seen, 0) + _SHALLOW_M)
+        half_width = np.hypot(half_width, _DEVIATIONS * self.datum_se_m[reaches[rows], None])
         low[rows] = seen - half_width + beyond / factor[rows]
         high[rows] = seen + half_width + beyond * factor[rows]
         return low, high

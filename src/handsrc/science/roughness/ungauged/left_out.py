@@ -26,7 +26,12 @@ def curves_without_gauge(
     area_known = np.array([reach.sections.drainage_area_m2[0] > 0 for reach in reaches])
     of_other_regions = np.ones(gauge_parameters.weight.size - len(reaches), dtype=bool)
     for out in groups(len(reaches)):
-        regional[out] = gauge_parameters.regional(area_known[out], among=np.r_[~out, of_other_regions])
+        among = np.r_[~out, of_other_regions]
+        if reaches[0].national:
+            shares = [reach.national.depth_m / reach.usual_depth_m for reach in reaches if reach.national]
+            regional[out] = gauge_parameters.updating(np.array(shares)[out], among)
+        else:
+            regional[out] = gauge_parameters.regional(area_known[out], among)
     gauged, order = np.isin(links.reach, rows), np.argsort(rows)
     target = order[np.searchsorted(rows[order], links.reach[gauged])]
     between = GaugeWeights(links.gauge[gauged], target, links.weight[gauged])
@@ -34,6 +39,6 @@ def curves_without_gauge(
         gauge_parameters, between, regional, np.array([reach.usual_depth_m for reach in reaches])
     )
     return [
-        reach.curve(regionalised.parameters(np.array([i]), reach.prior[None], reach.bounds))
+        reach.curve(regionalised.parameters(np.array([i]), reach.prior[None], reach.bounds, reach.national))
         for i, reach in enumerate(reaches)
     ]

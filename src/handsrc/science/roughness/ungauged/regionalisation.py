@@ -11,11 +11,13 @@ from handsrc.science.curves.hidden_channel import snapped
 from handsrc.science.curves.parameters import RoughnessParameters
 from handsrc.science.roughness.at_gauge.selection import Calibration
 from handsrc.science.roughness.at_gauge.site import Fit, GaugedReach
+from handsrc.science.roughness.priors.national import NationalPrior
 
 FEWEST_FOR_REGION = 3  # the fewest gauges whose median is not moved by one wrong one
 _AREA_FACTOR = 3.0  # a judgement: a change of drainage area by this much counts as the fading distance does
 _LEAST_WEIGHT = 0.02  # reached at two fading distances, where the search along the river stops
 _SHARE_FOR_CHANNEL = 1 / 3  # of the gauges; settled on the eight of Wake County, NC
+_NATIONAL_COUNTS_AS = 3  # gauges, against those of the region; a judgement
 _CHANNEL, _OVERBANK, _SHARE, _DEPTH = range(4)
 
 
@@ -44,10 +46,20 @@ class GaugeParameters:
             values[gauge] = _values(reach, calibration.fit)
             without_channel = calibration.single if calibration.fit.share else calibration.fit
             for kind, fit in enumerate((without_channel, calibration.fits.get("channel"))):
-                if fit and not fit.at_bound:
+                if fit and not fit.at_bound and calibration.typical:
                     for_region[gauge, kind] = _values(reach, fit)
-                    for_region[gauge, kind, [_CHANNEL, _OVERBANK]] -= log_prior[gauge]
+                    for_region[gauge, kind, _CHANNEL] -= log_prior[gauge]
+                    for_region[gauge, kind, _OVERBANK] -= (
+                        np.log(reach.national.overbank) if reach.national else log_prior[gauge]
+                    )
         return cls(values, for_region, log_prior, np.array(transferable, dtype=bool), np.ones(count))
+
+    @classmethod
+    def of_fit(cls, reach: GaugedReach, fit: Fit, transferable: bool) -> Self:
+        """For its own river alone."""
+        return cls(
+            _values(reach, fit)[None], np.full((1, 2, 4), np.nan), np.zeros(1), np.array([transferable]), np.ones(1)
+        )
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -67,7 +79,7 @@ class GaugeParameters:
         the channel only on clear evidence, so a third of them decide for it. It goes only to reaches whose
         drainage area is known: without one, a creek would get a river's channel.
         """
-        usable = self.transferable & among
+        usable = self.transferable & among & ~np.isnan(self.for_region).all(axis=(1, 2))
         if usable.sum() < FEWEST_FOR_REGION:
             return np.zeros((area_known.size, 4))
         weight = self.weight[usable]
@@ -75,6 +87,20 @@ class GaugeParameters:
         without_channel, with_channel = ([_median(column, weight) for column in kind] for kind in by_kind)
         region_has_channels = np.average(self.values[usable, _SHARE], weights=weight) >= _SHARE_FOR_CHANNEL - 1e-9
         return np.where((area_known & region_has_channels)[:, None], with_channel, without_channel)
+
+    def updating(self, depth_share: np.ndarray, among: np.ndarray | bool = True) -> np.ndarray:
+        """(reaches, 4) for the national prior, whose hidden channels are `depth_share` of bankfull depth.
+
+        It moves toward the medians of the region's gauges, the more the more they are.
+        """
+        usable, has_channel = self.transferable & among, depth_share > 0
+        own = np.column_stack([np.zeros((has_channel.size, 2)), has_channel, depth_share])
+        for kind, reaches in enumerate((~has_channel, has_channel)):
+            values = self.for_region[usable, kind]
+            weight = self.weight[usable] * ~np.isnan(values[:, _CHANNEL])
+            medians = np.array([_median(column, weight) for column in values.T])
+            own[reaches] += (medians - own[reaches]) * weight.sum() / (weight.sum() + _NATIONAL_COUNTS_AS)
+        return own
 
 
 def _median(values: np.ndarray, weight: np.ndarray) -> float:
@@ -144,16 +170,27 @@ class ReachParameters:
     depth_m: np.ndarray
     donor_gauge: np.ndarray  # the gauge that counts most on its river, or -1
 
+    def set_fit(self, reach: int, fit: Fit) -> None:
+        self.log_roughness[reach], self.prior_weight[reach] = np.log([fit.channel, fit.overbank]), 0
+        self.share[reach], self.depth_m[reach] = fit.share, fit.depth_m
+
     def copy_rows(self, targets: np.ndarray, sources: np.ndarray) -> None:
         for values in (self.log_roughness, self.prior_weight, self.share, self.depth_m, self.donor_gauge):
             values[targets] = values[sources]
 
-    def parameters(self, reaches: np.ndarray, prior: np.ndarray, bounds: tuple[float, float]) -> RoughnessParameters:
-        """`prior` is that of these reaches. Other gauges take none beyond the bounds."""
+    def parameters(
+        self, reaches: np.ndarray, prior: np.ndarray, bounds: tuple[float, float], national: NationalPrior | None = None
+    ) -> RoughnessParameters:
+        """`prior` and `national` are those of these reaches. Other gauges take none beyond the bounds."""
         kept = prior ** self.prior_weight[reaches, None]
         limits = np.minimum(prior, bounds[0]), np.maximum(prior, bounds[1])
         channel, overbank = (np.clip(np.exp(logs[reaches, None]) * kept, *limits) for logs in self.log_roughness.T)
-        return RoughnessParameters(channel, overbank, self.share[reaches], self.depth_m[reaches])
+        exponent = None
+        if national is not None:
+            weight = self.prior_weight[reaches]
+            overbank = np.clip(np.exp(self.log_roughness[reaches, 1]) * national.overbank**weight, *bounds)[:, None]
+            exponent = national.shallow_exponent * weight
+        return RoughnessParameters(channel, overbank, self.share[reaches], self.depth_m[reaches], exponent)
 
 
 def regionalise(

@@ -21,9 +21,7 @@ def save_capacity(path: Path, slices: Slices, roughness: ReachRoughness) -> None
     step, parts = max(_ROWS_PER_BLOCK // stages_m.size, 1), []
     for start in range(0, reach.size, step):
         rows = reach[start : start + step]
-        unit = unit_sections(
-            slices.stages_m, slices.per_metre[start : start + step], sections.drainage_area_m2[rows], sections.law
-        )
+        unit = unit_sections(slices.per_metre[start : start + step], sections, rows)
         parts.append(slice_capacity(unit, roughness.parameters(rows), stages_m))
     conveyance = np.concatenate([part.root_conveyance for part in parts])
     critical = np.concatenate([part.root_critical for part in parts])

@@ -70,6 +70,8 @@ def derive_terrain(
         enters=pieces.enters,
         cut=np.zeros(count, dtype=bool),
         step_m=np.zeros(count),
+        size_m2=np.full(count, np.nan),
+        shows_bed=np.zeros(count, dtype=bool),
         lines=Shapes(shapes, pyproj.CRS.from_wkt(ground.grid.crs.to_wkt()), ground.grid.path),
     )
 
@@ -84,9 +86,12 @@ def derive_terrain(
     )
     write_rasters(ground, floodplains.owners, drainage, derived.raster_code, top_stage_m, folder, threads, progress)
 
-    slope, step_m = _slopes_and_steps(rivers, count)
     cut = floodplains.flooded_rim_m > _CUT_SHARE * shapely.length(pieces.shapes)
-    write_derived(folder / layout.DERIVED_REACHES, replace(derived, slope=slope, step_m=step_m, cut=cut), reach_ids)
+    write_derived(
+        folder / layout.DERIVED_REACHES,
+        replace(_with_profiles(derived, rivers, max(ground.cell_m)), cut=cut),
+        reach_ids,
+    )
 
 
 def _check_size(grid: Grid, max_cells: int | None) -> None:
@@ -138,13 +143,15 @@ def _reach_lines(
     )
 
 
-def _slopes_and_steps(rivers: list[River], count: int) -> tuple[np.ndarray, np.ndarray]:
-    slope, step_m = np.full(count, np.nan), np.zeros(count)
+def _with_profiles(derived: DerivedReaches, rivers: list[River], cell_m: float) -> DerivedReaches:
+    slope, step_m, size_m2, shows_bed = (
+        v.copy() for v in (derived.slope, derived.step_m, derived.size_m2, derived.shows_bed)
+    )
     for river in rivers:
-        datum = river.datum
+        datum, size_m2[river.reaches], shows_bed[river.reaches] = river.datum, river.area_m2, river.shows_bed(cell_m)
         step_m[river.reaches] = np.diff(np.interp(river.ends_m, river.nodes_m, datum.elevation_m - datum.stepless_m))
         falls_m = _SLOPE_FALL * rare_flood_stage_m(river.area_m2)
         for place, reach in enumerate(river.reaches):
             low_m, high_m = river.ends_m[place : place + 2]
             slope[reach] = slope_between(river.nodes_m, datum.stepless_m, low_m, high_m, falls_m[place])
-    return slope, step_m
+    return replace(derived, slope=slope, step_m=step_m, size_m2=size_m2, shows_bed=shows_bed)

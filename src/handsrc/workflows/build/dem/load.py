@@ -18,6 +18,7 @@ from handsrc.files.store.folder import read_manifest
 from handsrc.science.network.reaches import Reaches
 from handsrc.settings.region import Region
 from handsrc.workflows.build.dem.derive import derive_terrain, section_stages_m
+from handsrc.workflows.build.dem.marks import load_marks
 from handsrc.workflows.build.dem.reaches import derived_reaches
 from handsrc.workflows.build.dem.sections import load_slices, with_sections
 from handsrc.workflows.build.geometry.load import BuildContext, RegionGeometry, from_rasters
@@ -49,9 +50,12 @@ def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry
     derived = read_derived(home / layout.DERIVED_REACHES)
     reaches, flags = derived_reaches(derived, given, flags, keep_slopes=bool(region.columns.reach_slope))
     rasters = with_derived(region, {name: home / file for name, file in layout.DERIVED_RASTERS.items()})
-    loaded = from_rasters(replace(context, region=rasters), reaches, flags, background, terrain | {"reused": reused})
     slices = load_slices(home, stages_m, derived, reaches)
-    return replace(loaded, geometry=with_sections(loaded.geometry, slices, derived, reaches), slices=slices)
+    loaded = from_rasters(
+        replace(context, region=rasters), reaches, flags, background, terrain | {"reused": reused}, slices
+    )
+    gauges = [*loaded.gauges, *(load_marks(rasters, reaches, slices, context.warn) if region.observed else ())]
+    return replace(loaded, geometry=with_sections(loaded.geometry, slices, reaches), gauges=gauges)
 
 
 def _terrain_key(region: Region, given: Reaches | None) -> str:

@@ -20,20 +20,28 @@ class Slices:
     stages_m: np.ndarray  # from 0
     per_metre: np.ndarray  # (slices, stages, 4)
     run_rows: np.ndarray  # each derived reach's row among the run's reaches
+    derived: DerivedReaches
+    folder: Path  # that holds the derived files
 
     @property
     def reach(self) -> np.ndarray:
         return self.run_rows[self.profiles.slice_reach]
+
+    def by_reach(self, values: np.ndarray, count: int, otherwise: float = np.nan) -> np.ndarray:
+        """From a value for each derived reach, one for each of the run's."""
+        found = np.full(count, otherwise, dtype=values.dtype)
+        found[self.run_rows] = values
+        return found
 
 
 def load_slices(folder: Path, stages_m: np.ndarray, derived: DerivedReaches, reaches: Reaches) -> Slices:
     """`stages_m` are among those that were summed."""
     sections, profiles = read_sections(folder / layout.SECTIONS), read_profiles(folder / layout.RIVERS)
     per_metre = sections.per_metre[:, np.searchsorted(sections.stages_m, stages_m)]
-    return Slices(profiles, stages_m, per_metre, ids.locate(reaches.raster_code, derived.raster_code))
+    return Slices(profiles, stages_m, per_metre, ids.locate(reaches.raster_code, derived.raster_code), derived, folder)
 
 
-def with_sections(mapped: Geometry, slices: Slices, derived: DerivedReaches, reaches: Reaches) -> Geometry:
+def with_sections(mapped: Geometry, slices: Slices, reaches: Reaches) -> Geometry:
     """The geometry whose sections are those that carry flow. `mapped` is the sums over the derived rasters."""
     length_m, count = slices.profiles.slice_length_m, len(reaches)
     total_m = np.bincount(slices.reach, length_m, count)
@@ -42,8 +50,7 @@ def with_sections(mapped: Geometry, slices: Slices, derived: DerivedReaches, rea
     starts = np.flatnonzero(np.diff(slices.reach, prepend=-1))
     for first, end in zip(starts, [*starts[1:], slices.reach.size], strict=True):  # a reach's slices lie together
         sums[slices.reach[first]] += np.tensordot(weight_m[first:end], slices.per_metre[first:end], 1)
-    area_m2 = np.zeros(count)
-    area_m2[slices.run_rows] = derived.area_m2
+    area_m2 = slices.by_reach(slices.derived.area_m2, count, 0)
     return replace(
         mapped,
         sums=sums[:, -mapped.stages_m.size :],

@@ -66,12 +66,13 @@ def from_rasters(
     flags: ReachFlags,
     background: Executor,
     terrain: dict[str, Any] | None = None,
+    slices: "Slices | None" = None,
 ) -> RegionGeometry:
     """`terrain` describes the files derived from a DEM, if the rasters are those."""
     region = context.region
     flows = read_rating_table(region.inputs.rating_table) if region.inputs.rating_table else None
     rasters = RasterPass(region, reaches, context.warn)
-    gauges = load_gauges(region, reaches, rasters.layers, context.progress, terrain is not None)  # first, to fail early
+    gauges = load_gauges(region, reaches, rasters.layers, context.progress, slices)  # first, to fail early
     key = rasters.key(terrain and terrain["files"])
     cached = load_geometry(context.folder / layout.GEOMETRY_CACHE, key) if context.reuse else None
     geometry = cached or rasters.sum(context.threads, context.progress)
@@ -83,7 +84,7 @@ def from_rasters(
         "centre_crs": rasters.layers.grid.crs.to_wkt(),
         "terrain": terrain,
     }
-    return RegionGeometry(reaches, flags, geometry, flows, gauges, info, saving)
+    return RegionGeometry(reaches, flags, geometry, flows, gauges, info, saving, slices)
 
 
 def _from_table(context: BuildContext, path: Path) -> RegionGeometry:

@@ -35,8 +35,10 @@ def gauge_row(gauge: Gauge, reach_ids: np.ndarray) -> Row:
         "notes": "; ".join(gauge.notes + (calibration.notes if calibration else [])),
     }
     if gauge.site and calibration:
-        row |= _parameters(gauge.site, calibration) | _errors(gauge.site, calibration)
+        row |= _parameters(gauge.site, calibration) | _errors(gauge.site, calibration, bool(gauge.marks))
         row |= {"not_spread": gauge.not_spread, "surveyed_zero_stage_m": gauge.surveyed_m}
+        if (known_m := gauge.hand_zero_m if gauge.marks else gauge.surveyed_m) is not None:
+            row["elevation_rmse_m"] = score(gauge.site.points.main, calibration.fit.curve, known_m).stage_rmse_m
     return row
 
 
@@ -45,6 +47,7 @@ def _parameters(site: GaugeSite, calibration: Calibration) -> Row:
     row: Row = {
         "hand_zero_stage_m": fit.hand_zero_m,
         "datum": calibration.datum,
+        "datum_se_m": fit.datum_se_m or None,
         "manning_n": float(as_n(law, np.array(fit.channel))),
         "at_bound": fit.at_bound,
     }
@@ -58,9 +61,11 @@ def _parameters(site: GaugeSite, calibration: Calibration) -> Row:
     return row
 
 
-def _errors(site: GaugeSite, calibration: Calibration) -> Row:
+def _errors(site: GaugeSite, calibration: Calibration, is_marks: bool) -> Row:
     fit, points, left_out = calibration.fit, site.points.main, calibration.left_out_m
-    before = score(points, site.reach.prior_curve, calibration.single.hand_zero_m)
+    # A prior with a hidden channel starts at its bed; marks are elevations, and so test the prior as it stands.
+    zero_m = fit.hand_zero_m if is_marks else calibration.single.hand_zero_m - site.reach.prior_curve.stages_m[0]
+    before = score(points, site.reach.prior_curve, zero_m)
     after = score(points, fit.curve, fit.hand_zero_m)
     tested = np.nan if left_out is None else rms(left_out[~site.points.extra] - points.height_m)
     errors = (before.nrmse_pct, after.nrmse_pct, before.stage_rmse_m, after.stage_rmse_m, tested)
@@ -72,7 +77,10 @@ def _errors(site: GaugeSite, calibration: Calibration) -> Row:
 
 
 def median_errors(rows: list[dict]) -> dict[str, float]:
-    known = {name: [row[name] for row in rows if not np.isnan(row.get(name, np.nan))] for name in _ERRORS}
+    known = {
+        name: [row[name] for row in rows if not np.isnan(row.get(name, np.nan))]
+        for name in (*_ERRORS, "elevation_rmse_m")
+    }
     return {name: median(values) for name, values in known.items() if values}
 
 

@@ -1,8 +1,9 @@
 """A region's gauges: each with its reach and observations, or the reason that it cannot be used."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +19,10 @@ from handsrc.science.roughness.ungauged.regionalisation import GaugeParameters
 from handsrc.settings.region import Region
 from handsrc.workflows.inputs import column_choices
 
+if TYPE_CHECKING:
+    from handsrc.workflows.build.dem.marks import Mark
+    from handsrc.workflows.build.dem.sections import Slices
+
 
 @dataclass
 class Gauge:
@@ -29,6 +34,9 @@ class Gauge:
     hand_zero_m: float | None
     zero_flow_m: float | None
     surveyed_m: float | None
+    survey_se_m: float = 0.0
+    node: int = -1  # its place on the rivers of a DEM
+    marks: "list[Mark]" = field(default_factory=list)  # if it stands for high-water marks, and is no real gauge
     reason: str = ""
     source: str = ""
     notes: list[str] = field(default_factory=list)
@@ -43,7 +51,10 @@ class Gauge:
 
     def fitted_parameters(self, spread: bool) -> GaugeParameters:
         assert self.site is not None and self.calibration is not None
-        return GaugeParameters.of([self.site.reach], [self.calibration], [spread and not self.not_spread])
+        # A fit through the water surface took in the reaches below it, so they must have it whatever its faults.
+        needed = self.site.reach.flow_factor is not None and not self.geometry_flags
+        calibration = replace(self.calibration, typical=not self.not_spread)
+        return GaugeParameters.of([self.site.reach], [calibration], [spread and (needed or not self.not_spread)])
 
     @property
     def largest_flow_cms(self) -> float:
@@ -55,7 +66,11 @@ def _if_known(height_m: float) -> float | None:
 
 
 def load_gauges(
-    region: Region, reaches: Reaches, rasters: HandAndCatchments | None, progress: Progress, from_dem: bool = False
+    region: Region,
+    reaches: Reaches,
+    rasters: HandAndCatchments | None,
+    progress: Progress,
+    slices: "Slices | None" = None,
 ) -> list[Gauge]:
     if region.gauges is None:
         return []
@@ -66,9 +81,17 @@ def load_gauges(
     settings, columns = region.gauges, column_choices(region)
     sites = read_sites(settings.sites, columns, settings.sites_layer, settings.crs)
     places = place_sites(sites, reaches, rasters, settings.snap_distance_m)
-    for row in np.flatnonzero(off_the_dem(region, sites)).tolist() if from_dem else ():
+    for row in np.flatnonzero(off_the_dem(region, sites)).tolist() if slices else ():
         places[row] = GaugePlacement(reason="it lies outside the DEM")
-    surveyed_m = surveyed_heights_m(region, sites, [place.reach for place in places], reaches, rasters)
+    on_reach, nodes, survey_se_m = [place.reach for place in places], np.full(len(places), -1), sites.survey_se_m
+    if slices and rasters:
+        from handsrc.workflows.build.dem.locating import gauge_nodes
+
+        nodes, place_se_m = gauge_nodes(sites, on_reach, slices, rasters.grid)
+        surveyed_m = np.where(nodes >= 0, slices.profiles.datum_m[nodes], np.nan) - sites.elevation_m
+        survey_se_m = np.hypot(survey_se_m, place_se_m)
+    else:
+        surveyed_m = surveyed_heights_m(region, sites, on_reach, reaches, rasters)
     records = read_observations(
         settings.observations, sites.numbers, columns, settings.prefer, bool(settings.since), progress
     )
@@ -84,6 +107,8 @@ def load_gauges(
             hand_zero_m=_if_known(sites.hand_zero_m[row]),
             zero_flow_m=_if_known(sites.zero_flow_m[row]),
             surveyed_m=_if_known(surveyed_m[row]),
+            survey_se_m=float(survey_se_m[row]),
+            node=int(nodes[row]),
             reason=places[row].reason,
         )
         earlier = first.setdefault(ids.site_key(gauge.site_no), len(gauges))

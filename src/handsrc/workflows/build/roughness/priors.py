@@ -6,19 +6,24 @@ from pathlib import Path
 import numpy as np
 
 from handsrc.base import ids
-from handsrc.base.errors import InputError
+from handsrc.base.errors import InputError, Warn
 from handsrc.base.flags import ReachFlags
 from handsrc.base.priors import BY_ORDER, COVER_METHODS
 from handsrc.files.hydrofabric.geometry_table import TableFlows
+from handsrc.files.store.national import national_model
+from handsrc.science.curves.hidden_channel import snapped
 from handsrc.science.curves.manning import average_section, manning_flow
 from handsrc.science.curves.resistance import height_for_n, roughness_from_d84
 from handsrc.science.curves.table import ReachSections
 from handsrc.science.network.reaches import Reaches
 from handsrc.science.roughness.priors import boosted, lookup
+from handsrc.science.roughness.priors.national import NationalPrior
 from handsrc.settings.region import DEFAULT_N, Region
+from handsrc.workflows.build.roughness.national import Expected
 from handsrc.workflows.inputs import column_choices
 
 _SMOOTHEST_RIVER = 0.01  # the n of finished concrete
+_OVERBANK_N = (DEFAULT_N, 0.15)  # not measured: as rough as the channel, between pasture and dense forest
 _ROUGHEST_RIVER = 0.5  # above that of any land-cover class
 
 
@@ -31,6 +36,8 @@ class Prior:
     imported_cms: np.ndarray | None = None  # the flows that it is meant to give back
     trained_on: frozenset[str] = frozenset()  # the keys of the gauges that a model has seen
     missing: np.ndarray | bool = False  # where the method had nothing to go on
+    national: NationalPrior | None = None
+    band_width: float | None = None  # measured, in the logarithm of depth
 
     @property
     def typical_log(self) -> float:
@@ -70,6 +77,31 @@ def choose_prior(
     extreme = (flowing.min(axis=1) < _SMOOTHEST_RIVER) | (flowing.max(axis=1) > _ROUGHEST_RIVER)
     flags.set("prior_extreme", (source >= 0) & extreme[source])
     return replace(prior, missing=missing)
+
+
+def national_prior(expected: Expected, sections: ReachSections, flags: ReachFlags, warn: Warn) -> Prior:
+    has_curve, unsized = sections.section_from >= 0, ~(sections.drainage_area_m2 > 0)
+    if unsized[has_curve].all():
+        raise InputError(
+            '[roughness] prior = "national" needs drainage areas. Add that column to the reach table, or a '
+            "downstream id from which to derive it."
+        )
+    flags.set("prior_missing", has_curve & unsized[sections.section_from])
+    if not expected.placed[has_curve].all():
+        warn(
+            "The region lies outside the contiguous US, or has no lines or rasters to say where it is. The national "
+            "prior was used without its regional factors, and was fitted to US rivers only."
+        )
+    n, model = np.where(unsized, DEFAULT_N, expected.channel.manning_n), national_model()
+    return Prior(
+        setting="national",
+        name="national",
+        description="the national prior",
+        roughness=n[:, None],
+        missing=unsized,
+        national=NationalPrior(np.clip(n, *_OVERBANK_N), snapped(expected.hidden_depth_m), model["shallow_exponent"]),
+        band_width=model["band_log_width"],
+    )
 
 
 def _by_reach(

@@ -18,6 +18,7 @@ function decoder({ kinds, index }) {
 const flowCodes = unpack(DATA.flows, Uint16Array);
 const numbers = Object.fromEntries(Object.entries(DATA.numbers).map(([name, text]) => [name, unpack(text, Float32Array)]));
 const flagText = decoder(DATA.flags);
+const gradeOf = decoder(DATA.grade);
 const sourceOf = decoder(DATA.source);
 const flagsOf = (reach) => flagText(reach).split(";").filter(Boolean);
 const gaugeOf = new Map(DATA.gauges.map((gauge) => [gauge.reach, gauge]));

@@ -21,7 +21,9 @@ function colourMap() {
   const group = (colour, label, test) => ({ colour, label, reaches: allReaches.filter(test) });
   const without = group(noCurve, "no curve", (reach) => !hasCurve(reach));
   let classes = [without, ...roughnessClasses()];
-  if (choice === "flags") {
+  if (choice === "grade") {
+    classes = Object.entries(DATA.style.grades).map(([grade, colour]) => group(colour, grade, (reach) => gradeOf(reach) === grade));
+  } else if (choice === "flags") {
     classes = [
       group(clean, "no flag", (reach) => !flagText(reach)),
       group(flagged, "flagged", (reach) => flagText(reach) && hasCurve(reach)),
@@ -71,7 +73,7 @@ function showReach(reach) {
   const lines = [{ label: "rating curve", curve: curveOf(reach), colour: COLOURS.curve }];
   byId("reach").replaceChildren(
     element("h3", {}, `Reach ${DATA.ids[reach]}`),
-    element("p", {}, facts.join(" · ")),
+    element("p", {}, [`graded ${gradeOf(reach)}`, ...facts].join(" · ")),
     !hasCurve(reach) ? "" : gauge ? gaugeChart(gauge, topStage, false) : chart(lines, bandOf(reach), undefined, topStage, false),
     hasCurve(reach) ? element("p", { class: "faint" }, "The shading is the 90% band of stage.") : "",
     element("ul", {}, ...flagsOf(reach).map((flag) => element("li", {}, element("b", {}, flag), `: ${DATA.meanings[flag]}`))),

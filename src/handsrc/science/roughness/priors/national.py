@@ -1,0 +1,102 @@
+"""The channel, roughness and slope that a reach can expect, from measured rivers of the United States.
+
+Each quantity is a power law in drainage area, and for n in slope, times a smooth factor for the place.
+benchmarks/fit_national.py fits the coefficients, and docs/roughness.md gives their errors.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from handsrc.science.network.neighbours import FLOOR_SLOPE
+
+N_RANGE = (0.027, 0.2)  # at bankfull: from a clean, straight river to a mountain stream
+QUANTITIES = ("width_m", "depth_m", "manning_n")
+_LONGITUDE_PER_LATITUDE = 1.3  # degrees that span the same distance, at 40 north
+_NEAR = 0.3  # the least weight of a centre, some 500 km off, at which a place counts as covered
+_RESOLVED_CELLS = 2.0  # a DEM needs this many cells across a channel to show the water in it
+
+
+@dataclass(frozen=True)
+class ExpectedChannel:
+    """An entry for each reach. Bankfull is the two-year flood."""
+
+    width_m: np.ndarray
+    depth_m: np.ndarray  # mean, at bankfull
+    manning_n: np.ndarray  # at bankfull
+    low_water_m: np.ndarray  # the depth at the low flows at which DEMs are surveyed
+
+
+@dataclass(frozen=True)
+class NationalPrior:
+    """What this prior has besides a channel's n: for each of some reaches, or as plain numbers for one."""
+
+    overbank: Any
+    depth_m: Any  # of the hidden channel
+    shallow_exponent: float
+
+    def take(self, reaches: np.ndarray | int) -> "NationalPrior":
+        return NationalPrior(self.overbank[reaches], self.depth_m[reaches], self.shallow_exponent)
+
+
+def place_weights(model: Mapping[str, Any], lon_lat: np.ndarray) -> np.ndarray:
+    """(reaches, centres): Gaussian in distance, and 0 where the place is unknown."""
+    centres = np.array([row[:2] for row in model["centres"]])
+    east = (lon_lat[:, :1] - centres[:, 0]) / _LONGITUDE_PER_LATITUDE
+    north = lon_lat[:, 1:] - centres[:, 1]
+    return np.nan_to_num(np.exp(-(east**2 + north**2) / (2 * model["centre_spacing_degrees"] ** 2)))
+
+
+def place_terms(model: Mapping[str, Any], lon_lat: np.ndarray) -> np.ndarray:
+    """(reaches, 3) logarithms of the factors on QUANTITIES; NaN for a reach outside the area of the fit."""
+    places, place = np.unique(np.nan_to_num(lon_lat.round(1), nan=999), axis=0, return_inverse=True)
+    weights = place_weights(model, places)
+    terms = weights @ np.array([row[2:] for row in model["centres"]])
+    terms[weights.max(axis=1) < _NEAR] = np.nan
+    return terms[place.ravel()]
+
+
+def _power_law(coefficients: Mapping[str, float], area_m2: np.ndarray, slope: np.ndarray | float = 1.0) -> np.ndarray:
+    return coefficients["factor"] * (area_m2 / 1e6) ** coefficients["area"] * slope ** coefficients.get("slope", 0)
+
+
+def trusted_slope(model: Mapping[str, Any], stated: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
+    """The slope to expect in the field, for one stated by NHDPlus. At its floor it says only that the river is flat."""
+    measured = stated > 1.01 * FLOOR_SLOPE
+    return np.where(measured, _power_law(model["slope"], area_m2, stated), _power_law(model["slope_at_floor"], area_m2))
+
+
+def expected_channel(
+    model: Mapping[str, Any], area_m2: np.ndarray, slope: np.ndarray, terms: np.ndarray
+) -> ExpectedChannel:
+    """`terms` is from `place_terms`."""
+    width_m, depth_m, n = (
+        np.where(
+            np.isnan(term),
+            _power_law(model["anywhere"][name], area_m2, slope),
+            _power_law(model[name], area_m2, slope) * np.exp(term),
+        )
+        for name, term in zip(QUANTITIES, terms.T, strict=True)
+    )
+    low_water_m = np.minimum(_power_law(model["low_water_m"], area_m2), depth_m)
+    return ExpectedChannel(width_m, depth_m, np.clip(n, *N_RANGE), low_water_m)
+
+
+def shown_depth_m(stages_m: np.ndarray, top_width_m: np.ndarray, width_m: np.ndarray) -> np.ndarray:
+    """The height of the banks in each section, (reaches, stages): the stage at which it is twice a channel's width."""
+    banks_m = 2 * np.maximum(width_m, top_width_m[:, 1] / 1.5)
+    row = np.clip((top_width_m < banks_m[:, None]).sum(axis=1), 1, stages_m.size - 1)
+    return stages_m[row - 1]
+
+
+def hidden_depth_m(channel: ExpectedChannel, cell_m: float, shown_m: np.ndarray) -> np.ndarray:
+    """How much of the channel lies under HAND zero.
+
+    A DEM that resolves the channel hides only the low water in it, and a coarser one hides more, up to all of it. It
+    never hides more than the channel's depth less the banks that it shows, so none is dug under a surveyed bed.
+    """
+    unresolved = np.clip(1 - channel.width_m / (_RESOLVED_CELLS * cell_m), 0, 1)
+    by_cell_m = channel.low_water_m + unresolved * (channel.depth_m - channel.low_water_m)
+    return np.clip(channel.depth_m - shown_m, 0, by_cell_m)
