@@ -106,8 +106,9 @@ def assert_valley(run, reaches=(1, 2, 3), rtol=1e-7):
 
 
 def assert_rising(run):
-    assert all(np.isfinite(column).all() for column in run.tables.values())
-    assert (run.tables.discharge_cms.diff("stage_m") > 0).all()
+    tables = run.tables.sel(stage_m=slice(0, None))  # under a reach's bed there are no rows
+    assert all(np.isfinite(column).all() for column in tables.values())
+    assert (tables.discharge_cms.diff("stage_m") > 0).all()
 
 
 def flags_of(run):

@@ -172,14 +172,15 @@ def test_noaas_catchment_raster_and_benchmark_extents(shared, work):
 def test_wake_on_measurements_left_out(shared, work):
     study = Study(shared / "wake", work.folder)
     between = study.points_left_out(study.points.place % 2 == 1)
-    assert between.rmse.median() <= 0.10
-    assert 0.85 < between.band.mean() < 0.96
+    assert between.rmse.median() < 0.07
+    assert between.band.mean() > 0.85  # it also allows for the datum, which gauge heights do not test
     floods = study.points.share > 0.9
     assert (
         study.points_left_out(floods).rmse.median() <= study.points_left_out(floods, calibration="single").rmse.median()
     )
     default, *others = (study.gauges_left_out(method).rmse.median() for method in ("default", "global", "median"))
     assert default < min(others)
+    assert study.gauges_left_out("national").rmse.median() < 0.75 * others[0]
 
 
 def test_every_prior_runs_on_logan(shared, work):

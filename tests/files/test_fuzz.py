@@ -11,6 +11,7 @@ import handsrc
 from handsrc import doublemanning, gisrating, resistance
 from handsrc.doublemanning.config import load_config
 from handsrc.files.flows import read_flows
+from handsrc.files.gauges.marks import read_marks
 from handsrc.files.gauges.observations import read_records
 from handsrc.files.gauges.sites import read_sites
 from handsrc.files.hydrofabric.geometry_table import read_geometry_table
@@ -54,6 +55,10 @@ READERS = {
     "measurements": (head(SAMPLE / "observations" / "99000040.csv", 6), records),
     "api": (api_reply(), records),
     "flows": (head(SAMPLE / "flows.csv", 4), lambda path: read_flows(path, None, None)),
+    "marks": (
+        "lon,lat,elevation_ft,flow_cfs,event\n-79,36,310.5,900,\n-79.1,36,312,,fran\n",
+        lambda path: read_marks(path, None),
+    ),
     "geometry": (GEOMETRY, read_geometry_table),
     "classes": ("class,n\n11,0.03\n41,0.3\n", read_classes),
     "region": ((ROOT / "configs" / "sample.toml").read_text().replace("..", str(ROOT)), load_region),

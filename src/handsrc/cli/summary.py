@@ -1,13 +1,14 @@
 """The closing summary of a run."""
 
 import handsrc
-from handsrc.base.flags import GRADES
 
 _GAUGES_SHOWN = 12
 _GEOMETRY = {"summed": "summed from the rasters", "reused": "reused from the last run", "table": "read from a table"}
 
 
 def summarise(run: "handsrc.Run") -> list[str]:
+    from handsrc.base.flags import GRADES
+
     summary, stages, terrain = run.info["summary"], run.info["stages_m"], run.info["terrain"]
     hand = [f"HAND {'reused from the last run' if terrain['reused'] else 'derived from the DEM'}."] if terrain else []
     return [

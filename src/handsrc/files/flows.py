@@ -35,27 +35,34 @@ class ValuesById:
     source: str
 
 
-def read_flows(path: Path, column: str | None, unit: str | None) -> ValuesById:
+def _is_netcdf(path: Path) -> bool:
     try:
         with path.open("rb") as stream:
-            start = stream.read(4)
+            return stream.read(4) in _NETCDF_STARTS
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
-    if start in _NETCDF_STARTS:
+
+
+def read_flows(path: Path, column: str | None, unit: str | None) -> ValuesById:
+    if _is_netcdf(path):
         return _read_channel_file(path, column or "streamflow", unit)
     return from_table(read_table(path, EXPECTED | {squeeze(column or "")}, shapes=False), FLOW, column, unit)
 
 
 def read_event_flows(path: Path, event: str | None, unit: str | None) -> ValuesById:
-    """An event's column has its name, with or without a unit after it. Without an event, the file's usual column."""
-    if not event:
+    """An event's column has its name, with or without a unit after it. A file with one flood needs no event."""
+    if _is_netcdf(path):
         return read_flows(path, None, unit)
-    names = [event, *(f"{event}_{suffix}" for suffix in units.FLOW)]
+    names = [event, *(f"{event}_{suffix}" for suffix in units.FLOW)] if event else []
     table = read_table(path, EXPECTED | {*map(squeeze, names)}, shapes=False)
-    if (column := table.find(names)) is None:
-        raise InputError(
-            f"{table.source}: no column for the event {event!r} among {ids.preview(table.names, 30)}. Add {event}_cms."
-        )
+    others = [name for name in table.names if squeeze(name) not in EXPECTED]
+    if not event and FLOW.find(table, None):
+        return from_table(table, FLOW, None, unit)
+    if (column := others[0] if not event and len(others) == 1 else table.find(names)) is None:
+        problem, remedy = f"no column for the event {event!r}", f"Add {event}_cms."
+        if not event:
+            problem, remedy = "no one column of flows", "Name it as [observed] event."
+        raise InputError(f"{table.source}: {problem} among {ids.preview(table.names, 30)}. {remedy}")
     return from_table(table, FLOW, column, unit)
 
 

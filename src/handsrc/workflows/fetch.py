@@ -78,7 +78,7 @@ def fetch_region(
                 raise InputError(f"{folder / 'cfim'}: it holds no CFIM unit. Remove the folder, and run again.")
             settings, _ = load_region(folder / "cfim")
         content = {"format_version": FORMAT_VERSION} | _relative(settings.model_dump(exclude_unset=True), folder)
-        if code:
+        if code and settings.inputs.reaches:  # the flowlines, which have the drainage areas that it needs
             content["roughness"] = {"prior": "national"}
         if gauges:
             _gauges(settings, code, usgs_url, folder, refresh, warnings.append, report)

@@ -111,7 +111,7 @@ def test_the_channel_is_never_rougher_than_the_overbank_in_the_composite(valley)
 
 @pytest.mark.parametrize("rasters", [True, False])
 @pytest.mark.parametrize(
-    ("error_m", "datum", "used"), [(0.02, "NAVD88", True), (-3, "NAVD88", False), (30, "", False), (0, "NGVD29", False)]
+    ("error_m", "datum", "used"), [(0.02, "NAVD88", True), (-3, "NAVD88", False), (30, "", False), (0, "NGVD29", True)]
 )
 def test_a_surveyed_zero_is_used_where_it_agrees(valley, error_m, datum, used, rasters):
     valley.raster("dem.tif", valley.hand + np.float32(100 + error_m))
@@ -125,8 +125,9 @@ def test_a_surveyed_zero_is_used_where_it_agrees(valley, error_m, datum, used, r
     sections = {"inputs": inputs, "gauges": {"sites": "sites.gpkg", "observations": "7.csv"}}
     gauge = valley.build(**sections, **({"stages": STAGES} if rasters else {})).gauges.iloc[0]
     assert gauge.datum == ("surveyed" if used else "fitted")
+    assert (gauge.datum_se_m < 0.1) == (used and datum == "NAVD88")
     assert gauge.hand_zero_stage_m == pytest.approx(ZERO_M + error_m * used, abs=0.01)
-    assert ("the survey and DEM" in gauge.notes) == (not used and datum != "NGVD29")
+    assert ("the survey was set aside" in gauge.notes) == (not used)
 
 
 def test_a_stated_zero_flow_height_is_the_bed(valley):
@@ -136,7 +137,7 @@ def test_a_stated_zero_flow_height_is_the_bed(valley):
 
 def test_a_slope_on_the_floor_is_fitted_and_teaches_nothing(valley):
     run = river(valley, slope=1e-5)
-    assert flags_of(run)[2] == {"slope_at_floor", "slope_from_gauge"}
+    assert flags_of(run)[2] == {"slope_at_floor", "slope_from_gauge", "datum_uncertain"}
     assert 3e-4 < run.reaches.slope[1] < 3e-3
     assert run.gauges.stage_rmse_left_out_m[0] < 0.02
     assert run.reaches.roughness_source.tolist() == ["prior", "gauge", "prior"]

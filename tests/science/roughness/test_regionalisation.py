@@ -58,7 +58,7 @@ def test_curves_do_not_jump_at_a_gauge_whatever_others_lie_near(work):
 
 
 def test_the_region_comes_before_the_prior(work):
-    reaches = by_reach(chain(work, {1: 0.08, 2: 0.1, 3: 0.3}))
+    reaches = by_reach(chain(work, {1: 0.08, 2: 0.1, 3: 0.14}))
     assert reaches.roughness_source[30] == "region"
     assert reaches.manning_n[30] == pytest.approx(reaches.manning_n[2])
 
@@ -73,7 +73,7 @@ def test_a_doubtful_gauge_keeps_its_errors_to_itself(work, n, slopes, why):
 
 
 def test_spreading_can_be_turned_off(work):
-    assert set(chain(work, {1: 0.08, 2: 0.1, 3: 0.3}, spread=False).reaches.roughness_source) == {"gauge", "prior"}
+    assert set(chain(work, {1: 0.08, 2: 0.1, 3: 0.14}, spread=False).reaches.roughness_source) == {"gauge", "prior"}
 
 
 def test_the_band_is_narrow_at_a_gauge_and_wide_beyond_it(work):
@@ -112,7 +112,7 @@ def test_the_band_covers_new_measurements_at_about_its_nominal_rate(work):
             np.interp(points.flow_cms, table.discharge_cms, table[f"stage_{end}_m"]) for end in ("low", "high")
         )
         covered += list((points.stage_m - gauge.hand_zero_stage_m).between(low, high))
-    assert 0.86 < np.mean(covered) < 0.96
+    assert 0.86 < np.mean(covered) < 0.98  # it also allows for the datum, which gauge heights do not test
 
 
 def test_a_reach_of_unknown_size_gets_no_channel_from_the_region(work):
@@ -128,4 +128,4 @@ def test_a_reach_of_unknown_size_gets_no_channel_from_the_region(work):
 
 def test_learning_keeps_to_the_bounds(work):
     work.text("n.csv", "id,n\n" + "".join(f"{reach},{0.03 if reach < 4 else 0.3}\n" for reach in range(1, COUNT + 1)))
-    assert by_reach(chain(work, dict.fromkeys((1, 2, 3), 0.2), prior="n.csv")).manning_n[30] == 0.4
+    assert by_reach(chain(work, dict.fromkeys((1, 2, 3), 0.12), prior="n.csv")).manning_n[30] == 0.4

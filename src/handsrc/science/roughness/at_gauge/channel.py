@@ -15,6 +15,7 @@ _N_SPREAD = 0.6  # two of them take n = 0.05 over 0.015 to 0.17, the range of ta
 _DEPTH_SPREAD = 0.7  # a judgement: a regional curve gives depth within a factor of two
 _SLOPE_SPREAD = 3.0  # hardly a prior at all
 _TIED_DEPTH_SPREAD = 1.2  # with its top known, the record has more to say
+_KNOWN_DEPTH_SPREAD = 0.001  # with its bed known too
 _ROUGHER_OVERBANK = 0.3  # in the logarithm: tables give floodplains a third more n than their channels
 _MODEL_ERROR = 0.01  # of the range of stage: no rectangle fits a real river better
 _SLOPES = (1e-6, 0.1)
@@ -62,6 +63,10 @@ class _Model:
         z = self.errors_m(self.curve(values, below))[0] / self.noise_m
         count = min(z.size, _INDEPENDENT_POINTS)
         points = z * np.sqrt(2 * count * self.weights / (1 + np.hypot(1, z / _OUTLIER_NOISES)))
+        zero_m, has_own_prior = self.site.hand_zero_m, self.site.reach.overbank_prior is not None
+        if has_own_prior or zero_m is None or self.height_m.mean() < zero_m:
+            return points
+        # Floods cannot tell the two n apart, and would otherwise trade one against the other.
         return np.append(points, (math.log(values[1] / values[0]) - _ROUGHER_OVERBANK) / _N_SPREAD)
 
 
@@ -70,6 +75,8 @@ def _unknowns(site: GaugeSite) -> list[FreeParameter]:
     spread, depth_m = _DEPTH_SPREAD, reach.usual_depth_m
     if site.hand_zero_m is not None:
         spread, depth_m = _TIED_DEPTH_SPREAD, max(reach.expected_depth_m, 0.2 * depth_m)
+        if site.zero_flow_m is not None and site.hand_zero_m - site.zero_flow_m > _SHALLOWEST_M:
+            spread, depth_m = _KNOWN_DEPTH_SPREAD, min(site.hand_zero_m - site.zero_flow_m, hidden_channel.DEPTHS_M[-2])
     unknowns = [
         FreeParameter(*reach.bounds, reach.prior_value, _N_SPREAD),
         FreeParameter(*reach.bounds, float(reach.expected_parameters.overbank[0, 0]), _N_SPREAD),

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from handsrc.science.curves.hidden_channel import DEPTHS_M, snapped
 from handsrc.science.roughness.at_gauge.channel import fit_channel
 from handsrc.science.roughness.at_gauge.scores import rms
 from handsrc.science.roughness.at_gauge.site import Fit, GaugeSite
@@ -21,6 +22,8 @@ _GROUND_ERROR = 0.2  # of the depth of the larger flows
 _SHAPE_ERROR = 0.3  # of the hidden channel's depth
 _EXTRAPOLATED = 2.0  # times the depth at the record's lowest flow, under which it is blind
 _LEAST_ERROR_M = 0.15
+_FULL_RECORD = 20  # observations: with few, four parameters fit any shape
+_COSTLY_SHARE, _COSTLY_M = 0.15, 0.001  # a rise in the misfit that a full record would show
 _STRONG_EVIDENCE = 4.0  # standard errors
 _DEM_ERROR_M = 1.0  # at worst, beside a river
 _HOPELESS_SHARE = 0.25  # of the range of stage: a misfit that no error of the model explains
@@ -50,7 +53,27 @@ def _without_survey(site: GaugeSite, free: Fit) -> Estimate:
     blind_m = 0 if site.zero_flow_m is not None or site.points.flow_cms[0] == 0 else _EXTRAPOLATED * depth_m[0]
     in_bank = points.height_m.max() < free.hand_zero_m  # so the record never sees the bend
     errors_m = (free.errors["depth_m"], (1 if in_bank else _SHAPE_ERROR) * free.depth_m, blind_m, _LEAST_ERROR_M)
-    return Estimate(free.hand_zero_m, float(np.linalg.norm(errors_m))).with_(ground)
+    shape = Estimate(free.hand_zero_m, float(np.linalg.norm(errors_m)))
+    return shape if site.reach.slope_unknown else shape.with_(ground)  # without a slope, the prior has no curve
+
+
+def _misfit_m(site: GaugeSite, fit: Fit) -> float:
+    points = site.points.only(~site.points.strays)
+    return rms(fit.height_at(points.flow_cms) - points.height_m)
+
+
+def _as_far_as_record_allows(site: GaugeSite, free: Fit, wanted_m: float) -> Fit:
+    """The fit with HAND zero at `wanted_m`, or nearer to the free fit's where a full record rules that height out."""
+    is_full = site.points.observed >= _FULL_RECORD
+    allowed_m = _misfit_m(site, free) * (1 + _COSTLY_SHARE) + _COSTLY_M if is_full else np.inf
+    for share in (1, 2 / 3, 1 / 3):
+        height_m = free.hand_zero_m + share * (wanted_m - free.hand_zero_m)
+        if site.zero_flow_m is not None:  # which is the bed, on a row of the table
+            height_m = site.zero_flow_m + max(float(snapped(np.array(height_m - site.zero_flow_m))), DEPTHS_M[1])
+        fit = fit_channel(replace(site, hand_zero_m=height_m))
+        if _misfit_m(site, fit) <= allowed_m:
+            return fit
+    return free
 
 
 def objection(site: GaugeSite, hand_zero: Estimate) -> str:
@@ -61,7 +84,7 @@ def objection(site: GaugeSite, hand_zero: Estimate) -> str:
     if apart_m > _STRONG_EVIDENCE * np.hypot(own.error_m, hand_zero.error_m) + _DEM_ERROR_M:
         return f"{apart_m:.1f} m from where the record and the ground put it"
     tied = fit_channel(replace(site, hand_zero_m=hand_zero.height_m))
-    free_m, tied_m = (rms(fit.height_at(points.flow_cms) - points.height_m) for fit in (free, tied))
+    free_m, tied_m = _misfit_m(site, free), _misfit_m(site, tied)
     if tied_m > free_m + hand_zero.error_m + max(_HOPELESS_SHARE * np.ptp(points.height_m), 2 * _LEAST_ERROR_M):
         return "at odds with the observations"
     return ""
@@ -72,9 +95,11 @@ def fit_elevations(site: GaugeSite) -> Fit:
         return replace(fit_channel(site), datum="given")
     if site.surveyed_m is not None and site.survey_se_m <= _EXACT_SURVEY_M:
         datum = Estimate(site.surveyed_m, site.survey_se_m)
+        fit = fit_channel(replace(site, hand_zero_m=datum.height_m))
     else:
-        datum = _without_survey(site, fit_channel(site))
+        free = fit_channel(site)
+        datum = _without_survey(site, free)
         datum = datum if site.surveyed_m is None else datum.with_(Estimate(site.surveyed_m, site.survey_se_m))
-    fit = fit_channel(replace(site, hand_zero_m=datum.height_m))
+        fit = _as_far_as_record_allows(site, free, datum.height_m)
     surveyed = site.surveyed_m is not None and site.survey_se_m < 2 * datum.error_m + _EXACT_SURVEY_M
     return replace(fit, datum="surveyed" if surveyed else "fitted", datum_se_m=datum.error_m)
