@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from handsrc.science.curves.hidden_channel import channel_flow, shallow_factor
+from handsrc.science.curves.hidden_channel import channel_flow, n_at_depth
 from handsrc.science.curves.inverse import invert
 from handsrc.science.roughness.priors import national
 
@@ -106,7 +106,7 @@ def fit_channels(model, top, sites, streams, places):
 
 def flow_at(water_m, channel, slope, exponent, n):
     """By the package's own hidden channel, with its banks at bankfull depth."""
-    n = n * shallow_factor(water_m, channel.depth_m, exponent)
+    n = n_at_depth(n, water_m, channel.depth_m, exponent)
     return channel_flow(water_m - channel.depth_m, channel.width_m, channel.depth_m, slope, n)
 
 

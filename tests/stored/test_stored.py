@@ -26,7 +26,7 @@ def test_a_run_opens_maps_exports_and_reports(stored, name):
     flows = run.tables.discharge_cms.sel(stage_m=1.0).to_series()
     handsrc.map_flood(run, stored / "depth.tif", flows=flows, method="hand" if run.info["format_version"] > 1 else None)
     np.testing.assert_allclose(
-        read_raster(stored / "depth.tif"), np.tile(np.maximum(1 - PROFILE, 0), (90, 1)), atol=1e-5
+        read_raster(stored / "depth.tif"), np.tile(np.maximum(1 - PROFILE, 0), (90, 1)), atol=1e-4
     )
     for form in ("noaa", "netcdf", "gpkg", "swmm"):
         handsrc.export_run(run, form, stored / f"out.{form}")

@@ -41,6 +41,8 @@ FLAGS: Mapping[str, str] = {
     "line_clipped": "Part of its line lies off the DEM. Its length and curve are those of the rest.",
     "area_undercounted": "A river enters the DEM at or above it, so its drainage area is a lower bound or a gauge's.",
     "step_in_reach": "It has a dam or a fall. Its slope leaves the step out, and one stage cannot suit both sides.",
+    "dem_mended": "Voids, false zeros or spikes in its catchment were filled from the ground around them.",
+    "canal": "A canal, ditch or pipeline. It is never a river's main branch, and rivers flood across it.",
     "implausible_n": "Its gauge is fitted only by an n that no such river has: check the gauge, its reach and the DEM.",
 }
 DOUBTFUL_GEOMETRY = (
@@ -58,6 +60,7 @@ _HARMLESS = frozenset(
     {
         *("duplicate_merged", "negative_hand", "flow_dip_repaired", "short_reach", "borrowed_curve"),
         *("slope_from_neighbours", "slope_from_gauge", "gap_bridged", "line_clipped", "area_undercounted"),
+        "dem_mended",
     }
 )
 """The curve is a sound one: its own, or that of the same river beside it."""

@@ -15,7 +15,7 @@ from handsrc.files.tabular.quantities import Column, Quantity
 from handsrc.files.tabular.table import Table, read_table
 
 _FEATURE_ID = ("featureid", "comid", "stationid")
-_REACH_ID = ("reachid", "hydroid", "nhdplusid", "linkno", "catchid", "id", "link")
+_REACH_ID = ("reachid", "hydroid", "nhdplusid", "linkno", "catchid", "id", "link", "hyrivid", "id3dhp", "flowpathid")
 FLOW = Quantity("flow", units.FLOW, ("discharge", "streamflow", "flow", "q"))
 STAGE = Quantity("stage", units.LENGTH, ("stage", "h"))
 _TIME = ("time", "datetime", "date", "validtime", "timestamp")

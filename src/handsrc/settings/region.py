@@ -22,6 +22,7 @@ from handsrc.settings.value_types import (
     Positive,
     Prior,
     Section,
+    Tiles,
 )
 
 DEFAULT_STEP_M = units.FOOT_M
@@ -38,12 +39,21 @@ class Inputs(Section):
     land_cover: InputPath | None = None
     geometry: InputPath | None = None
     rating_table: InputPath | None = None
-    dem: InputPath | None = None
+    dem: Tiles | None = None
     levees: InputPath | None = None
     reaches_layer: str | None = None
     catchments_layer: str | None = None
     crs: str | None = None
     resample: bool = False
+
+    @property
+    def dem_tiles(self) -> tuple[Path, ...]:
+        return (self.dem,) if isinstance(self.dem, Path) else self.dem or ()
+
+    @property
+    def dem_name(self) -> Path | None:
+        """For messages."""
+        return self.dem[0].parent if isinstance(self.dem, tuple) else self.dem
 
     @validator(mode="after")
     def _complete(self) -> Self:
@@ -127,6 +137,16 @@ class Terrain(Section):
     stream_area_km2: Positive = 1.0
     max_length_m: Annotated[Positive, Field(ge=10)] | None = None
     max_cells: Annotated[int, Field(gt=0)] | None = None
+    clip: tuple[float, float, float, float] | None = None
+    cell_m: Positive | None = None
+    mend: bool = True
+
+    @field_validator("clip")
+    @classmethod
+    def _a_box(cls, box: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if box and not (box[0] < box[2] and box[1] < box[3]):
+            raise ValueError("give [west, south, east, north]")
+        return box
 
 
 class Curves(Section):
@@ -227,6 +247,8 @@ class Region(Section):
         """Every input, by the name of its setting."""
         named = {name: value for name, value in (*self.inputs, *self.roughness) if isinstance(value, Path)}
         named |= {f"reach_attributes.{i}": path for i, path in enumerate(self.inputs.reach_attributes)}
+        if isinstance(self.inputs.dem, tuple):
+            named |= {f"dem.{i}": path for i, path in enumerate(self.inputs.dem)}
         if self.gauges:
             named |= {"sites": self.gauges.sites, "observations": self.gauges.observations}
         named |= {f"observed.{name}": value for name, value in self.observed or () if isinstance(value, Path)}

@@ -2,6 +2,7 @@
 
 import datetime
 import difflib
+import glob
 import os
 import re
 import unicodedata
@@ -23,6 +24,7 @@ from pydantic import (
 from handsrc.base import units
 from handsrc.base.priors import PRIORS
 
+_TILE_SUFFIXES = (".tif", ".tiff", ".img", ".asc", ".dem", ".hgt", ".flt", ".bil")
 N_RANGE = (0.001, 1.0)
 
 
@@ -75,6 +77,21 @@ def _a_prior(value: object, info: ValidationInfo) -> object:
     )
 
 
+def _tiles(value: object, info: ValidationInfo) -> Path | tuple[Path, ...]:
+    """One raster; or the tiles of a folder, a pattern or a list."""
+    folder, found = (info.context or {}).get("folder", Path.cwd()), list[Path]()
+    for entry in value if isinstance(value, list | tuple) else [value]:
+        is_pattern = isinstance(entry, str | Path) and not os.path.exists(located(folder, entry))  # noqa: PTH110
+        matches: list[object] = [*sorted(glob.glob(str(entry), root_dir=folder, recursive=True))] if is_pattern else []  # noqa: PTH207
+        for path in (_beside_region_file(match, info) for match in matches or [entry]):
+            is_folder = path.is_dir() and not (path / "hdr.adf").exists()  # ArcInfo's grids are folders
+            inside = sorted(path.glob("[!.]*")) if is_folder else []
+            found += [tile for tile in inside if tile.suffix.lower() in _TILE_SUFFIXES] or [path]
+    if not found:
+        raise ValueError("the list of tiles is empty")
+    return found[0] if len(found) == 1 else tuple(found)
+
+
 def _stored(value: object) -> object:
     return str(value) if isinstance(value, Path) else value
 
@@ -87,6 +104,7 @@ AreaUnit = Annotated[str, AfterValidator(_unit_among(units.AREA, "m2, km2, ha, f
 FlowUnit = Annotated[str, AfterValidator(_unit_among(units.FLOW, "cms, cfs, l/s"))]
 GradientUnit = Annotated[str, AfterValidator(_unit_among(units.GRADIENT, "ratio, percent, permille, degrees"))]
 Prior = Annotated[float | str | Path | None, PlainValidator(_a_prior), PlainSerializer(_stored)]
+Tiles = Annotated[Path | tuple[Path, ...], BeforeValidator(_tiles)]
 InputPaths = Annotated[tuple[InputPath, ...], BeforeValidator(_listed)]
 Date = Annotated[datetime.date, BeforeValidator(_a_date)]
 

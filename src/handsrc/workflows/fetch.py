@@ -18,6 +18,7 @@ from handsrc.files.region_file.archive_folders import archive_region
 from handsrc.files.region_file.load import FORMAT_VERSION, data_folder, is_code, load_region, region_name
 from handsrc.files.region_file.write_toml import toml_text
 from handsrc.settings.region import Region
+from handsrc.workflows.inputs import open_region_dem
 
 CFIM_URL = "https://cfim.ornl.gov/data/HAND/20200601"
 USGS_URL = "https://api.waterdata.usgs.gov"
@@ -120,8 +121,8 @@ def _bounds(region: Region) -> list[float]:
     from rasterio.warp import transform_bounds
 
     inputs = region.inputs
-    if raster := inputs.hand or inputs.dem:
-        grid = open_raster(raster, inputs.crs).grid
+    if inputs.hand or inputs.dem:
+        grid = (open_raster(inputs.hand, inputs.crs) if inputs.hand else open_region_dem(region).raster).grid
         x, y = grid.to_map(np.array([0, grid.width]), np.array([0, grid.height]))
         return [round(edge, 5) for edge in transform_bounds(grid.crs, "EPSG:4326", min(x), min(y), max(x), max(y))]
     shapes = read_reach_table(inputs.reaches, (), inputs.reaches_layer).shapes if inputs.reaches else None

@@ -9,7 +9,8 @@ from handsrc.base.errors import Warn
 from handsrc.base.flags import ReachFlags
 from handsrc.files.hydrofabric.reach_columns import ReachOptions
 from handsrc.files.hydrofabric.reaches import ReachFiles, read_reaches
-from handsrc.files.rasters.encodings import ScaledRaster, open_dem
+from handsrc.files.rasters.dem import open_dem
+from handsrc.files.rasters.encodings import ScaledRaster
 from handsrc.files.rasters.hand_and_catchments import HandAndCatchments, RasterOptions
 from handsrc.files.rasters.raster import open_raster
 from handsrc.files.tabular.quantities import ColumnChoices
@@ -66,8 +67,8 @@ def open_hand_and_catchments(
 
 
 def open_region_dem(region: Region) -> ScaledRaster:
-    assert region.inputs.dem is not None
-    return open_dem(region.inputs.dem, region.inputs.crs, region.units.dem)
+    inputs, terrain = region.inputs, region.terrain
+    return open_dem(inputs.dem_tiles, inputs.crs, region.units.dem, terrain.clip, terrain.cell_m)
 
 
 def with_derived(region: Region, paths: dict[str, Path]) -> Region:

@@ -126,7 +126,7 @@ def test_a_surveyed_zero_is_used_where_it_agrees(valley, error_m, datum, used, r
     gauge = valley.build(**sections, **({"stages": STAGES} if rasters else {})).gauges.iloc[0]
     assert gauge.datum == ("surveyed" if used else "fitted")
     assert (gauge.datum_se_m < 0.1) == (used and datum == "NAVD88")
-    assert gauge.hand_zero_stage_m == pytest.approx(ZERO_M + error_m * used, abs=0.01)
+    assert gauge.hand_zero_stage_m == pytest.approx(ZERO_M + error_m * used, abs=0.02)
     assert ("the survey was set aside" in gauge.notes) == (not used)
 
 

@@ -14,7 +14,7 @@ from handsrc.files.tabular import cells
 from handsrc.files.tabular.quantities import ColumnChoices, Quantity
 from handsrc.files.tabular.table import Table
 
-REACH_ID = words("reachid hydroid nhdplusid comid linkno catchid id link featureid reach")
+REACH_ID = words("reachid hydroid nhdplusid comid linkno catchid id link featureid reach hyrivid id3dhp flowpathid")
 QUANTITIES = {
     "length_m": Quantity("length", units.LENGTH, ("length", "reachlength", "len", "streamlength")),
     "slope": Quantity(
@@ -23,11 +23,14 @@ QUANTITIES = {
         ("slope", "reachslope", "gradient"),
         dict.fromkeys(("slope", "s0", "so", "reachslope", "bedslope", "gradient"), "ratio"),
     ),
-    "catchment_area_m2": Quantity("catchment_area", units.AREA, ("catchmentarea", "area", "catcharea")),
+    "catchment_area_m2": Quantity(
+        "catchment_area", units.AREA, ("catchmentarea", "area", "catcharea"), {"catchskm": "km2", "unitarea": "km2"}
+    ),
     "drainage_area_m2": Quantity(
         "drainage_area",
         units.AREA,
         ("drainagearea", "totda", "totdrainagearea", "totaldrainagearea", "upstreamarea", "dscontarea", "da"),
+        {"uplandskm": "km2", "uparea": "km2"},  # HydroRIVERS and MERIT
     ),
     "arbolate_sum_m": Quantity(
         "arbolate_sum", units.LENGTH, ("arbolatesum",), {"arbolatesu": "km", "arbolatesum": "km"}
@@ -38,7 +41,7 @@ WIDTH = Quantity("width", units.LENGTH, ("width", "topwidth", "channelwidth"), {
 ID_COLUMNS = {
     "downstream_id": words(
         "downstreamid downstreamreachid downstream tocomid tonhdplusid nextdownid nextdown dslinkno toid toreachid "
-        "toreach to downid nextid"
+        "toreach to downid nextid flowpathtoid"
     ),
     "feature_id": ("featureid", "comid"),
     "raster_code": ("gridcode",),
@@ -47,12 +50,12 @@ ID_COLUMNS = {
     "branch_id": ("branchid",),
     "from_node": ("fromnode",),
     "to_node": ("tonode",),
-    "hydroseq": ("hydroseq",),
-    "down_hydroseq": ("dnhydroseq",),
+    "hydroseq": ("hydroseq", "hydrosequence"),
+    "down_hydroseq": ("dnhydroseq", "dnhydrosequence"),
     "waterbody_id": ("wbareacomi", "wbareacomid", "wbareapermanentidentifier", "wbareaper"),
 }
 NUMBER_COLUMNS = {
-    "order": ("order", "streamorder", "streamorde", "strmorder", "strahler", "strahlerorder"),
+    "order": ("order", "streamorder", "streamorde", "strmorder", "strahler", "strahlerorder", "ordstra"),
     "divergence": ("divergence",),
 }
 
@@ -79,6 +82,12 @@ _KINDS: dict[str, dict[str, Callable[[str], bool]]] = {
         **dict.fromkeys(("lake", "islake"), _says_lake),
         **dict.fromkeys(("lakeid", "waterbodyid", "nhdwaterbodycomid"), _names_lake),
         "wbareatype": lambda text: squeeze(text) in ("lakepond", "reservoir"),
+    },
+    "canal": {
+        "fcode": lambda text: text.startswith(("336", "428")),
+        **dict.fromkeys(
+            ("ftype", "featuretypelabel"), lambda text: text.startswith(("canal", "pipeline", "336", "428"))
+        ),
     },
     "coastline": {
         "fcode": lambda text: text.startswith("56600"),

@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 Values = dict[str, np.ndarray]
 # The list that CFIM and NOAA hand to TauDEM has a count in place of a header.
 _CATCHMENT_LIST = re.compile(r"[0-9]+ *(?=\n[0-9]+( +[-+.eE0-9]+){3} *(\n|$))")
+_LIKE_AN_ID = re.compile(r"(id|code|no|nr|number|identifier)$|^id", re.IGNORECASE)
+_ROW_NUMBERS = ("fid", "objectid", "ogc_fid", "fcode")
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ def read_reaches(
     path, columns = files.path, options.columns
     base, *others = _tables(files, options.expected, geometry_table)
     if for_dem and len(base):
-        base = _numbered_lines(base, columns)
+        base = _numbered_lines(base, columns, warn)
     listed = join_attributes(base, others, options, warn)
     order = ids.sort_order(listed.ids)
     reach_ids = listed.ids[order]
@@ -100,6 +102,8 @@ def read_reaches(
     flags = ReachFlags(reach_ids.size)
     flags.set("duplicate_merged", listed.repeated[order])
     _flag_kinds(flags, values, path)
+    if for_dem and "canal" in values:
+        flags.set("canal", values["canal"] == 1)
     topology, downstream_id = read_links(values, reach_ids, path, flags)
     no_ids = np.full(reach_ids.size, ids.NO_ID)
     numbers = {field: values.get(field, np.full(reach_ids.size, np.nan)) for field in (*QUANTITIES, "order")}
@@ -135,12 +139,17 @@ def read_reach_table(path: Path, expected: Collection[str], layer: str | None = 
     return text_table(text, path, expected)
 
 
-def _numbered_lines(table: Table, columns: ColumnChoices) -> Table:
+def _numbered_lines(table: Table, columns: ColumnChoices, warn: Warn) -> Table:
     """Lines without ids are numbered from 1, in the order of the file."""
     if table.shapes is None or table.shapes.dimension() != 1:
         raise InputError(f"{table.source}: it has no lines. With a DEM, give flowlines, or leave reaches out.")
     if "reach_id" in columns.names or table.find(REACH_ID):
         return table
+    if named := [name for name in table.names if _LIKE_AN_ID.search(name) and name.lower() not in _ROW_NUMBERS]:
+        warn(
+            f"{table.source}: no id column is known, so the lines are numbered from 1, and any links are lost. "
+            f'To keep their own ids, set [columns] reach_id = "{named[0]}", or whichever column has them.'
+        )
     numbers = arrow.from_numpy(np.arange(1, len(table) + 1))
     return replace(table, names=["reach_id", *table.names], columns=[numbers, *table.columns])
 

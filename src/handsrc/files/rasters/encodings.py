@@ -7,20 +7,18 @@ lie there already, declared or not, so a plain float raster is passed on untouch
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from handsrc.base import units
 from handsrc.base.errors import InputError, Warn
-from handsrc.files.rasters.raster import Raster, Reader, open_raster
+from handsrc.files.rasters.raster import Raster, Reader
 from handsrc.files.rasters.windows import Box, split, window_shape
 from handsrc.science.geometry.valid_ranges import HAND_RANGE_M, SLOPE_RANGE
 
 _SENTINELS = (-32768, -32767, -9999, 32767, 65535)
 _MILLIMETRE_NODATA = 32767
 _MILLIMETRES_FROM = 1000
-_ELEVATION_RANGE_M = (-500.0, 9000.0)
 
 
 @dataclass(frozen=True)
@@ -65,17 +63,6 @@ def hand_raster(raster: Raster, unit: str | None, warn: Warn) -> ScaledRaster:
 
 def slope_raster(raster: Raster, unit: str) -> ScaledRaster:
     return ScaledRaster(raster, 0.01 if unit == "percent" else 1.0, SLOPE_RANGE, degrees=unit == "degrees")
-
-
-def open_dem(path: Path, assumed_crs: str | None, unit: str | None) -> ScaledRaster:
-    raster = open_raster(path, assumed_crs)
-    stated = units.squeeze(raster.unit)
-    if not unit and stated not in units.LENGTH and raster.grid.unit_m != 1:
-        raise InputError(
-            f"{raster.path}: its grid is not in metres, and the unit of its elevations is not known. "
-            'State it in the region file: [units] dem = "m" or "ft".'
-        )
-    return ScaledRaster(raster, units.LENGTH.get(unit or stated, 1.0), _ELEVATION_RANGE_M)
 
 
 def _hand_unit(raster: Raster, warn: Warn) -> str:

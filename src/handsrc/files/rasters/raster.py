@@ -51,6 +51,7 @@ class Raster:
     unit: str
     files: tuple[Path, ...]
     resampled_to: Grid | None = None
+    virtual: str | None = None  # a VRT's text, to read in place of the file
 
     @property
     def path(self) -> Path:
@@ -81,7 +82,7 @@ class Raster:
         """For one thread: stored values as `dtype`, with `fill` beyond the raster and under its mask."""
         with ExitStack() as stack:
             with _readable(self.path):
-                dataset = stack.enter_context(rasterio.open(self.path, sharing=False))
+                dataset = stack.enter_context(rasterio.open(self.virtual or self.path, sharing=False))
                 if self.resampled_to:
                     dataset = stack.enter_context(self._warped(dataset, self.resampled_to))
 

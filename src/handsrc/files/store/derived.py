@@ -31,6 +31,7 @@ class DerivedReaches:
     step_m: np.ndarray  # the height of its dams and falls
     size_m2: np.ndarray  # its drainage area, with a guess at what enters the DEM
     shows_bed: np.ndarray
+    mended: np.ndarray  # whether voids were filled in its catchment
     lines: "Shapes"
 
 

@@ -11,6 +11,7 @@ DEPTHS_M = np.r_[0:0.5:0.05, 0.5:3:0.1, 3:8:0.25, 8:20.1:0.5].round(2)
 """A bed lies at one of these depths, so that all reaches share their rows below HAND zero."""
 _ROUNDING = 1e-9
 _SHALLOWEST = 0.1  # of bankfull depth; few flows were measured below it
+_SMOOTHEST_N = 0.025  # the least in Chow's table for a clean, straight natural channel
 _DEEPEST = 1.6  # or above this; chosen on the measured rivers
 
 
@@ -46,9 +47,10 @@ def channel_flow(stages_m: np.ndarray, width_m: Number, depth_m: Number, slope: 
     return manning_flow(area, area / (width_m + 2 * np.minimum(water, depth_m)), slope, n)
 
 
-def shallow_factor(water_m: np.ndarray, bankfull_m: Number, exponent: Number) -> np.ndarray:
-    """What to multiply a channel's bankfull n by at another depth. Riffles and bars count less as they drown."""
-    return np.clip(water_m / bankfull_m, _SHALLOWEST, _DEEPEST) ** -np.asarray(exponent)
+def n_at_depth(bankfull_n: Number, water_m: np.ndarray, bankfull_m: Number, exponent: Number) -> np.ndarray:
+    """Riffles and bars count less as they drown, but no river in flood is smoother than its bed."""
+    factor = np.clip(water_m / bankfull_m, _SHALLOWEST, _DEEPEST) ** -np.asarray(exponent)
+    return np.maximum(bankfull_n * factor, np.minimum(bankfull_n, _SMOOTHEST_N))
 
 
 def with_channel(section: Section, width_m: np.ndarray, depth_m: np.ndarray, stages_m: np.ndarray) -> Section:

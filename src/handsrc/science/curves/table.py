@@ -156,7 +156,7 @@ class ReachSections:
         n = np.median(parameters.channel[rows], axis=1, keepdims=True) * np.ones(stages.size)
         if parameters.shallow_exponent is not None:
             bankfull_m, exponent = self.usual_depth_m(reaches[rows])[:, None], parameters.shallow_exponent[rows, None]
-            n *= hidden_channel.shallow_factor(stages + depth[rows, None], bankfull_m, exponent)
+            n = hidden_channel.n_at_depth(n, stages + depth[rows, None], bankfull_m, exponent)
         columns["discharge_cms"][rows] += hidden_channel.channel_flow(
             stages, width[rows, None], depth[rows, None], slope, n
         )

@@ -80,7 +80,12 @@ def add_inflows(dem: Dem, routing: Routing, level_m: np.ndarray, heads: list[np.
     The more a stream drains, the gentler it is. So a valley no steeper than those heads drains as much.
     """
     gradients = [_gradient(dem, level_m, head) for head in heads if head.size >= _SHORTEST_RIVER_CELLS]
-    for cell in _valley_mouths(dem).tolist() if gradients else ():
+    if not gradients:  # a DEM too small to start a stream: its river is the longest valley that crosses it
+        paths = [routing.path(cell, until=stream) for cell in _valley_mouths(dem).tolist()]
+        crossing = [path for path in paths if path.size >= _SHORTEST_RIVER_CELLS and _crosses(dem, path)]
+        stream[max(crossing, key=len, default=[])] = True
+        return
+    for cell in _valley_mouths(dem).tolist():
         path = routing.path(cell, until=stream)
         gentle = path.size > 1 and _gradient(dem, level_m, path) <= _AS_GENTLE * np.median(gradients)
         if gentle and (stream[path[-1]] or _crosses(dem, path)):

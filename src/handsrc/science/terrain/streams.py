@@ -6,11 +6,13 @@ import numpy as np
 import shapely
 from affine import Affine
 from rasterio.features import rasterize
+from scipy import ndimage
 
 from handsrc.science.terrain.dem import Dem
 from handsrc.science.terrain.inflows import add_inflows, route_inward
 from handsrc.science.terrain.routing import Routing, route
 
+_TILT, _TILTED_M = 0.005, 150.0  # steeper than any wide river, and gentler than most ground
 _TRENCH_M = 100.0
 _SHORTEST_GAP_CELLS = 5  # a shorter gap between lines is part of the line above it
 
@@ -48,7 +50,7 @@ def along_lines(dem: Dem, lines: np.ndarray) -> Streams:
         rasterize(drawn, out=label, transform=Affine.scale(*dem.cell_m))
     label[~dem.known] = -1
     # The rim is not cut, so a trench spills where the ground is lowest, and not back out where a river enters.
-    routing, _ = route(dem, dem.elevation_m - np.float32(_TRENCH_M) * ((label >= 0) & ~dem.rim))
+    routing, _ = route(dem, dem.elevation_m - _cut_m(dem, label >= 0) * ~dem.rim)
     label = label.ravel()
     area_m2, found = routing.areas_m2(dem), list(lines)
     if (cells := np.flatnonzero(label >= 0)).size:
@@ -63,6 +65,16 @@ def along_lines(dem: Dem, lines: np.ndarray) -> Streams:
                 label[chain] = len(found)
                 found.append(_traced(dem, routing, chain))
     return _streams(dem, found, label, routing, area_m2)
+
+
+def _cut_m(dem: Dem, on_line: np.ndarray) -> np.ndarray:
+    """The trench, and a slight tilt toward it. Water on a wide, level river would otherwise run beside its line."""
+    cell_m, cut_m = max(dem.cell_m), np.zeros(dem.shape, dtype=np.float32)
+    cut_m[:] = _TILTED_M / cell_m - ndimage.distance_transform_cdt(~on_line, "taxicab")
+    np.maximum(cut_m, 0, out=cut_m)
+    cut_m *= _TILT * cell_m
+    cut_m[on_line] = _TRENCH_M
+    return cut_m
 
 
 def _only_below(starts: np.ndarray, cells: np.ndarray, routing: Routing) -> np.ndarray:

@@ -9,6 +9,7 @@ import shapely
 
 from handsrc.base import ids
 from handsrc.base.errors import InputError, Progress, Warn
+from handsrc.base.flags import ReachFlags
 from handsrc.files.hydrofabric.levees import read_levees
 from handsrc.files.rasters.grid import Grid
 from handsrc.files.store import layout
@@ -26,6 +27,7 @@ from handsrc.settings.region import DEFAULT_TOP_M, Region
 from handsrc.workflows.build.dem.floodplains import find_floodplains
 from handsrc.workflows.build.dem.ground import copy_dem, make_grids
 from handsrc.workflows.build.dem.levees import raise_levees
+from handsrc.workflows.build.dem.mending import mend_dem
 from handsrc.workflows.build.dem.rasters import Drainage, write_rasters
 from handsrc.workflows.build.dem.reaches import derived_reaches, name_pieces, raster_codes
 from handsrc.workflows.inputs import open_region_dem
@@ -39,13 +41,22 @@ def section_stages_m(region: Region) -> np.ndarray:
 
 
 def derive_terrain(
-    region: Region, given: Reaches | None, folder: Path, threads: int, warn: Warn, progress: Progress
+    region: Region,
+    given: Reaches | None,
+    flags: ReachFlags | None,
+    folder: Path,
+    threads: int,
+    warn: Warn,
+    progress: Progress,
 ) -> None:
     """Write the derived files into `folder`."""
     source = open_region_dem(region)
     _check_size(source.raster.grid, region.terrain.max_cells)
     levees = read_levees(region.inputs.levees, region.inputs.crs, source.factor) if region.inputs.levees else None
-    copy_dem(source, folder / layout.GROUND, threads, progress)
+    suspect_rows = copy_dem(source, folder / layout.GROUND, threads, warn, progress) & region.terrain.mend
+    mended = mend_dem(
+        source.raster.grid, folder / layout.GROUND, suspect_rows, given.lines if given else None, warn, progress
+    )
     if levees:
         raise_levees(levees, source.raster.grid, folder / layout.GROUND, warn)
     ground = make_grids(source.raster.grid, folder, threads, progress)
@@ -72,11 +83,14 @@ def derive_terrain(
         step_m=np.zeros(count),
         size_m2=np.full(count, np.nan),
         shows_bed=np.zeros(count, dtype=bool),
+        mended=np.isin(np.arange(count), drainage.reach[tuple((mended // side).T)]),
         lines=Shapes(shapes, pyproj.CRS.from_wkt(ground.grid.crs.to_wkt()), ground.grid.path),
     )
 
     shape = GridShape(*ground.cell_m, ground.block_side, ground.per_routing_cell, streams.spill_m)
-    rivers = find_rivers(hydraulic_grid(ground.cells, shape), _reach_lines(pieces.shapes, derived, reach_ids, given))
+    rivers = find_rivers(
+        hydraulic_grid(ground.cells, shape), _reach_lines(pieces.shapes, derived, reach_ids, given, flags)
+    )
     if not rivers:
         raise InputError(f"{ground.grid.path}: it has no elevation under any stream. Check its nodata and its CRS.")
     stages_m = section_stages_m(region)
@@ -126,10 +140,14 @@ def _areas_m2(drain_reach: np.ndarray, dem: Dem, count: int) -> np.ndarray:
 
 
 def _reach_lines(
-    shapes: np.ndarray, derived: DerivedReaches, reach_ids: np.ndarray, given: Reaches | None
+    shapes: np.ndarray,
+    derived: DerivedReaches,
+    reach_ids: np.ndarray,
+    given: Reaches | None,
+    given_flags: ReachFlags | None,
 ) -> ReachLines:
     """With the user's links and drainage areas, where there are any."""
-    reaches, _ = derived_reaches(derived, given, None)
+    reaches, flags = derived_reaches(derived, given, given_flags)
     assert reaches.topology is not None
     rows = ids.locate(reaches.ids, reach_ids)
     piece_of = np.full(len(reaches) + 1, -1)
@@ -139,7 +157,7 @@ def _reach_lines(
         downstream=piece_of[reaches.topology.downstream[rows]],
         local_area_m2=derived.area_m2,
         stated_area_m2=reaches.drainage_area_m2[rows],
-        canal=np.zeros(rows.size, dtype=bool),
+        canal=flags.has("canal")[rows],
     )
 
 

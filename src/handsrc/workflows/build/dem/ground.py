@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from handsrc.base.errors import InputError, Progress
+from handsrc.base.errors import InputError, Progress, Warn
 from handsrc.base.threads import in_order
 from handsrc.files.rasters.disk_array import DiskArray, row_writer
 from handsrc.files.rasters.encodings import ScaledRaster
@@ -17,8 +17,10 @@ from handsrc.files.rasters.windows import Box, for_each_window, split
 from handsrc.files.store import layout
 from handsrc.science.terrain.dem import Dem, lowest_of_blocks
 from handsrc.science.terrain.hydraulic_grid import LOW, block_side, coarsened
+from handsrc.workflows.build.dem.mending import is_suspect
 
 _FEWEST_CELLS = 9
+_SAMPLED_ROWS = 37
 _STRIP_CELLS = 2**21
 _ROUTING_CELL_M = 10.0  # fine enough to trace a stream and its basin; the bed is then found on the finer grid
 _ROUTED_WHOLE = 500_000  # cells take a twentieth of a second
@@ -46,9 +48,11 @@ def strips(shape: tuple[int, ...], multiple: int) -> list[Box]:
     return split(Box(0, shape[0], 0, shape[1]), (rows, shape[1]))
 
 
-def copy_dem(dem: ScaledRaster, path: Path, threads: int, progress: Progress) -> None:
-    """With NaN where it is unknown."""
+def copy_dem(dem: ScaledRaster, path: Path, threads: int, warn: Warn, progress: Progress) -> np.ndarray:
+    """With NaN where it is unknown. Returns the mask of the rows that may need mending."""
     grid, (low, high), known = dem.raster.grid, dem.known_range, list[int]()
+    cell_m = float(grid.cell_sizes(np.array([grid.height // 2]))[1][0])
+    suspect, has_fractions = np.zeros((2, grid.height), dtype=bool)
     with row_writer(path, (grid.width,)) as write:
 
         @contextmanager
@@ -60,6 +64,8 @@ def copy_dem(dem: ScaledRaster, path: Path, threads: int, progress: Progress) ->
                     unknown = ~((values >= low) & (values < high))
                     values[unknown] = np.nan
                     known.append(unknown.size - int(np.count_nonzero(unknown)))
+                    suspect[box.top : box.bottom] = is_suspect(values, cell_m)
+                    has_fractions[box.top] = (values[::_SAMPLED_ROWS] % 1 > 0).any()
                     write(box.top, values)
 
                 yield copy
@@ -68,6 +74,12 @@ def copy_dem(dem: ScaledRaster, path: Path, threads: int, progress: Progress) ->
         for_each_window(boxes, worker, threads, lambda *done: progress("Reading the DEM", *done))
     if sum(known) < _FEWEST_CELLS:
         raise InputError(f"{grid.path}: hardly a cell is from {low:g} to {high:g} m high. Check it, and [units] dem.")
+    if not has_fractions.any():
+        warn(
+            f"{grid.path}: its elevations are whole metres, so slopes under 0.001 and depths under a few metres are "
+            "rough. Use a finer DEM if there is one."
+        )
+    return suspect
 
 
 def make_grids(grid: Grid, folder: Path, threads: int, progress: Progress) -> Ground:

@@ -9,8 +9,8 @@ import numpy as np
 
 from handsrc.base import ids
 from handsrc.base.errors import InputError
+from handsrc.base.flags import ReachFlags
 from handsrc.files.fingerprint import version_stamp
-from handsrc.files.rasters.raster import open_raster
 from handsrc.files.store import layout
 from handsrc.files.store.cache import cache_key
 from handsrc.files.store.derived import checksums, read_derived
@@ -22,7 +22,7 @@ from handsrc.workflows.build.dem.marks import load_marks
 from handsrc.workflows.build.dem.reaches import derived_reaches
 from handsrc.workflows.build.dem.sections import load_slices, with_sections
 from handsrc.workflows.build.geometry.load import BuildContext, RegionGeometry, from_rasters
-from handsrc.workflows.inputs import read_region_reaches, with_derived
+from handsrc.workflows.inputs import open_region_dem, read_region_reaches, with_derived
 
 _TERRAIN_VERSION = 2  # raise it when the same DEM would give other files
 
@@ -30,7 +30,7 @@ _TERRAIN_VERSION = 2  # raise it when the same DEM would give other files
 def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry:
     region, stages_m = context.region, section_stages_m(context.region)
     given, flags = read_region_reaches(region, context.warn, for_dem=True) if region.inputs.reaches else (None, None)
-    key, terrain = _terrain_key(region, given), _earlier_terrain(context.folder)
+    key, terrain = _terrain_key(region, given, flags), _earlier_terrain(context.folder)
     reused = (
         context.reuse
         and terrain.get("key") == key
@@ -40,7 +40,7 @@ def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry
     home = context.folder if reused else context.staging
     if not reused:
         warnings: list[str] = []
-        derive_terrain(region, given, home, context.threads, warnings.append, context.progress)
+        derive_terrain(region, given, flags, home, context.threads, warnings.append, context.progress)
         made_from = 0 if given is None else int(ids.as_integers(given.ids).max(initial=0)) + 1
         terrain = {"key": key, "files": checksums(home), "made_ids_from": made_from, "stages_m": stages_m.tolist()}
         terrain["warnings"] = warnings
@@ -58,16 +58,15 @@ def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry
     return replace(loaded, geometry=with_sections(loaded.geometry, slices, reaches), gauges=gauges)
 
 
-def _terrain_key(region: Region, given: Reaches | None) -> str:
+def _terrain_key(region: Region, given: Reaches | None, flags: ReachFlags | None) -> str:
     inputs = region.inputs
-    assert inputs.dem is not None
-    stamps = [version_stamp(file) for file in open_raster(inputs.dem, inputs.crs).files]
+    stamps = [version_stamp(file) for file in open_region_dem(region).raster.files]
     stamps += [version_stamp(inputs.levees)] if inputs.levees else []
     settings = [inputs.crs, region.units.dem, region.terrain.model_dump(exclude={"max_cells"})]
-    if given is None or given.lines is None:
+    if given is None or given.lines is None or flags is None:
         return cache_key([_TERRAIN_VERSION, stamps, settings])
     lines = np.frombuffer(b"|".join(given.lines.wkb()), dtype=np.uint8)
-    network = (given.ids, given.downstream_id, given.drainage_area_m2)
+    network = (given.ids, given.downstream_id, given.drainage_area_m2, flags.has("canal"))
     return cache_key([_TERRAIN_VERSION, stamps, settings, str(given.lines.crs)], *network, lines)
 
 

@@ -114,6 +114,7 @@ def derived_reaches(
     flags.set("network_loop", cut)
     flags.set("gap_bridged", (source < 0) & (len(given) > 0))
     flags.set("partial_catchment", own(derived.cut, 0) > 0)
+    flags.set("dem_mended", own(derived.mended, 0) > 0)
     flags.set("step_in_reach", own(derived.step_m, 0) > _STEP_M)
     flags.set("line_clipped", own(np.bincount(derived.line, derived.share)[derived.line], 1) < _WHOLE)
     fed = attributes.upstream_total(topology, own(derived.enters, 0).astype(float)) > 0

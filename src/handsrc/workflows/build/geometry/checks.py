@@ -13,7 +13,7 @@ _SUSPECT_BED_RATIO = 1.2  # an average ground slope of 34 degrees
 
 def check_geometry(region: Region, reaches: Reaches, geometry: Geometry, warn: Warn) -> None:
     inputs = region.inputs
-    source = inputs.geometry or inputs.catchments or inputs.dem
+    source = inputs.geometry or inputs.catchments or inputs.dem_name
     if not geometry.found.any():
         raise InputError(
             f"No reach has a catchment.\n  {inputs.reaches} has ids {ids.preview(reaches.ids)}\n"
@@ -38,7 +38,7 @@ def check_geometry(region: Region, reaches: Reaches, geometry: Geometry, warn: W
     wet = top[:, VOLUME] > 0
     if not wet.any():
         raise InputError(
-            f"{inputs.geometry or inputs.hand or inputs.dem}: no reach holds any water at the top stage, "
+            f"{inputs.geometry or inputs.hand or inputs.dem_name}: no reach holds any water at the top stage, "
             f"{geometry.stages_m[-1]:g} m. Check that it is HAND and not elevation, its unit, and that "
             "HAND and slope have values inside the catchments."
         )

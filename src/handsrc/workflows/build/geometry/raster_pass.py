@@ -31,7 +31,7 @@ class RasterPass:
 
     def __init__(self, region: Region, reaches: Reaches, warn: Warn) -> None:
         self.stages_m = np.array(region.stages.metres(), dtype=float)
-        check_rows(region.inputs.reaches or region.inputs.dem, len(reaches), self.stages_m.size)
+        check_rows(region.inputs.reaches or region.inputs.dem_name, len(reaches), self.stages_m.size)
         self.region = region
         self.layers = open_hand_and_catchments(region, reaches.ids, reaches.raster_code, warn)
         inputs = region.inputs

@@ -1,0 +1,150 @@
+"""A DEM in metres, from one raster or from tiles, clipped and coarsened as it is read."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+from rasterio import Affine
+
+from handsrc.base import units
+from handsrc.base.errors import InputError
+from handsrc.files.rasters.encodings import ScaledRaster
+from handsrc.files.rasters.grid import Grid
+from handsrc.files.rasters.raster import Raster, open_raster
+
+Bounds = tuple[float, float, float, float]  # west, south, east, north
+
+_ELEVATION_RANGE_M = (-500.0, 9000.0)
+_USUAL_NODATA = -9999
+_ROUNDING_CELLS = 1e-3
+
+
+def open_dem(
+    paths: Sequence[Path], assumed_crs: str | None, unit: str | None, clip: Bounds | None, cell_m: float | None
+) -> ScaledRaster:
+    """Where tiles overlap, the last that has a value gives it."""
+    tiles = [open_raster(path, assumed_crs) for path in paths]
+    factors = [_unit_m(tile, unit) for tile in tiles]
+    if len(tiles) == 1 and not (clip or cell_m):
+        return ScaledRaster(tiles[0], factors[0], _ELEVATION_RANGE_M)
+    grid = _joined_grid(tiles, clip, cell_m)
+    mosaic = Raster(
+        grid=grid,
+        extent=grid.box,
+        block=tiles[0].block,
+        dtype=np.dtype(np.float32),
+        nodata=None,
+        masked=False,
+        scale=1,
+        offset=0,
+        unit="m",
+        files=tuple(file for tile in tiles for file in tile.files),
+        virtual=_virtual_raster(grid, tiles, factors),
+    )
+    return ScaledRaster(mosaic, 1.0, _ELEVATION_RANGE_M)
+
+
+def _unit_m(raster: Raster, unit: str | None) -> float:
+    """By the setting, the band's unit, or the vertical part of the CRS."""
+    if (stated := unit or units.squeeze(raster.unit)) in units.LENGTH:
+        return units.LENGTH[stated]
+    import pyproj
+
+    for axis in pyproj.CRS.from_wkt(raster.grid.crs.to_wkt()).axis_info:
+        if axis.direction == "up":
+            return axis.unit_conversion_factor
+    if raster.grid.unit_m != 1:
+        raise InputError(
+            f"{raster.path}: its grid is not in metres, and the unit of its elevations is not known. "
+            'State it in the region file: [units] dem = "m" or "ft".'
+        )
+    return 1.0
+
+
+def _bounds(grid: Grid) -> Bounds:
+    west, north = grid.transform.c, grid.transform.f
+    return west, north + grid.height * grid.transform.e, west + grid.width * grid.transform.a, north
+
+
+def _check_alike(tiles: list[Raster]) -> None:
+    import pyproj
+
+    flat = {crs: pyproj.CRS.from_wkt(crs).to_2d() for crs in {tile.grid.crs.to_wkt() for tile in tiles}}
+    for tile in tiles:
+        transform = tile.grid.transform
+        if transform.b or transform.d or transform.a < 0 or transform.e > 0:
+            raise InputError(f"{tile.path}: only a north-up grid can be joined, clipped or coarsened. Warp it first.")
+        if not flat[tile.grid.crs.to_wkt()].equals(flat[tiles[0].grid.crs.to_wkt()], ignore_axis_order=True):
+            raise InputError(
+                f"Two tiles have different CRSs:\n  {tiles[0].grid.describe()}\n  {tile.grid.describe()}\n"
+                "Warp them to one."
+            )
+
+
+def _joined_grid(tiles: list[Raster], clip: Bounds | None, cell_m: float | None) -> Grid:
+    """The finest tile's, or a whole multiple of it."""
+    _check_alike(tiles)
+    finest = min((tile.grid for tile in tiles), key=lambda grid: grid.transform.a)
+    name = finest.path if len(tiles) == 1 else finest.path.parent
+    corners = np.array([_bounds(tile.grid) for tile in tiles])
+    low, high = corners[:, :2].min(axis=0), corners[:, 2:].max(axis=0)
+    if clip:
+        box = _in_crs_of(finest, clip, low, high)
+        low, high = np.maximum(low, box[:2]), np.minimum(high, box[2:])
+        if not (low < high).all():
+            raise InputError(
+                f"[terrain] clip: the box does not touch the DEM, {finest.describe()}. "
+                "Give [west, south, east, north], in degrees or in the DEM's CRS."
+            )
+    own_m = float(finest.cell_sizes(np.array([finest.height // 2]))[1][0])
+    cells = finest.transform * Affine.scale(max(round((cell_m or 0) / own_m), 1))
+    left, top = (math.floor(index + _ROUNDING_CELLS) for index in ~cells * (low[0], high[1]))
+    right, bottom = (math.ceil(index - _ROUNDING_CELLS) for index in ~cells * (high[0], low[1]))
+    return replace(
+        finest, path=name, transform=cells * Affine.translation(left, top), height=bottom - top, width=right - left
+    )
+
+
+def _in_crs_of(grid: Grid, clip: Bounds, low: np.ndarray, high: np.ndarray) -> Bounds:
+    """The box is in degrees, unless it cannot be, or lies on the DEM as it is."""
+    from rasterio.warp import transform_bounds
+
+    on_dem = (np.maximum(low, clip[:2]) < np.minimum(high, clip[2:])).all()
+    if on_dem or (np.abs(clip) > (180, 90, 180, 90)).any():
+        return clip
+    return transform_bounds("EPSG:4326", grid.crs, *clip)
+
+
+def _virtual_raster(grid: Grid, tiles: list[Raster], factors: list[float]) -> str:
+    root = Element("VRTDataset", rasterXSize=str(grid.width), rasterYSize=str(grid.height))
+    SubElement(root, "GeoTransform").text = ",".join(map(str, grid.transform.to_gdal()))
+    band = SubElement(root, "VRTRasterBand", dataType="Float32", band="1")
+    SubElement(band, "NoDataValue").text = "nan"
+    for tile, factor in zip(tiles, factors, strict=True):
+        placed, (rows, columns) = ~grid.transform * tile.grid.transform, tile.grid.box.shape
+        method = (
+            "average" if placed.a < 1 - _ROUNDING_CELLS else "bilinear" if placed.a > 1 + _ROUNDING_CELLS else "near"
+        )
+        source = SubElement(band, "ComplexSource", resampling=method)
+        SubElement(source, "SourceFilename", shared="0").text = str(tile.path)
+        SubElement(source, "SourceBand").text = "1"
+        rectangles = {
+            "SrcRect": (0, 0, columns, rows),
+            "DstRect": (placed.c, placed.f, placed.a * columns, placed.e * rows),
+        }
+        for tag, numbers in rectangles.items():
+            SubElement(
+                source,
+                tag,
+                {key: f"{n:.4f}" for key, n in zip(("xOff", "yOff", "xSize", "ySize"), numbers, strict=True)},
+            )
+        SubElement(source, "ScaleOffset").text = str(tile.offset * factor)
+        SubElement(source, "ScaleRatio").text = str(tile.scale * factor)
+        if tile.masked:
+            SubElement(source, "UseMaskBand").text = "true"
+        else:
+            SubElement(source, "NODATA").text = str(_USUAL_NODATA if tile.nodata is None else tile.nodata)
+    return tostring(root, encoding="unicode")

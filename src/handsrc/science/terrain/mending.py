@@ -1,0 +1,106 @@
+"""Mend what is not ground in a DEM: false zeros, spikes, seams, rivers left as voids, and the sea.
+
+Each function works in place on a window of elevations with NaN where they are unknown, and returns the mask of the
+cells that it changed.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+SEAM_M = 100.0  # across which ground may be interpolated
+WIDEST_RIVER_M = 1000.0
+SEA_M = 300.0  # no land is exactly 0 over a square of this side
+_CLIFF_M = 5.0  # all round a patch of exact zeros, which no shore has
+_SPIKE_M = 20.0
+_SPIKE_CELLS = 2  # the ground around a spike is judged this far off
+
+
+def spike_height_m(cell_m: float) -> float:
+    """Taller than a house, and steeper than any hillside."""
+    return max(_SPIKE_M, 3 * cell_m)
+
+
+def _covered(mask: np.ndarray, side: int) -> np.ndarray:
+    """The part of the mask that squares of this side fit into, and its fringe."""
+    cores = ndimage.minimum_filter(mask, side | 1, mode="nearest")
+    return mask & ndimage.maximum_filter(cores, 3 * side | 1) if cores.any() else cores
+
+
+def void_false_zeros(ground_m: np.ndarray) -> np.ndarray:
+    """Zeros that stand for missing ground: those with a cliff along nine tenths of their edge."""
+    label, count = ndimage.label(ground_m == 0)
+    if not count:
+        return label > 0
+    beside = np.where((label == 0) & ~np.isnan(ground_m), ndimage.maximum_filter(label, 3), 0)
+    edge, cliff = (
+        np.bincount(beside[cells], minlength=count + 1)
+        for cells in (beside > 0, (beside > 0) & (np.abs(ground_m) > _CLIFF_M))
+    )
+    false = ((cliff >= 0.9 * edge) & (edge > 0))[label]
+    ground_m[false] = np.nan
+    return false
+
+
+def void_spikes(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
+    """Up to a few cells that lie far above, or far below, the ground on all four sides."""
+    far, limit_m = _SPIKE_CELLS, spike_height_m(cell_m)
+    around = np.pad(ground_m, far, constant_values=np.nan)
+    sides = (
+        around[: -2 * far, far:-far],
+        around[2 * far :, far:-far],
+        around[far:-far, : -2 * far],
+        around[far:-far, 2 * far :],
+    )
+    spikes = (ground_m > np.maximum.reduce(sides) + limit_m) | (ground_m < np.minimum.reduce(sides) - limit_m)
+    ground_m[spikes] = np.nan
+    return spikes
+
+
+def void_sea(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
+    sea = _covered(ground_m == 0, max(round(SEA_M / cell_m), 3))
+    ground_m[sea] = np.nan
+    return sea
+
+
+def _banks(ground_m: np.ndarray, row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For these void cells, the known columns to their left and right, and the span; inf if either is missing."""
+    width = ground_m.shape[1]
+    void, columns = np.isnan(ground_m), np.arange(width, dtype=np.int32)
+    left = np.maximum.accumulate(np.where(void, -1, columns), axis=1)[row, column]
+    right = np.minimum.accumulate(np.where(void, width, columns)[:, ::-1], axis=1)[row, width - 1 - column]
+    span = np.where((left >= 0) & (right < width), right - left, np.inf)
+    return left, np.minimum(right, width - 1), span
+
+
+def fill_narrow_voids(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
+    """By a straight line across the shorter way. Notches in the DEM's outline are left."""
+    widest, void = max(round(SEAM_M / cell_m), 3), np.isnan(ground_m)
+    filled = np.zeros(void.shape, dtype=bool)
+    row, column = np.nonzero(void & ~_covered(void, widest + 1))
+    if not row.size:
+        return filled
+    shortest, level_m = np.full(row.size, widest + 2.0), np.full(row.size, np.nan)
+    for ground, along, across in ((ground_m, row, column), (ground_m.T, column, row)):
+        left, right, span = _banks(ground, along, across)
+        between_m = ground[along, left] + (ground[along, right] - ground[along, left]) * (across - left) / span
+        level_m, shortest = np.where(span < shortest, between_m, level_m), np.minimum(span, shortest)
+    ground_m[row, column], filled[row, column] = level_m, ~np.isnan(level_m)
+    return filled
+
+
+def fill_void_rivers(ground_m: np.ndarray, on_line: np.ndarray, cell_m: float) -> np.ndarray:
+    """Where a flowline runs through a void, level water from bank to bank, at the lower of them."""
+    row, column = np.nonzero(on_line & np.isnan(ground_m))
+    filled = np.zeros(ground_m.shape, dtype=bool)
+    if not row.size:
+        return filled
+    by_row, by_column = _banks(ground_m, row, column), _banks(ground_m.T, column, row)
+    for ground, marked, along, (left, right, span), other in (
+        (ground_m, filled, row, by_row, by_column[2]),
+        (ground_m.T, filled.T, column, by_column, by_row[2]),
+    ):
+        across = (span <= other) & (span * cell_m <= WIDEST_RIVER_M)
+        for line, first, last in np.unique(np.column_stack([along, left, right])[across], axis=0).tolist():
+            ground[line, first + 1 : last] = min(ground[line, first], ground[line, last])
+            marked[line, first + 1 : last] = True
+    return filled

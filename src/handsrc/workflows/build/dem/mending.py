@@ -1,0 +1,76 @@
+"""Mend the run's copy of the DEM a window at a time, and say what was mended."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import shapely
+from rasterio import Affine
+from rasterio.features import rasterize
+
+from handsrc.base.errors import Progress, Warn
+from handsrc.files.rasters.disk_array import DiskArray
+from handsrc.files.rasters.grid import Grid
+from handsrc.files.rasters.windows import Box, split
+from handsrc.science.shapes import Shapes
+from handsrc.science.terrain import mending
+
+_WINDOW = (2048, 2048)
+_MOST_MARGIN = 1024
+_NOTED_CELLS = 2000  # in each window: enough to find the reaches that they lie by
+
+
+def mend_dem(
+    grid: Grid, path: Path, suspect_rows: np.ndarray, lines: Shapes | None, warn: Warn, progress: Progress
+) -> np.ndarray:
+    """The (row, column) of some of the cells that were filled."""
+    ground, counts, noted = DiskArray(path, writable=True), Counter[str](), [np.empty((0, 2), dtype=int)]
+    cell_m = float(grid.cell_sizes(np.array([grid.height // 2]))[1][0])
+    boxes = [box for box in split(grid.box, _WINDOW) if suspect_rows[box.top : box.bottom].any()]
+    tree = shapely.STRtree(_in_cells(lines, grid) if lines and boxes else [])
+    margin, is_sea = min(round(mending.WIDEST_RIVER_M / cell_m) + 4, _MOST_MARGIN), list[tuple[Box, np.ndarray]]()
+    for done, box in enumerate(boxes, start=1):
+        progress("Mending the DEM", done, len(boxes))
+        own_m, around = ground.values[box.top : box.bottom, box.left : box.right], box.grown(margin).overlap(grid.box)
+        if np.isnan(own_m).all() or not is_suspect(own_m, cell_m):
+            continue
+        window_m = ground.values[around.top : around.bottom, around.left : around.right].copy()
+        own, was_known = tuple(slice(*ends) for ends in box.within(around)), ~np.isnan(own_m)
+        counts["zeros that stand for missing ground were removed"] += mending.void_false_zeros(window_m)[own].sum()
+        counts["spikes were removed"] += mending.void_spikes(window_m, cell_m)[own].sum()
+        filled = mending.fill_narrow_voids(window_m, cell_m)
+        if (river := mending.fill_void_rivers(window_m, _on_line(tree, around), cell_m)).any():
+            filled |= river | mending.fill_narrow_voids(window_m, cell_m)
+        counts["voids were filled from their edges"] += filled[own].sum()
+        own_m[:] = window_m[own]
+        if (sea := mending.void_sea(window_m, cell_m)[own] & was_known).any():
+            is_sea.append((box, np.packbits(sea)))
+        cells = np.argwhere(filled[own]) + np.array([box.top, box.left])
+        noted.append(cells[:: len(cells) // _NOTED_CELLS + 1])
+        ground.release()
+    for box, bits in is_sea:  # last, or the next window would take it for a void
+        sea = np.unpackbits(bits, count=box.size).reshape(box.shape) > 0
+        ground.values[box.top : box.bottom, box.left : box.right][sea] = np.nan
+        counts["level water at exactly 0 was left out, as the sea"] += sea.sum()
+        ground.release()
+    if repairs := "; ".join(f"{repair} ({count:,} cells)" for repair, count in counts.items() if count):
+        warn(f"{grid.path}: {repairs}. [terrain] mend = false takes the DEM as it is.")
+    return np.concatenate(noted)
+
+
+def is_suspect(ground_m: np.ndarray, cell_m: float) -> bool:
+    """Whether it has a void, a zero or a cliff."""
+    steps_m = ground_m[:, 2:] - ground_m[:, :-2]
+    limit_m = mending.spike_height_m(cell_m)
+    return not (-limit_m < steps_m.min(initial=0) and steps_m.max(initial=0) < limit_m and ground_m.all())
+
+
+def _in_cells(lines: Shapes, grid: Grid) -> np.ndarray:
+    return shapely.transform(lines.to_crs(grid.crs.to_wkt()).items, lambda xy: np.column_stack(grid.to_cells(*xy.T)))
+
+
+def _on_line(tree: shapely.STRtree, box: Box) -> np.ndarray:
+    near = tree.geometries[tree.query(shapely.box(box.left, box.top, box.right, box.bottom))]
+    if not near.size:
+        return np.zeros(box.shape, dtype=bool)
+    return rasterize(near, box.shape, transform=Affine.translation(box.left, box.top), all_touched=True, dtype="u1") > 0
