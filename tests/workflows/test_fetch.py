@@ -207,3 +207,14 @@ def test_gauges_for_a_region_of_your_own(server, valley):
 def test_a_batch_downloads_its_codes(server):
     result = cli("batch", CODE, "999999", "--workers", 1, env=os.environ)
     assert (result.returncode, f"built    {CODE}" in result.stdout, "999999: " in result.stderr) == (1, True, True)
+
+
+@pytest.mark.parametrize("refused", ["exsa.rdb", "08000001.exsa.rdb"])
+def test_a_refresh_that_is_refused_keeps_the_earlier_ratings(server, refused):
+    handsrc.fetch_region(CODE)
+    earlier = {path: path.read_bytes() for path in server.folder.glob("*/*.rdb")}
+    server.faults[refused] = [403] * 20
+    result = cli("fetch", CODE, "--refresh")
+    assert (result.returncode, "kept" in result.stderr) == (1 if refused == "exsa.rdb" else 0, True)
+    assert len(earlier) == 2
+    assert {path: path.read_bytes() for path in earlier} == earlier

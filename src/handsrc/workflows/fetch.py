@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from handsrc.base import ids
 from handsrc.base.errors import InputError, Progress, Warn, no_progress
 from handsrc.files.atomic import PathLike, locked, outputs
 from handsrc.files.download.cfim import fetch_cfim
@@ -106,8 +107,13 @@ def _gauges(region: Region, code: str, url: str, folder: Path, refresh: bool, wa
     # A refresh fills a folder of its own, so that one that fails leaves the earlier gauges whole.
     home = folder / ".refreshing" if refresh else folder
     home.mkdir(exist_ok=True)
-    fetch_gauges(_bounds(region), code, url, home / _SITES, home / _RATINGS, warn, progress)
+    lacking = fetch_gauges(_bounds(region), code, url, home / _SITES, home / _RATINGS, warn, progress)
     if refresh:
+        earlier = [name for name in lacking if (folder / _RATINGS / name).exists()]
+        for name in earlier:
+            shutil.copy2(folder / _RATINGS / name, home / _RATINGS)
+        if earlier:
+            warn(f"No new copy came of {ids.preview(earlier)}, so the earlier ones were kept.")
         (folder / _SITES).unlink(missing_ok=True)
         shutil.rmtree(folder / _RATINGS, ignore_errors=True)
         for name in (_RATINGS, _SITES):

@@ -58,10 +58,11 @@ def _whole(search: Callable[..., Any], **query: object) -> Any:
 
 def fetch_gauges(
     bounds: Sequence[float], huc: str, base_url: str, sites: Path, ratings: Path, warn: Warn, progress: Progress
-) -> None:
+) -> list[str]:
     """Write the rated sites within `bounds` (degrees) whose unit starts with `huc`.
 
     Ratings already in their folder are kept. The table of sites comes last, and marks the download as finished.
+    Returns the file names of the ratings that are listed but did not come.
     """
     with _service(base_url) as api:
         items = _whole(api.get_ratings, bbox=list(bounds), file_type="exsa", download_and_parse=False)
@@ -74,6 +75,11 @@ def fetch_gauges(
         for start in range(0, len(wanted), _AT_A_TIME):
             _save_ratings(api, wanted[start : start + _AT_A_TIME], ratings)
             progress("Downloading ratings", min(start + _AT_A_TIME, len(wanted)), len(wanted))
+    if wanted and not any(ratings.glob("*.rdb")):  # the client only warns when a file is refused
+        raise HandsrcError(
+            f"{base_url}: the USGS lists {len(wanted):,} ratings here, but gave none of them. Any earlier ones are "
+            "kept. Run again later; or do without, by handsrc fetch --no-gauges."
+        )
     if lacking := [site for site in wanted if not (ratings / f"{site}.exsa.rdb").exists()]:
         warn(
             f"The ratings of {ids.preview(lacking)} are listed, but missing, empty or cut short. --refresh asks again."
@@ -81,6 +87,7 @@ def fetch_gauges(
     ratings.mkdir(exist_ok=True)
     with outputs([]) as place:
         write_frame(place(sites), table)
+    return [f"{site}.exsa.rdb" for site in lacking]
 
 
 def _sites(api: Any, numbers: list[str]) -> Any:

@@ -111,12 +111,12 @@ def raster_catchments(
     """Match a raster to the reaches by id, or by GridCode when told to or when it holds more of those."""
     numbers = ids.as_integers(reach_ids)
     chosen = by_id = RasterCatchments(raster, np.where(ids.is_missing(numbers), numbers, numbers - _id_offset(raster)))
-    if not ids.is_missing(raster_code).all():
+    if not ids.is_missing(raster_code).all() and (raster_code != by_id.codes).any():
         seen = _some_codes(by_id, np.r_[by_id.codes, raster_code])
         as_codes, as_ids = np.isin(seen, raster_code).sum(), np.isin(seen, by_id.codes).sum()
         if by_code or as_codes > as_ids:
             chosen = RasterCatchments(raster, raster_code)
-        elif as_codes == as_ids > 0 and (raster_code != by_id.codes).any():
+        elif as_codes == as_ids > 0:
             raise InputError(
                 f"{raster.path}: its values could be the reaches' ids or their GridCodes. "
                 'Name the column that it holds: [columns] raster_code = "...".'

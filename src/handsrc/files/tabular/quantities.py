@@ -1,5 +1,6 @@
 """Quantities in tables: the column names that each goes by, and the unit that each name implies."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,6 +12,9 @@ from handsrc.base.ids import preview
 from handsrc.base.units import GRADIENT, Factors, squeeze
 from handsrc.files.gauges.records import without_sentinels
 from handsrc.files.tabular.table import Table
+
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+_THOUSANDS = re.compile(r"(?:x ?|in )?(?:1,?000s?|thousands?|10\^3)(?: of)? (.+)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,15 @@ class Quantity:
         if squeeze(name) in self.spellings:
             return Column(name, self.spellings[squeeze(name)])
         ending = name.replace("(", "_").replace("[", "_").replace(" ", "_").rpartition("_")[2]
-        return Column(name, self.factors.get(squeeze(ending)))
+        factor, bracketed = self.factors.get(squeeze(ending)), _BRACKETED.search(name)
+        if bracketed and (thousands := _THOUSANDS.fullmatch(bracketed[1])) and squeeze(thousands[1]) in self.factors:
+            return Column(name, 1000 * self.factors[squeeze(thousands[1])])
+        if bracketed and factor and squeeze(bracketed[1].rpartition(", ")[2]) not in self.factors:
+            raise InputError(
+                f"{table.source}: the unit of column {name!r} is not wholly understood. Convert its values to a plain "
+                f"unit, and name it like {self.stems[0]}_{squeeze(ending)}."
+            )
+        return Column(name, factor)
 
     def in_si(self, numbers: np.ndarray, factor: float) -> np.ndarray:
         """A slope in degrees needs its tangent. Beyond 90 it is a sentinel, and stays impossible."""

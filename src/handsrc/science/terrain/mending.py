@@ -15,22 +15,36 @@ _SPIKE_M = 20.0
 _SPIKE_CELLS = 2  # the ground around a spike is judged this far off
 
 
-def spike_height_m(cell_m: float) -> float:
+def _spike_height_m(cell_m: float) -> float:
     """Taller than a house, and steeper than any hillside."""
     return max(_SPIKE_M, 3 * cell_m)
 
 
 def _covered(mask: np.ndarray, side: int) -> np.ndarray:
     """The part of the mask that squares of this side fit into, and its fringe."""
-    cores = ndimage.minimum_filter(mask, side | 1, mode="nearest")
-    return mask & ndimage.maximum_filter(cores, 3 * side | 1) if cores.any() else cores
+    if not mask.any():
+        return mask
+    cores = _all_within(_all_within(mask, side // 2).T, side // 2).T
+    return mask & ~_all_within(_all_within(~cores, 3 * side // 2).T, 3 * side // 2).T
+
+
+def _all_within(mask: np.ndarray, rows: int) -> np.ndarray:
+    """Erosion up and down, by shifts that double: many times quicker than a general filter."""
+    mask, reached = mask.copy(order="K"), 0
+    while reached < rows:
+        shift = min(reached + 1, rows - reached)
+        before = mask.copy(order="K")
+        mask[shift:] &= before[:-shift]
+        mask[:-shift] &= before[shift:]
+        reached += shift
+    return mask
 
 
 def void_false_zeros(ground_m: np.ndarray) -> np.ndarray:
     """Zeros that stand for missing ground: those with a cliff along nine tenths of their edge."""
-    label, count = ndimage.label(ground_m == 0)
-    if not count:
-        return label > 0
+    if not (zero := ground_m == 0).any():
+        return zero
+    label, count = ndimage.label(zero)
     beside = np.where((label == 0) & ~np.isnan(ground_m), ndimage.maximum_filter(label, 3), 0)
     edge, cliff = (
         np.bincount(beside[cells], minlength=count + 1)
@@ -41,9 +55,16 @@ def void_false_zeros(ground_m: np.ndarray) -> np.ndarray:
     return false
 
 
+def has_cliff(ground_m: np.ndarray, cell_m: float) -> bool:
+    steps_m = ground_m[:, _SPIKE_CELLS:] - ground_m[:, :-_SPIKE_CELLS]
+    return bool((np.abs(steps_m, out=steps_m) > _spike_height_m(cell_m)).any())
+
+
 def void_spikes(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
     """Up to a few cells that lie far above, or far below, the ground on all four sides."""
-    far, limit_m = _SPIKE_CELLS, spike_height_m(cell_m)
+    if not has_cliff(ground_m, cell_m):
+        return np.zeros(ground_m.shape, dtype=bool)
+    far, limit_m = _SPIKE_CELLS, _spike_height_m(cell_m)
     around = np.pad(ground_m, far, constant_values=np.nan)
     sides = (
         around[: -2 * far, far:-far],
@@ -64,12 +85,19 @@ def void_sea(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
 
 def _banks(ground_m: np.ndarray, row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For these void cells, the known columns to their left and right, and the span; inf if either is missing."""
-    width = ground_m.shape[1]
-    void, columns = np.isnan(ground_m), np.arange(width, dtype=np.int32)
-    left = np.maximum.accumulate(np.where(void, -1, columns), axis=1)[row, column]
-    right = np.minimum.accumulate(np.where(void, width, columns)[:, ::-1], axis=1)[row, width - 1 - column]
+    height, width = ground_m.shape
+    void = np.zeros((height, width + 2), dtype=bool)
+    void[:, 1:-1] = np.isnan(ground_m)
+    before, last = np.flatnonzero(void.ravel()[1:] != void.ravel()[:-1]).reshape(-1, 2).T  # of each run of void cells
+    run = np.searchsorted(last, row * (width + 2) + column + 1)
+    left, right = before[run] % (width + 2) - 1, last[run] % (width + 2)
     span = np.where((left >= 0) & (right < width), right - left, np.inf)
     return left, np.minimum(right, width - 1), span
+
+
+def is_suspect(ground_m: np.ndarray, cell_m: float) -> bool:
+    """Whether it has a void, a zero or a cliff."""
+    return not (np.abs(ground_m) > 0).all() or has_cliff(ground_m, cell_m)
 
 
 def fill_narrow_voids(ground_m: np.ndarray, cell_m: float) -> np.ndarray:

@@ -64,7 +64,7 @@ def _misfit_m(site: GaugeSite, fit: Fit) -> float:
 
 def _as_far_as_record_allows(site: GaugeSite, free: Fit, wanted_m: float) -> Fit:
     """The fit with HAND zero at `wanted_m`, or nearer to the free fit's where a full record rules that height out."""
-    is_full = site.points.observed >= _FULL_RECORD
+    is_full = min(site.points.observed, site.points.flow_cms.size) >= _FULL_RECORD
     allowed_m = _misfit_m(site, free) * (1 + _COSTLY_SHARE) + _COSTLY_M if is_full else np.inf
     for share in (1, 2 / 3, 1 / 3):
         height_m = free.hand_zero_m + share * (wanted_m - free.hand_zero_m)

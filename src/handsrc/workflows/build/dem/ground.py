@@ -17,7 +17,7 @@ from handsrc.files.rasters.windows import Box, for_each_window, split
 from handsrc.files.store import layout
 from handsrc.science.terrain.dem import Dem, lowest_of_blocks
 from handsrc.science.terrain.hydraulic_grid import LOW, block_side, coarsened
-from handsrc.workflows.build.dem.mending import is_suspect
+from handsrc.science.terrain.mending import is_suspect
 
 _FEWEST_CELLS = 9
 _SAMPLED_ROWS = 37

@@ -28,11 +28,15 @@ def mend_dem(
     cell_m = float(grid.cell_sizes(np.array([grid.height // 2]))[1][0])
     boxes = [box for box in split(grid.box, _WINDOW) if suspect_rows[box.top : box.bottom].any()]
     tree = shapely.STRtree(_in_cells(lines, grid) if lines and boxes else [])
-    margin, is_sea = min(round(mending.WIDEST_RIVER_M / cell_m) + 4, _MOST_MARGIN), list[tuple[Box, np.ndarray]]()
+    is_sea = list[tuple[Box, np.ndarray]]()
     for done, box in enumerate(boxes, start=1):
         progress("Mending the DEM", done, len(boxes))
-        own_m, around = ground.values[box.top : box.bottom, box.left : box.right], box.grown(margin).overlap(grid.box)
-        if np.isnan(own_m).all() or not is_suspect(own_m, cell_m):
+        own_m = ground.values[box.top : box.bottom, box.left : box.right]
+        if not mending.is_suspect(own_m, cell_m):
+            continue
+        reach_m = mending.WIDEST_RIVER_M if _lines_in(tree, box).size else mending.SEA_M
+        around = box.grown(min(round(reach_m / cell_m) + 8, _MOST_MARGIN)).overlap(grid.box)
+        if np.isnan(ground.values[around.top : around.bottom, around.left : around.right]).all():
             continue
         window_m = ground.values[around.top : around.bottom, around.left : around.right].copy()
         own, was_known = tuple(slice(*ends) for ends in box.within(around)), ~np.isnan(own_m)
@@ -58,19 +62,16 @@ def mend_dem(
     return np.concatenate(noted)
 
 
-def is_suspect(ground_m: np.ndarray, cell_m: float) -> bool:
-    """Whether it has a void, a zero or a cliff."""
-    steps_m = ground_m[:, 2:] - ground_m[:, :-2]
-    limit_m = mending.spike_height_m(cell_m)
-    return not (-limit_m < steps_m.min(initial=0) and steps_m.max(initial=0) < limit_m and ground_m.all())
-
-
 def _in_cells(lines: Shapes, grid: Grid) -> np.ndarray:
     return shapely.transform(lines.to_crs(grid.crs.to_wkt()).items, lambda xy: np.column_stack(grid.to_cells(*xy.T)))
 
 
+def _lines_in(tree: shapely.STRtree, box: Box) -> np.ndarray:
+    return tree.geometries[tree.query(shapely.box(box.left, box.top, box.right, box.bottom))]
+
+
 def _on_line(tree: shapely.STRtree, box: Box) -> np.ndarray:
-    near = tree.geometries[tree.query(shapely.box(box.left, box.top, box.right, box.bottom))]
+    near = _lines_in(tree, box)
     if not near.size:
         return np.zeros(box.shape, dtype=bool)
     return rasterize(near, box.shape, transform=Affine.translation(box.left, box.top), all_touched=True, dtype="u1") > 0
