@@ -199,7 +199,7 @@ def test_every_prior_runs_on_logan(shared, work):
         assert_rising(run)
         assert "prior_missing" not in run.info["summary"]["flags"]
         medians.add(run.reaches.manning_n.median())
-    assert len(medians) == 8
+    assert len(medians) == 9
 
 
 def test_eno_from_its_dem_agrees_with_taudem(shared, work):

@@ -22,7 +22,7 @@ _GROUND_ERROR = 0.2  # of the depth of the larger flows
 _SHAPE_ERROR = 0.3  # of the hidden channel's depth
 _EXTRAPOLATED = 2.0  # times the depth at the record's lowest flow, under which it is blind
 _LEAST_ERROR_M = 0.15
-_FULL_RECORD = 20  # observations: with few, four parameters fit any shape
+_FULL_RECORD, _FULL_RANGE = 6, 10  # observations, and their range of flow: four parameters fit any shorter record
 _COSTLY_SHARE, _COSTLY_M = 0.15, 0.001  # a rise in the misfit that a full record would show
 _STRONG_EVIDENCE = 4.0  # standard errors
 _DEM_ERROR_M = 1.0  # at worst, beside a river
@@ -64,7 +64,8 @@ def _misfit_m(site: GaugeSite, fit: Fit) -> float:
 
 def _as_far_as_record_allows(site: GaugeSite, free: Fit, wanted_m: float) -> Fit:
     """The fit with HAND zero at `wanted_m`, or nearer to the free fit's where a full record rules that height out."""
-    is_full = min(site.points.observed, site.points.flow_cms.size) >= _FULL_RECORD
+    flow_cms = site.points.flow_cms
+    is_full = min(site.points.observed, flow_cms.size) >= _FULL_RECORD and flow_cms[0] < flow_cms[-1] / _FULL_RANGE
     allowed_m = _misfit_m(site, free) * (1 + _COSTLY_SHARE) + _COSTLY_M if is_full else np.inf
     for share in (1, 2 / 3, 1 / 3):
         height_m = free.hand_zero_m + share * (wanted_m - free.hand_zero_m)
