@@ -234,3 +234,11 @@ def test_a_flood_agrees_with_an_independent_answer(shared, work, case, event, le
     mapped, flooded = (read_raster(work.folder / "d.tif") > 0.05) & ~np.isnan(answer), answer > 0.05
     assert (mapped & flooded).sum() / (mapped | flooded).sum() > least
     assert flood.cut_shoreline < 0.01
+
+
+def test_surveyed_gauges_get_their_elevations_with_a_plausible_n(shared, work):
+    gauges = handsrc.build_tables(shared / "wake-dem", work.out).gauges.query("reason == ''")
+    assert (gauges.datum == "surveyed").all()
+    assert gauges.elevation_rmse_m.max() < 0.15
+    assert gauges.manning_n.between(0.018, 0.15).all()
+    assert gauges.overbank_n.between(0.025, 0.25).all()

@@ -17,6 +17,7 @@ _SLOPE_SPREAD = 3.0  # hardly a prior at all
 _TIED_DEPTH_SPREAD = 1.2  # with its top known, the record has more to say
 _KNOWN_DEPTH_SPREAD = 0.001  # with its bed known too
 _ROUGHER_OVERBANK = 0.3  # in the logarithm: tables give floodplains a third more n than their channels
+_SMOOTHEST_OVERBANK_N, _SMOOTHEST_SPREAD = 0.03, 0.05  # short grass, in Chow's tables
 _MODEL_ERROR = 0.01  # of the range of stage: no rectangle fits a real river better
 _SLOPES = (1e-6, 0.1)
 _SHALLOWEST_M = 0.01
@@ -63,11 +64,16 @@ class _Model:
         z = self.errors_m(self.curve(values, below))[0] / self.noise_m
         count = min(z.size, _INDEPENDENT_POINTS)
         points = z * np.sqrt(2 * count * self.weights / (1 + np.hypot(1, z / _OUTLIER_NOISES)))
-        zero_m, has_own_prior = self.site.hand_zero_m, self.site.reach.overbank_prior is not None
-        if has_own_prior or zero_m is None or self.height_m.mean() < zero_m:
-            return points
-        # Floods cannot tell the two n apart, and would otherwise trade one against the other.
-        return np.append(points, (math.log(values[1] / values[0]) - _ROUGHER_OVERBANK) / _N_SPREAD)
+        return np.append(points, self._overbank_misfits(values[0], values[1]))
+
+    def _overbank_misfits(self, n: float, overbank_n: float) -> list[float]:
+        """A few points just over the banks could set any n there, and floods could trade it for the channel's."""
+        zero_m, own_prior = self.site.hand_zero_m, self.site.reach.overbank_prior
+        smoothest = min(_SMOOTHEST_OVERBANK_N, own_prior or self.site.reach.prior_value)
+        misfits = [max(math.log(smoothest / overbank_n), 0) / _SMOOTHEST_SPREAD]
+        if own_prior is None and zero_m is not None and self.height_m.mean() > zero_m:
+            misfits.append((math.log(overbank_n / n) - _ROUGHER_OVERBANK) / _N_SPREAD)
+        return misfits
 
 
 def _unknowns(site: GaugeSite) -> list[FreeParameter]:

@@ -77,7 +77,9 @@ def _fit_all(site: GaugeSite, methods: list[str], single: Fit | None = None) -> 
 
 
 def is_plausible(fit: Fit) -> bool:
-    return _PLAUSIBLE_N[0] <= fit.channel <= _PLAUSIBLE_N[1] and fit.overbank <= _PLAUSIBLE_OVERBANK_N
+    return (
+        _PLAUSIBLE_N[0] <= fit.channel <= _PLAUSIBLE_N[1] and _PLAUSIBLE_N[0] <= fit.overbank <= _PLAUSIBLE_OVERBANK_N
+    )
 
 
 def weigh_survey(site: GaugeSite) -> tuple[GaugeSite, list[str]]:
