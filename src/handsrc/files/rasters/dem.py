@@ -99,7 +99,7 @@ def _joined_grid(tiles: list[Raster], clip: Bounds | None, cell_m: float | None)
                 f"[terrain] clip: the box does not touch the DEM, {finest.describe()}. "
                 "Give [west, south, east, north], in degrees or in the DEM's CRS."
             )
-    own_m = float(finest.cell_sizes(np.array([finest.height // 2]))[1][0])
+    _, own_m = finest.middle_cell_m()
     cells = finest.transform * Affine.scale(max(round((cell_m or 0) / own_m), 1))
     left, top = (math.floor(index + _ROUNDING_CELLS) for index in ~cells * (low[0], high[1]))
     right, bottom = (math.ceil(index - _ROUNDING_CELLS) for index in ~cells * (high[0], low[1]))

@@ -91,6 +91,11 @@ class Grid:
         area = self._on_ellipsoid(np.array([self.height // 2]))[2][0]
         return bool(abs(area / (abs(self.transform.determinant) * self.unit_m**2) - 1) > _DISTORTION_CORRECTED)
 
+    def middle_cell_m(self) -> tuple[float, float]:
+        """Width and height of a cell in the middle row."""
+        width_m, height_m, _ = self.cell_sizes(np.array([self.height // 2]))
+        return float(width_m[0]), float(height_m[0])
+
     def cell_sizes(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Width (m), height (m) and area (m2) of a cell in each of these rows."""
         if self.crs.is_geographic or self.distorted:

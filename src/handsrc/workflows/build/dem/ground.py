@@ -51,7 +51,7 @@ def strips(shape: tuple[int, ...], multiple: int) -> list[Box]:
 def copy_dem(dem: ScaledRaster, path: Path, threads: int, warn: Warn, progress: Progress) -> np.ndarray:
     """With NaN where it is unknown. Returns the mask of the rows that may need mending."""
     grid, (low, high), known = dem.raster.grid, dem.known_range, list[int]()
-    cell_m = float(grid.cell_sizes(np.array([grid.height // 2]))[1][0])
+    _, cell_m = grid.middle_cell_m()
     suspect, has_fractions = np.zeros((2, grid.height), dtype=bool)
     with row_writer(path, (grid.width,)) as write:
 
@@ -85,8 +85,8 @@ def copy_dem(dem: ScaledRaster, path: Path, threads: int, warn: Warn, progress: 
 def make_grids(grid: Grid, folder: Path, threads: int, progress: Progress) -> Ground:
     """From the copy of the DEM in `folder`."""
     elevation = cells = DiskArray(folder / layout.GROUND)
-    width_m, height_m, area_m2 = grid.cell_sizes(np.arange(grid.height))
-    cell_m = np.array([width_m[grid.height // 2], height_m[grid.height // 2]])
+    _, _, area_m2 = grid.cell_sizes(np.arange(grid.height))
+    cell_m = np.array(grid.middle_cell_m())
     side = block_side(grid.box.shape, cell_m.max())
     if side > 1:
         _write_blocks(elevation, side, folder / layout.BLOCKS, threads, progress)

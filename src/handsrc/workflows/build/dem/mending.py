@@ -25,7 +25,7 @@ def mend_dem(
 ) -> np.ndarray:
     """The (row, column) of some of the cells that were filled."""
     ground, counts, noted = DiskArray(path, writable=True), Counter[str](), [np.empty((0, 2), dtype=int)]
-    cell_m = float(grid.cell_sizes(np.array([grid.height // 2]))[1][0])
+    _, cell_m = grid.middle_cell_m()
     boxes = [box for box in split(grid.box, _WINDOW) if suspect_rows[box.top : box.bottom].any()]
     tree = shapely.STRtree(_in_cells(lines, grid) if lines and boxes else [])
     is_sea = list[tuple[Box, np.ndarray]]()

@@ -46,7 +46,7 @@ def surveyed_heights_m(
 def _window(surface: ScaledRaster, point: shapely.Point, radius_m: float) -> Box:
     grid = surface.raster.grid
     column, row = (math.floor(cell) for cell in grid.to_cells(np.array(point.x), np.array(point.y)))
-    cell_m = grid.cell_sizes(np.array([grid.height // 2]))[0][0]
+    cell_m, _ = grid.middle_cell_m()
     return Box(row, row + 1, column, column + 1).grown(math.ceil(radius_m / cell_m - 0.01))
 
 
