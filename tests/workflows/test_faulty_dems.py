@@ -70,6 +70,29 @@ def test_a_void_river_is_filled_from_its_banks(work, half_width):
     assert run.reaches.drainage_area_m2[2] == pytest.approx(2.43e6, rel=0.05)
 
 
+def test_without_lines_a_void_is_water_only_between_level_banks(work):
+    run = build(work, edited(abs(ROW - MIDDLE) <= 7, -9999), None)
+    assert run.reaches.length_m.sum() > 1500
+    handsrc.map_flood(run, work.folder / "depth.tif", flows=dict.fromkeys(run.reaches.reach_id, FLOW))
+    assert (read_raster(work.folder / "depth.tif")[MIDDLE - 7 : MIDDLE + 8, 150:] > 0.5).all()
+    assert not mending.between_level_banks(edited(np.s_[5:25, :], np.nan), 10).any()  # on the hillside
+
+
+def test_3dhp_lines_are_linked_by_their_hydrologic_sequence(work):
+    names = ["5Z1GN", "6DM6E", "CZWGW"]
+    work.layer("theirs.gpkg", {"id3dhp": names, "hydrosequence": [9.0, 8, 7], "dnhydrosequence": [8.0, 7, 6]}, LINES)
+    run = build(work, GROUND, None, inputs={"reaches": "theirs.gpkg"})
+    assert (run.reaches.reach_id.tolist(), run.reaches.downstream_id[:2].tolist()) == (names, names[1:])
+
+
+def test_nextgen_flowpaths_are_linked_through_their_nexus(work):
+    names, nexus = ["fp-7", "fp-3", "fp-5"], ["nex-1", "nex-2", "nex-4"]
+    work.layer("theirs.gpkg", {"flowpath_id": names, "flowpath_toid": nexus}, LINES, layer="flowpaths")
+    work.layer("theirs.gpkg", {"nexus_id": nexus[:2], "nexus_toid": names[1:]}, layer="nexus")
+    reaches = build(work, GROUND, None, inputs={"reaches": "theirs.gpkg"}).reaches.set_index("reach_id")
+    assert reaches.downstream_id[names[:2]].tolist() == names[1:]
+
+
 def test_mending_does_not_depend_on_the_windows(work, monkeypatch):
     ground = edited(FAULTS["speckle"][0] | FAULTS["slanting seam"][0], -9999)
     whole = depths(build(work, ground, LINES), [FLOW] * 3)

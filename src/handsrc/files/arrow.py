@@ -25,7 +25,9 @@ def from_bytes(items: Sequence[bytes], kind: pa.DataType, missing: np.ndarray | 
 
 
 def from_text(items: Sequence[str] | np.ndarray, missing: np.ndarray | None = None) -> pa.Array:
-    return from_bytes([item.encode(errors="replace") for item in items], pa.string(), missing)
+    texts = items.tolist() if isinstance(items, np.ndarray) else items
+    encoded = {text: text.encode(errors="replace") for text in set(texts)}
+    return from_bytes(list(map(encoded.__getitem__, texts)), pa.string(), missing)
 
 
 def from_numpy(values: np.ndarray, missing: np.ndarray | None = None) -> pa.Array:

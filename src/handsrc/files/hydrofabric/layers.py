@@ -66,7 +66,7 @@ def source_comids(path: Path, reach_ids: np.ndarray) -> np.ndarray | None:
 def through_nexus(path: Path, targets: np.ndarray) -> np.ndarray:
     """NextGen reaches flow into a nexus: the reach that leaves each one."""
     for table in _tables(path, ("nexus",)):
-        key, onward = table.find(["id"]), table.find(["toid"])
+        key, onward = table.find(["id", "nexusid"]), table.find(["toid", "nexustoid"])
         if key and onward and targets.dtype == object:
             leaving = dict(zip(table.text(key), table.text(onward), strict=True))
             targets = np.array([leaving.get(target, target) for target in targets], dtype=object)

@@ -16,7 +16,7 @@ from handsrc.files.tabular.table import Table
 
 REACH_ID = words("reachid hydroid nhdplusid comid linkno catchid id link featureid reach hyrivid id3dhp flowpathid")
 QUANTITIES = {
-    "length_m": Quantity("length", units.LENGTH, ("length", "reachlength", "len", "streamlength")),
+    "length_m": Quantity("length", units.LENGTH, ("length", "reachlength", "len", "streamlength", "flowpathlength")),
     "slope": Quantity(
         "reach_slope",
         units.GRADIENT,

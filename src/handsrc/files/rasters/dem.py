@@ -100,12 +100,12 @@ def _joined_grid(tiles: list[Raster], clip: Bounds | None, cell_m: float | None)
                 "Give [west, south, east, north], in degrees or in the DEM's CRS."
             )
     _, own_m = finest.middle_cell_m()
-    cells = finest.transform * Affine.scale(max(round((cell_m or 0) / own_m), 1))
-    left, top = (math.floor(index + _ROUNDING_CELLS) for index in ~cells * (low[0], high[1]))
-    right, bottom = (math.ceil(index - _ROUNDING_CELLS) for index in ~cells * (high[0], low[1]))
-    return replace(
-        finest, path=name, transform=cells * Affine.translation(left, top), height=bottom - top, width=right - left
-    )
+    side, own = max(round((cell_m or 0) / own_m), 1), finest.transform
+    first, last = (np.array(finest.to_cells(x, y)) / side for x, y in ((low[0], high[1]), (high[0], low[1])))
+    left, top = (math.floor(index + _ROUNDING_CELLS) for index in first)
+    right, bottom = (math.ceil(index - _ROUNDING_CELLS) for index in last)
+    transform = Affine(own.a * side, 0, own.c + own.a * side * left, 0, own.e * side, own.f + own.e * side * top)
+    return replace(finest, path=name, transform=transform, height=bottom - top, width=right - left)
 
 
 def _in_crs_of(grid: Grid, clip: Bounds, low: np.ndarray, high: np.ndarray) -> Bounds:
@@ -124,16 +124,15 @@ def _virtual_raster(grid: Grid, tiles: list[Raster], factors: list[float]) -> st
     band = SubElement(root, "VRTRasterBand", dataType="Float32", band="1")
     SubElement(band, "NoDataValue").text = "nan"
     for tile, factor in zip(tiles, factors, strict=True):
-        placed, (rows, columns) = ~grid.transform * tile.grid.transform, tile.grid.box.shape
-        method = (
-            "average" if placed.a < 1 - _ROUNDING_CELLS else "bilinear" if placed.a > 1 + _ROUNDING_CELLS else "near"
-        )
+        own, (rows, columns) = tile.grid.transform, tile.grid.box.shape
+        across, down = own.a / grid.transform.a, own.e / grid.transform.e  # the size of its cells, in the grid's
+        method = "average" if across < 1 - _ROUNDING_CELLS else "bilinear" if across > 1 + _ROUNDING_CELLS else "near"
         source = SubElement(band, "ComplexSource", resampling=method)
         SubElement(source, "SourceFilename", shared="0").text = str(tile.path)
         SubElement(source, "SourceBand").text = "1"
         rectangles = {
             "SrcRect": (0, 0, columns, rows),
-            "DstRect": (placed.c, placed.f, placed.a * columns, placed.e * rows),
+            "DstRect": (*grid.to_cells(own.c, own.f), across * columns, down * rows),
         }
         for tag, numbers in rectangles.items():
             SubElement(

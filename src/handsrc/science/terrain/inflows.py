@@ -79,7 +79,8 @@ def add_inflows(dem: Dem, routing: Routing, level_m: np.ndarray, heads: list[np.
 
     The more a stream drains, the gentler it is. So a valley no steeper than those heads drains as much.
     """
-    gradients = [_gradient(dem, level_m, head) for head in heads if head.size >= _SHORTEST_RIVER_CELLS]
+    inland = [head for head in heads if head.size >= _SHORTEST_RIVER_CELLS and _crosses(dem, head)]
+    gradients = [_gradient(dem, level_m, head) for head in inland]
     if not gradients:  # a DEM too small to start a stream: its river is the longest valley that crosses it
         paths = [routing.path(cell, until=stream) for cell in _valley_mouths(dem).tolist()]
         crossing = [path for path in paths if path.size >= _SHORTEST_RIVER_CELLS and _crosses(dem, path)]

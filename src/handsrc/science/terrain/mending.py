@@ -11,6 +11,7 @@ SEAM_M = 100.0  # across which ground may be interpolated
 WIDEST_RIVER_M = 1000.0
 SEA_M = 300.0  # no land is exactly 0 over a square of this side
 _CLIFF_M = 5.0  # all round a patch of exact zeros, which no shore has
+_LEVEL_BANKS_M = 1.0  # the two edges of a water surface differ by less, with a DEM's error
 _SPIKE_M = 20.0
 _SPIKE_CELLS = 2  # the ground around a spike is judged this far off
 
@@ -116,9 +117,25 @@ def fill_narrow_voids(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
     return filled
 
 
-def fill_void_rivers(ground_m: np.ndarray, on_line: np.ndarray, cell_m: float) -> np.ndarray:
-    """Where a flowline runs through a void, level water from bank to bank, at the lower of them."""
-    row, column = np.nonzero(on_line & np.isnan(ground_m))
+def between_level_banks(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
+    """The voids that are water: four fifths of their cells lie between two banks of one height."""
+    label, count = ndimage.label(np.isnan(ground_m))
+    step = max(round(SEAM_M / 2 / cell_m), 1)
+    row, column = (step * index for index in np.nonzero(label[::step, ::step]))
+    if not row.size:
+        return np.zeros(ground_m.shape, dtype=bool)
+    level = np.zeros(row.size, dtype=bool)
+    for ground, along, across in ((ground_m, row, column), (ground_m.T, column, row)):
+        left, right, span = _banks(ground, along, across)
+        apart_m = np.abs(ground[along, left] - ground[along, right])
+        level |= (span * cell_m <= WIDEST_RIVER_M) & (apart_m < _LEVEL_BANKS_M)
+    sampled, agreeing = (np.bincount(label[row, column], weights, count + 1) for weights in (None, level))
+    return (agreeing > 0.8 * sampled)[label]
+
+
+def fill_void_rivers(ground_m: np.ndarray, water: np.ndarray, cell_m: float) -> np.ndarray:
+    """Where a void has a cell of `water`, such as under a flowline, level it from bank to bank, at the lower."""
+    row, column = np.nonzero(water & np.isnan(ground_m))
     filled = np.zeros(ground_m.shape, dtype=bool)
     if not row.size:
         return filled

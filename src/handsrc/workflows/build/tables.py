@@ -94,7 +94,9 @@ def build(
         results = RunResults(
             roughness.baseline.reaches, roughness, loaded.flags, loaded.gauges, loaded.geometry.stages_m[0]
         )
-        _write_results(staging, results, progress)
+        _write_tables(staging, results, progress)  # first: it sets flags
+        of_tables = background.submit(checksum, [staging / layout.TABLES])
+        _write_lists(staging, results)
         if loaded.slices:
             from handsrc.workflows.build.dem.capacity import save_capacity
 
@@ -114,13 +116,17 @@ def build(
             "batch": batch,
             "summary": results.summary(),
             "warnings": warnings,
-            "files": {path.name: checksum([path]) for path in written if path.name not in layout.DERIVED},
+            "files": {
+                path.name: of_tables.result() if path.name == layout.TABLES else checksum([path])
+                for path in written
+                if path.name not in layout.DERIVED
+            },
         }
         write.write_json(staging / layout.MANIFEST, info)
     return Run(folder, info)
 
 
-def _write_results(staging: Path, results: RunResults, progress: Progress) -> None:
+def _write_tables(staging: Path, results: RunResults, progress: Progress) -> None:
     def blocks() -> Iterator[tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]]:
         rows, step = results.roughness.sections.with_curve, max(_ROWS_PER_BLOCK // results.stages_m.size, 1)
         for start in range(0, rows.size, step):
@@ -136,7 +142,10 @@ def _write_results(staging: Path, results: RunResults, progress: Progress) -> No
             yield reaches, block.stages_m[asked], {name: values[:, asked] for name, values in block.columns.items()}
             progress("Writing tables", start + reaches.size, rows.size)
 
-    write.write_tables(staging / layout.TABLES, results.reaches.ids, blocks())  # first: it sets flags
+    write.write_tables(staging / layout.TABLES, results.reaches.ids, blocks())
+
+
+def _write_lists(staging: Path, results: RunResults) -> None:
     write.write_columns(staging / layout.REACHES, results.reach_columns(), results.reaches.lines)
     write.write_columns(staging / layout.OBSERVATIONS, observation_columns(results.gauges))
     write_gauge_data(staging / layout.GAUGE_DATA, results.gauge_data())

@@ -34,7 +34,7 @@ def mend_dem(
         own_m = ground.values[box.top : box.bottom, box.left : box.right]
         if not mending.is_suspect(own_m, cell_m):
             continue
-        reach_m = mending.WIDEST_RIVER_M if _lines_in(tree, box).size else mending.SEA_M
+        reach_m = mending.WIDEST_RIVER_M if not lines or _lines_in(tree, box).size else mending.SEA_M
         around = box.grown(min(round(reach_m / cell_m) + 8, _MOST_MARGIN)).overlap(grid.box)
         if np.isnan(ground.values[around.top : around.bottom, around.left : around.right]).all():
             continue
@@ -43,7 +43,8 @@ def mend_dem(
         counts["zeros that stand for missing ground were removed"] += mending.void_false_zeros(window_m)[own].sum()
         counts["spikes were removed"] += mending.void_spikes(window_m, cell_m)[own].sum()
         filled = mending.fill_narrow_voids(window_m, cell_m)
-        if (river := mending.fill_void_rivers(window_m, _on_line(tree, around), cell_m)).any():
+        water = _on_line(tree, around) if lines else mending.between_level_banks(window_m, cell_m)
+        if (river := mending.fill_void_rivers(window_m, water, cell_m)).any():
             filled |= river | mending.fill_narrow_voids(window_m, cell_m)
         counts["voids were filled from their edges"] += filled[own].sum()
         own_m[:] = window_m[own]
