@@ -129,7 +129,7 @@ def test_streams_from_a_threshold(work):
     np.testing.assert_allclose(derived(run)[30:], HAND[30:], atol=1e-4)
     assert "area_undercounted" not in run.info["summary"]["flags"]
     with pytest.raises(InputError, match=r"Lower \[terrain\] stream_area_km2"):
-        build(work)
+        build(work, dem=DEM[:, :1] + 0 * DEM)  # a plane, which no valley crosses
 
 
 @pytest.mark.parametrize("level_rows", [0, 6])
@@ -206,7 +206,7 @@ def test_all_water_reaches_the_rim_and_never_climbs(elevation):
 def test_a_river_runs_on_through_a_hole_in_the_dem(work, lines):
     dem = DEM.copy()
     dem[40:46, 8:13] = -9999
-    run = build(work, lines, dem=dem, terrain={"stream_area_km2": 0.02})
+    run = build(work, lines, dem=dem, terrain={"stream_area_km2": 0.02, "mend": False})
     assert run.reaches.drainage_area_m2.max() == pytest.approx(189_000, rel=0.02)
     assert np.isnan(derived(run)).sum() == 30
 
