@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 
 import handsrc
 from handsrc.base.priors import PRIORS
-from handsrc.files.flows import read_flows
+from handsrc.files.flows.read import read_flows
 from handsrc.files.region_file.load import load_region
 from handsrc.science.network import attributes
 from handsrc.workflows.inputs import read_region_reaches

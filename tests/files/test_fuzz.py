@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import handsrc
 from handsrc import doublemanning, gisrating, resistance
 from handsrc.doublemanning.config import load_config
-from handsrc.files.flows import read_flows
+from handsrc.files.flows.read import read_flows
 from handsrc.files.gauges.marks import read_marks
 from handsrc.files.gauges.observations import read_records
 from handsrc.files.gauges.sites import read_sites

@@ -3,7 +3,7 @@
 import pytest
 
 from handsrc import InputError
-from handsrc.files.flows import read_flows
+from handsrc.files.flows.read import read_flows
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,8 @@ import shapely.affinity
 from rasterio.transform import from_origin
 
 import handsrc
-from support import NORTH, ROOT, WEST, Workspace, cli, valley_flow, valley_lines
+import valleys
+from support import NORTH, ROOT, WEST, Workspace, cli, read_raster, valley_flow, valley_lines
 
 DEPTHS = np.linspace(0.2, 2.5, 12)
 
@@ -229,3 +230,69 @@ def test_overlapping_dems_share_their_lines(batch, tmp_path):
 def test_a_line_that_no_dem_has_whole_is_named(batch, tmp_path):
     tile(tmp_path, "up", slice(0, 50)), tile(tmp_path, "down", slice(40, 90))
     assert "wholly on none (2)" in batch("up", "down").warnings[-1]
+
+
+GENTLE = valleys.v_valley(0.0004)
+CUTS = (60, 120, 180, 240)
+FLOWS = dict.fromkeys(range(1, 6), 100)
+
+
+def part(folder, name, first, end, lines=slice(None), ground=GENTLE, shift=0):
+    """Some columns of a valley that runs east, with some of its five lines."""
+    (folder / name).mkdir()
+    work = Workspace(folder / name)
+    work.raster(
+        "dem.tif", ground[:, first:end].astype("f4"), transform=from_origin(WEST + 10 * first + shift, NORTH, 10, 10)
+    )
+    if lines:
+        columns = {
+            "reach_id": [1, 2, 3, 4, 5][lines],
+            "toid": [2, 3, 4, 5, 0][lines],
+            "totdasqkm": [200] * len(range(5)[lines]),
+        }
+        work.layer("lines.gpkg", columns, valleys.river(*CUTS)[lines])
+    return work.text("region.toml", '[inputs]\ndem = "dem.tif"\n' + ('reaches = "lines.gpkg"' if lines else ""))
+
+
+def mapped(run, **options):
+    flood = handsrc.map_flood(run, run / "depth.tif", **{"flows": FLOWS, "outlet_level_m": 102.5} | options)
+    return flood, read_raster(run / "depth.tif")
+
+
+@pytest.mark.parametrize(
+    ("upper", "lower"),
+    [((0, 200), (100, 300)), ((0, 150), (150, 300)), ((0, 170, slice(0, 2)), (70, 300, slice(2, 5)))],
+    ids=["overlapping", "touching", "each with its own lines"],
+)
+def test_backwater_crosses_the_border_of_two_regions_without_a_seam(batch, tmp_path, upper, lower):
+    whole, expected = mapped(handsrc.build_tables(part(tmp_path, "whole", 0, 300), tmp_path / "run").folder)
+    assert expected[valleys.MIDDLE, 100] > valleys.v_depth(100, 0.0004) + 0.5
+    part(tmp_path, "up", *upper), part(tmp_path, "down", *lower)
+    flood, depths = mapped(batch("up", "down").folder, elevation=tmp_path / "level.tif")
+    np.testing.assert_allclose(depths[20:61], expected[20:61], atol=0.01)
+    np.testing.assert_allclose(
+        (read_raster(tmp_path / "level.tif") - GENTLE)[valleys.MIDDLE], depths[valleys.MIDDLE], atol=1e-4
+    )
+    assert (flood.counts, flood.area_m2) == (whole.counts, pytest.approx(whole.area_m2, rel=0.01))
+    assert sorted(flood.stages.reach_id) == [1, 2, 3, 4, 5]
+    assert any("hardly overlap" in warning for warning in flood.warnings) == (upper[1] == lower[0])
+
+
+def test_regions_on_other_grids_are_resampled_into_one_map(batch, tmp_path):
+    part(tmp_path, "up", 0, 200), part(tmp_path, "down", 100, 300, shift=3)
+    flood, depths = mapped(batch("up", "down").folder, outlet_level_m=None)
+    np.testing.assert_allclose(depths[valleys.MIDDLE, :300], valleys.v_depth(100, 0.0004), atol=0.05)
+    assert "nearest neighbour" in flood.warnings[0]
+
+
+def test_a_stream_traced_on_two_dems_is_listed_once_and_takes_flows_by_region(batch, tmp_path):
+    ground = valleys.v_valley()
+    part(tmp_path, "long", 0, 300, None, ground), part(tmp_path, "short", 60, 200, None, ground)
+    done = batch("long", "short")
+    reaches = read(done.folder, "reaches")
+    assert (set(reaches.region), done.overlapping > 0) == ({"long"}, True)
+    with pytest.raises(handsrc.InputError, match="region column"):
+        mapped(done.folder)
+    reaches.assign(discharge=100)[["region", "reach_id", "discharge"]].to_csv(tmp_path / "flows.csv", index=False)
+    depths = mapped(done.folder, flows=tmp_path / "flows.csv", outlet_level_m=None)[1]
+    np.testing.assert_allclose(depths[valleys.MIDDLE, :290], valleys.v_depth(100), atol=0.05)

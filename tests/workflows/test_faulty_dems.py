@@ -78,6 +78,15 @@ def test_without_lines_a_void_is_water_only_between_level_banks(work):
     assert not mending.between_level_banks(edited(np.s_[5:25, :], np.nan), 10).any()  # on the hillside
 
 
+@pytest.mark.parametrize("drawn", [1, -1])
+def test_the_links_give_the_direction_of_a_stub_on_the_rim(work, drawn):
+    ground = edited(np.s_[:, 294:], lambda z: z + 0.3 * np.arange(1, 7))  # the DEM rises over its last cells
+    ends = [(0.1, 200), (200, 293), (293, 400)]
+    lines = [line(*[(MIDDLE, column) for column in pair[::drawn]]) for pair in ends]
+    stub = build(work, ground, lines, {"toid": [2, 3, 0]}).reaches.geometry[2]
+    assert stub.coords[-1][0] > stub.coords[0][0]
+
+
 def test_3dhp_lines_are_linked_by_their_hydrologic_sequence(work):
     names = ["5Z1GN", "6DM6E", "CZWGW"]
     work.layer("theirs.gpkg", {"id3dhp": names, "hydrosequence": [9.0, 8, 7], "dnhydrosequence": [8.0, 7, 6]}, LINES)

@@ -38,7 +38,15 @@ AREA = _spellings(
         "mi2 sqmi": MILE_M**2,
     }
 )
-FLOW = _spellings({"cms m3s m3s1 m3sec cumecs": 1.0, "cfs ft3s ft3s1 ft3sec": FOOT_M**3, "ls lps": 1e-3})
+FLOW = _spellings(
+    {
+        "cms m3s m3s1 m3sec cumecs cumec meter3sec metre3sec cubicmeterspersecond cubicmetrespersecond": 1.0,
+        "cfs ft3s ft3s1 ft3sec cusecs cubicfeetpersecond": FOOT_M**3,
+        "kcfs": 1000 * FOOT_M**3,
+        "ls lps": 1e-3,
+        "mld mlday mld1 megalitresperday": 1000 / 86400,
+    }
+)
 VELOCITY = _spellings({"ms ms1 mps": 1.0, "fts fps": FOOT_M})
 # "mm" here is m/m, squeezed.
 GRADIENT = _spellings(

@@ -32,6 +32,7 @@ def switch(help_: str, *names: str) -> typer.models.OptionInfo:
 Plot = Annotated[Path | None, option("FILE", "Also save a plot: .png, .pdf or .svg.")]
 Units = Annotated[str | None, option("si|us", "The units of input columns whose names give none.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder made by handsrc tables.")]
+RunOrBatch = Annotated[Path, typer.Argument(metavar="RUN|BATCH", help="A folder made by handsrc tables or batch.")]
 Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="Threads to use.  [default: all cores]")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 

@@ -6,13 +6,13 @@ from typing import Annotated
 import typer
 
 import handsrc
-from handsrc.cli.common import Quiet, RunFolder, Threads, finish, option
+from handsrc.cli.common import Quiet, RunOrBatch, Threads, finish, option
 from handsrc.cli.progress import progress_display
 from handsrc.science.flood.statuses import STATUSES
 
 
 def map_(
-    run: RunFolder,
+    run: RunOrBatch,
     more_flows: Annotated[
         list[Path] | None, typer.Argument(metavar="[FILE]...", help="More flow files, as after --flows *.nc.")
     ] = None,

@@ -118,7 +118,7 @@ def channel_file(path, packed, key="feature_id"):
 def test_the_peak_of_many_channel_files(valley, flood):
     (valley.folder / "nwm").mkdir()
     channel_file(valley.folder / "nwm" / "a.nc", [-999900, 150, 900])
-    channel_file(valley.folder / "nwm" / "b.CHRTOUT_DOMAIN1", [6_000_000, 400, -999900], key="station_id")
+    channel_file(valley.folder / "nwm" / "b.CHRTOUT_DOMAIN1", [-999900, 400, -999900], key="station_id")
     for flows in (valley.folder / "nwm", valley.folder / "nwm" / "*"):
         np.testing.assert_allclose(flood(flows=flows)[0].stages.discharge_cms, [9, 4, np.nan])
     result = cli(

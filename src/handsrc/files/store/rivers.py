@@ -60,6 +60,11 @@ def read_profiles(path: Path) -> Profiles:
         return _built(Profiles, "profiles", stored)
 
 
+def read_grid_shape(path: Path) -> GridShape:
+    with np.load(path, allow_pickle=False) as stored:
+        return _built(GridShape, "grid", stored)
+
+
 def read_sections(path: Path) -> SliceSections:
     with np.load(path, allow_pickle=False) as stored:
         return _built(SliceSections, "sections", stored)

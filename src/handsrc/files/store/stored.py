@@ -79,6 +79,11 @@ class StoredRun:
         return np.fromiter(map(kinds.__contains__, flags), dtype=bool, count=flags.size)
 
     @property
+    def traced(self) -> np.ndarray:
+        """The reaches that were found on the DEM and numbered there, so that their ids mean nothing elsewhere."""
+        return ids.as_integers(self.reach("parent_id")) >= (self.info["terrain"] or {}).get("made_ids_from", np.inf)
+
+    @property
     def grades(self) -> np.ndarray:
         return grades_of(self.reach("flags"))
 

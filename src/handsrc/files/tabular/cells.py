@@ -5,6 +5,8 @@ import math
 import re
 from collections.abc import Iterable
 
+import numpy as np
+
 EMPTY = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "--", "---", "#n/a", "<na>", "<null>"})
 
 _ASCII = {0x2212: ord("-"), **{wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}}  # and full-width digits
@@ -20,6 +22,8 @@ _NUMBERS = {
 _ISO_DATE = re.compile(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})(?![0-9])|([0-9]{4})([0-9]{2})([0-9]{2})")
 # Days, as spreadsheets count them; five digits span 1927 to 2118. Fewer could be a year.
 _SERIAL_DATE, _SERIAL_ORIGIN = re.compile(r"([1-7][0-9]{4})([.,][0-9]*)?"), datetime.date(1899, 12, 30)
+_HOURS = re.compile(r"[0-9]{1,4}([.,][0-9]+)?")
+_CLOCK = re.compile(r"(?<![0-9:+])([0-9]{1,2}):[0-9]{2}.*")
 _SHORT_DATE = re.compile(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})(?![0-9])")
 
 
@@ -104,3 +108,32 @@ def parse_date(text: str, starts_with_day: bool | None) -> datetime.date | None:
     except (ValueError, ArithmeticError):
         pass
     raise ValueError("is not a date; write dates as 2024-01-31")
+
+
+def parse_time(text: str, starts_with_day: bool | None) -> np.datetime64 | np.timedelta64:
+    """A cell's time, in UTC unless it states its zone; or a number of hours. Raises ValueError for anything else."""
+    if _HOURS.fullmatch(text):
+        return np.timedelta64(round(float(text.replace(",", ".")) * 3600), "s")
+    if serial := _SERIAL_DATE.fullmatch(text):
+        minutes = round(float(serial[0].replace(",", ".")) * 1440)
+        return np.datetime64(_SERIAL_ORIGIN, "s") + np.timedelta64(minutes, "m")
+    if (date := parse_date(text, starts_with_day)) is None:
+        raise ValueError("is empty; give every row a time, such as 2024-01-31 06:00")
+    from dateutil import parser
+
+    try:
+        clock, digits = _CLOCK.search(text), re.fullmatch(r"[0-9]{8}T?([0-9]{2})([0-9]{2})?([0-9]{2})?Z?", text)
+        spelled = clock[0] if clock else f"{digits[1]}:{digits[2] or 0}" if digits else "0:00"
+        if not (clock or digits) and len(re.findall("[0-9]+", text)) > 3:
+            raise ValueError(text)
+        time = parser.parse(spelled, default=datetime.datetime.combine(date, datetime.time()), tzinfos=_zone)
+        return np.datetime64(time.astimezone(datetime.UTC).replace(tzinfo=None), "s")
+    except (ValueError, ArithmeticError):
+        raise ValueError("is not a time; write it as 2024-01-31 06:00, in UTC or with an offset like -05:00") from None
+
+
+def _zone(name: str | None, offset_s: int | None) -> int:
+    """A zone's name, such as CST, can stand for several."""
+    if name and offset_s is None:
+        raise ValueError(name)
+    return offset_s or 0

@@ -155,6 +155,16 @@ class Table:
         order = cells.day_first(self.text(name))
         return np.array(self.parsed(name, lambda text: cells.parse_date(text, order)), dtype="datetime64[D]")
 
+    def times(self, name: str) -> list[np.datetime64 | np.timedelta64]:
+        """A column as times in UTC, or as hours from a start if it holds small numbers."""
+        order = cells.day_first(set(self.text(name)))
+        times = self.parsed(name, lambda text: cells.parse_time(text, order))
+        if len(set(map(type, times))) > 1:
+            raise InputError(
+                f"{self.source}, column {name}: it mixes times and numbers of hours. Use one or the other."
+            )
+        return times
+
 
 def _id_cell(text: str, mark: str | None) -> str:
     """An id without the thousands separators or the decimal comma that a spreadsheet gave it."""

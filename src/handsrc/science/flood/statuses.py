@@ -1,5 +1,7 @@
 """What can become of a reach in a map."""
 
+FILM_M = 0.01  # a flow that wets level ground no deeper is no flood; no DEM is so exact
+
 STATUSES = {
     "ok": "mapped",
     "dry": "dry: no flow, or none above the channel",

@@ -10,6 +10,7 @@ from handsrc.science.terrain.dem import Dem
 from handsrc.science.terrain.streams import Streams
 
 _WHOLE = 0.995  # of a line's length; the rest is rounding
+_CLEARLY_NEARER = 0.25  # one end of a line, against the other
 _STUB_CELLS = 3  # a line no longer than this is all foot
 _APART_CELLS = 6  # a longer gap in a line's cells is a stretch off the DEM, and not a confluence
 
@@ -25,8 +26,21 @@ class Pieces:
     enters: np.ndarray  # whether it comes in over the DEM's rim
 
 
-def cut_pieces(dem: Dem, streams: Streams, longest_m: float | None) -> tuple[Pieces, np.ndarray]:
-    """The pieces, and the piece of each stream cell."""
+def linked_feet(lines: np.ndarray, downstream: np.ndarray) -> np.ndarray:
+    """The point at which each line ends, as far as the lines linked above or below it show; else None."""
+    feet, (linked,) = np.full(lines.size, None, dtype=object), np.nonzero(downstream >= 0)
+    for own, other, toward in ((downstream[linked], linked, False), (linked, downstream[linked], True)):
+        ends = np.array([shapely.get_point(shapely.line_merge(lines[own]), end) for end in (0, -1)])
+        apart = shapely.distance(ends, lines[other])
+        nearer, clear = np.less(*apart[::-1]), apart.min(axis=0) < _CLEARLY_NEARER * apart.max(axis=0)
+        feet[own[clear]] = np.where(nearer == toward, ends[1], ends[0])[clear]
+    return feet
+
+
+def cut_pieces(
+    dem: Dem, streams: Streams, longest_m: float | None, known_feet: np.ndarray
+) -> tuple[Pieces, np.ndarray]:
+    """The pieces, and the piece of each stream cell. `known_feet` are the `linked_feet` of the first lines."""
     order = np.argsort(streams.line, kind="stable")
     lines, starts = np.unique(streams.line[order], return_index=True)
     piece_of, rows = np.zeros(streams.cells.size, dtype=np.int32), list[tuple]()
@@ -40,6 +54,8 @@ def cut_pieces(dem: Dem, streams: Streams, longest_m: float | None) -> tuple[Pie
         stretches = _stretches(dem, along) * at_rim
         # Where the rim cuts a line in two, most water may leave by the upper part, and only the ground can tell.
         rising = _trend(along, _bed_m(dem, streams.cells[own])) > 0 if stretches.any() else along[foot] < along.mean()
+        if at_rim and line < known_feet.size and known_feet[line]:  # a stub on a level river may drain either way
+            rising = shapely.line_locate_point(shape, known_feet[line]) < shape.length / 2
         if rising:  # drawn from the foot up, as TauDEM's are
             shape, along, stretches = _reversed(shape), shape.length - along, stretches.max() - stretches
         feet.append(own[np.lexsort((streams.area_m2[own], stretches))[-1]])

@@ -6,6 +6,7 @@ import json
 import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -24,10 +25,19 @@ from handsrc.files.tabular.write_csv import inert
 from handsrc.workflows.batch.merged_network import MergedNetwork
 
 FORMAT_VERSION = 1
-MANIFEST = "batch.json"
-FILES = (layout.TABLES, layout.REACHES, layout.GAUGES, MANIFEST)
+MANIFEST, FILES = layout.BATCH_MANIFEST, layout.BATCH_FILES
 _IDS = ("reach_id", "parent_id", "curve_from", "downstream_id")
 _IN_A_CRS = ("geometry", "centre_x", "centre_y")  # which differs between regions
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        if (version := int(manifest["format_version"])) > FORMAT_VERSION:
+            raise InputError(f"{folder / MANIFEST}: format version {version} is too new. Upgrade handsrc.")
+        return manifest | {name: dict(manifest[name]) for name in ("run_ids", "failures")}
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / MANIFEST}: damaged, or not handsrc's. Choose another folder.") from None
 
 
 @contextlib.contextmanager
@@ -35,12 +45,7 @@ def staged(folder: Path) -> Iterator[Path]:
     """Finish what a killed batch had committed, refuse a folder that is not ours, and make one for the new files."""
     move_in(folder / READY, folder, FILES)
     if (folder / MANIFEST).exists():
-        try:
-            version = int(json.loads((folder / MANIFEST).read_bytes())["format_version"])
-        except (ValueError, KeyError, TypeError):
-            raise InputError(f"{folder / MANIFEST}: damaged, or not handsrc's. Choose another folder.") from None
-        if version > FORMAT_VERSION:
-            raise InputError(f"{folder / MANIFEST}: format version {version} is too new. Upgrade handsrc.")
+        read_manifest(folder)
     elif present := [name for name in (*FILES, layout.MANIFEST) if (folder / name).exists()]:
         raise InputError(f"{folder}: it holds {present[0]} but is not a batch. Choose another folder.")
     shutil.rmtree(folder / STAGING, ignore_errors=True)

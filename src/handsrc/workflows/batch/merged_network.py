@@ -10,6 +10,7 @@ import pyproj
 from handsrc.base import ids
 from handsrc.files.store.stored import StoredRun
 from handsrc.science.roughness.ungauged.regionalisation import Network
+from handsrc.workflows.batch.overlaps import repeated_streams
 
 _SAME_LENGTH = 1e-3  # relative; allows for rounding in a reach table
 _APART_M = 30e3  # a judgement: further than two regions' centres of one catchment can be
@@ -38,7 +39,6 @@ def _frame(number: int, run: StoredRun, text_ids: bool, start: int) -> pd.DataFr
     def spelled(values: np.ndarray) -> np.ndarray:
         return np.where(ids.is_missing(values), "", values.astype(str)).astype(object) if text_ids else values
 
-    made_from = (run.info["terrain"] or {}).get("made_ids_from", np.inf)
     below, place = ids.locate(run.ids, run.reach("downstream_id")), (run.reach("centre_x"), run.reach("centre_y"))
     if crs := run.info["centre_crs"]:
         place = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform(*place)
@@ -46,7 +46,7 @@ def _frame(number: int, run: StoredRun, text_ids: bool, start: int) -> pd.DataFr
         "region": number,
         "branch": run.reach("branch_id"),
         **{name: spelled(run.reach(f"{name}_id")) for name in ("reach", "parent", "downstream")},
-        "scope": np.where(ids.as_integers(run.reach("parent_id")) >= made_from, number, -1),  # ids made for a DEM
+        "scope": np.where(run.traced, number, -1),
         "below": np.where(below >= 0, below + start, -1),
         "length": run.reach("length_m"),
         "line_length": np.nan_to_num(run.reach("parent_length_m")) * ~run.flagged("gap_bridged"),
@@ -97,9 +97,12 @@ def merge_networks(runs: Mapping[str, StoredRun]) -> MergedNetwork:
     rows["version"] = rows.groupby([*_LINE, "region"], sort=False).ngroup()
     versions = _versions(rows)
     rows["winner"] = versions.winner.to_numpy()[rows.version]
-    kept, same = (rows.winner == rows.version).to_numpy(), np.arange(len(rows))
+    kept, same = (rows.winner == rows.version).to_numpy(copy=True), np.arange(len(rows))
     piece, foot = (_locate(rows[["version", "reach"]], rows.loc[~kept, ["winner", id_]]) for id_ in ("reach", "parent"))
     same[~kept] = np.where(piece >= 0, piece, foot)
+    spans = {name: slice(starts[i], starts[i + 1]) for i, name in enumerate(runs)}
+    for row, other in repeated_streams(runs, spans, kept).items():
+        kept[row], same[row] = False, other
 
     shared = rows.loc[kept & (rows.scope < 0), ["reach", "branch"]].drop_duplicates(keep=False)
     below = np.where(rows.below >= 0, same[rows.below], _locate(shared, rows[["downstream", "branch"]]))
@@ -110,7 +113,6 @@ def merge_networks(runs: Mapping[str, StoredRun]) -> MergedNetwork:
     head = _locate(heads[["version"]], rows[["version"]].iloc[below[crosses]])
     below[crosses] = np.where(head >= 0, head, below[crosses])
     network = Network(np.where(kept, below, -1), *(rows[name].to_numpy() for name in ("length", "area", "lake")))
-    spans = {name: slice(starts[i], starts[i + 1]) for i, name in enumerate(runs)}
     listed, lost = rows.reach[kept], versions[(versions.winner != versions.index) & ~versions.no_curve]
     straddling = lost.parent[versions.clipped.to_numpy()[lost.winner]].unique()
     reach_ids = rows.reach.to_numpy(dtype=object if text_ids else np.int64)

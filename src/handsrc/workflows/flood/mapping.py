@@ -1,7 +1,7 @@
 """A run and some flows in, a flood map out."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,18 +12,19 @@ from handsrc.base.errors import InputError, Progress, no_progress
 from handsrc.base.flags import grade_counts
 from handsrc.base.ids import NO_ID
 from handsrc.files.atomic import PathLike, outputs
-from handsrc.files.rasters.disk_array import DiskArray
 from handsrc.files.rasters.geotiff import to_cog
-from handsrc.files.rasters.windows import thread_count
-from handsrc.files.store import layout
-from handsrc.files.store.run import Run, as_run
-from handsrc.files.store.stored import StoredRun
+from handsrc.files.rasters.windows import Box, thread_count
+from handsrc.files.store.run import Run
 from handsrc.files.tabular.write_csv import write_csv
 from handsrc.files.tabular.write_layer import check_replaceable, driver_for
 from handsrc.workflows.flood import stages as staging
-from handsrc.workflows.flood.depth_pass import open_run_rasters, stage_painter, write_depths
-from handsrc.workflows.flood.extent import EXTENT_LAYER, write_extent
-from handsrc.workflows.flood.stages import ABOVE_TABLE, BANDS, Flows, ReachStages
+from handsrc.workflows.flood.depths.extent import EXTENT_LAYER, write_extent
+from handsrc.workflows.flood.depths.painting import Painted
+from handsrc.workflows.flood.depths.writing import Flooded, FloodTotals, MapFiles, for_each_painted
+from handsrc.workflows.flood.mapper import Mapper, MapRules, Scenario
+from handsrc.workflows.flood.reach_flows import Flows, flow_files, read_series
+from handsrc.workflows.flood.runs import MappedRuns, open_runs
+from handsrc.workflows.flood.stages import ReachStages
 
 if TYPE_CHECKING:
     import pandas
@@ -43,7 +44,7 @@ class FloodMap:
     area_m2: float | None
     volume_m3: float | None
     warnings: list[str]
-    _run: StoredRun = field(repr=False)
+    _run: MappedRuns = field(repr=False)
     _stages: ReachStages = field(repr=False)
     method: str = "hand"
     """How the map was made: "profile" or "hand"."""
@@ -91,7 +92,7 @@ def map_flood(
     """Map a flood from flows, from a stage, or from a gauge height.
 
     Args:
-        run: A run, or its folder.
+        run: A run or its folder; or the folder of a batch, for one map of all its regions.
         out: The GeoTIFF to write: depth in metres, 0 where dry, nodata where unknown. None finds only stages.
         flows: A flow table or National Water Model file; several, a folder or a pattern, for their peak; or a
             dict of flow by feature id.
@@ -115,94 +116,83 @@ def map_flood(
     from_flows, from_gauge = flows is not None or flow_column is not None, (gauge, gauge_height) != (None, None)
     if from_flows + from_gauge + (stage is not None) != 1 or (from_gauge and None in (gauge, gauge_height)):
         raise InputError("Give one of: flows, a flow column, a stage, or a gauge with its gauge height.")
-    if not min_depth_m >= 0 or above_table not in ABOVE_TABLE:
-        raise InputError(f"The minimum depth must be 0 or more, and above_table one of {', '.join(ABOVE_TABLE)}.")
-    if band is not None and (band not in BANDS or stage is not None):
-        raise InputError('The band is "low" or "high", and goes with flows or a gauge: a given stage has no band.')
+    if band is not None and stage is not None:
+        raise InputError("A band goes with flows or a gauge: a given stage has no band.")
     if out is None and (cog or extent or elevation):
         raise InputError("A COG, an extent or an elevation raster comes with a depth raster. Give --out as well.")
     if extent:
         driver_for(Path(extent))
         check_replaceable(Path(extent).expanduser(), EXTENT_LAYER)
-    flows = flows.to_dict() if flows is not None and hasattr(flows, "to_dict") else flows  # a pandas Series
-    run, threads, report = as_run(run), thread_count(threads), progress or no_progress
-    stored, warnings = StoredRun(run.folder, run.info), list[str]()
-    given = [*staging.flow_files(flows), *([Path(stage)] if isinstance(stage, str | os.PathLike) else [])]
+    rules = MapRules(method, band, min_depth_m, above_table, map_lakes, outlet_level_m, lake_level_m)
+    runs, threads, report = open_runs(run), thread_count(threads), progress or no_progress
+    mapper = Mapper(runs, rules, from_stage=stage is not None, needs_ground=elevation is not None)
+    given = [*flow_files(flows), *([Path(stage)] if isinstance(stage, str | os.PathLike) else [])]
 
-    levels_given = outlet_level_m is not None or lake_level_m is not None
-    method = _method(stored, method, stage is not None, levels_given, elevation is not None)
-
-    with outputs([*stored.protected(), *given]) as place, ExitStack() as stack:
+    with outputs([*runs.protected(), *given]) as place:
         depth_path, extent_path, table_path, elevation_path = (
             place(path) if path else None for path in (out, extent, stage_table, elevation)
         )
-        layers = open_run_rasters(stored, method == "hand") if depth_path else None
         if stage is not None:
-            stages = staging.given_stages(stored, stage, unit)
+            scenario = Scenario(staging.given_stages(runs, stage, unit))
+        elif gauge is not None and gauge_height is not None:
+            scenario = mapper.scenario(
+                runs.from_any(lambda run: staging.flows_from_gauge(run, str(gauge), gauge_height, unit))
+            )
+            if unit is None:
+                mapper.warnings.append(
+                    f"The gauge height was taken as {gauge_height:g} m. USGS gauges read in feet: if so, add --unit ft."
+                )
         else:
-            if gauge is not None and gauge_height is not None:
-                flow_cms = staging.flows_from_gauge(stored, str(gauge), gauge_height, unit, warnings.append)
-            else:
-                flow_cms = staging.peak_flows(stored, flows, flow_column, unit, report)
-            stages = staging.stages_of_flows(stored, flow_cms, above_table, map_lakes, band)
-        if method == "profile":
-            from handsrc.workflows.flood.profile_map import ProfileMap
-
-            profile = ProfileMap(stored, stages, outlet_level_m, lake_level_m)
-            stages = profile.stages
+            series = read_series(runs, flows, flow_column, unit, False, mapper.warnings.append, report)
+            scenario = mapper.scenario(series.peak)
         flooded = None
-        if depth_path and layers:
-            if method == "profile":
-                painter = stack.enter_context(profile.painter(min_depth_m, depth_path.parent, threads, report))
-            else:
-                painter = stage_painter(layers, stages.stage_m, min_depth_m)
-            levels = (elevation_path, DiskArray(stored.derived(layout.GROUND))) if elevation_path else None
-            flooded = write_depths(depth_path, layers, painter, min_depth_m, levels, threads, report)
+        if depth_path:
+            flooded = _write_rasters(mapper, scenario, depth_path, elevation_path, threads, report)
             if extent_path:
                 write_extent(extent_path, depth_path, threads, report)
             for path in filter(None, (depth_path, elevation_path) if cog else ()):
                 to_cog(path, threads)
         if table_path:
-            write_csv(table_path, [stages.columns(stored)])
-    counts = stages.counts()
-    if counts["above_table"]:
-        treated = {"hold": "held at the top stage, which understates the flood", "extrapolate": "extrapolated"}
-        warnings.append(
-            f"{counts['above_table']:,} reaches have a flow above their table, and were "
-            f"{treated.get(above_table, 'left as nodata')}. Check the unit of the flows, or raise [stages] max."
-        )
-    flagged = int(((stages.stage_m > 0) & (stored.reach("flags") != "")).sum())
-    area_m2, volume_m3, cut = (flooded.area_m2, flooded.volume_m3, flooded.cut_share) if flooded else (None, None, None)
-    if method == "profile" and cut is not None and cut > _MANY_WALLS:
-        warnings.append(
+            write_csv(table_path, [scenario.stages.columns(runs)])
+    return summarised(mapper, scenario.stages, flooded)
+
+
+def _write_rasters(
+    mapper: Mapper, scenario: Scenario, depth: Path, elevation: Path | None, threads: int, progress: Progress
+) -> Flooded:
+    with mapper.depths([scenario], bool(elevation), depth.parent, threads, progress) as source, ExitStack() as stack:
+        files, totals = MapFiles(stack, source.grid, mapper.rules.min_depth_m, threads), FloodTotals(source.grid)
+        write_depth, write_level = files.open(depth, "flood depth"), files.open(elevation, "water elevation")
+
+        def write(box: Box, floods: Iterator[Painted | None]) -> None:
+            if flood := next(floods):
+                totals.add(box, flood.totals)
+                write_depth(box, flood.depth_m)
+                if flood.level_m is not None:
+                    write_level(box, flood.level_m)
+
+        for_each_painted(source, write, threads, progress)
+    return totals.flooded()
+
+
+def summarised(mapper: Mapper, stages: ReachStages, flooded: Flooded | None) -> FloodMap:
+    runs, cut = mapper.runs, flooded.cut_share if flooded else None
+    mapper.warn_of(stages)
+    if mapper.method == "profile" and cut is not None and cut > _MANY_WALLS:
+        mapper.warnings.append(
             f"{cut:.0%} of the shoreline is a wall of water. The flood runs past the end of a line, or is far larger "
             "than its river's drainage area suggests. Check the flows, and extend the lines or state their areas."
         )
+    wet = (stages.painted_m > 0) & runs.kept
     return FloodMap(
-        counts,
-        flagged,
-        area_m2,
-        volume_m3,
-        warnings,
-        stored,
-        stages,
-        method,
+        counts=stages.counts(runs.kept),
+        flagged=int((wet & (runs.joined(lambda run: run.reach("flags")) != "")).sum()),
+        area_m2=flooded.area_m2 if flooded else None,
+        volume_m3=flooded.volume_m3 if flooded else None,
+        warnings=mapper.warnings,
+        _run=runs,
+        _stages=stages,
+        method=mapper.method,
         cut_shoreline=cut,
-        grades=grade_counts(stored.grades[stages.stage_m > 0]),
+        grades=grade_counts(runs.joined(lambda run: run.grades)[wet]),
     )
-
-
-def _method(run: StoredRun, chosen: str | None, from_stage: bool, levels_given: bool, elevation: bool) -> str:
-    if chosen not in (None, "profile", "hand"):
-        raise InputError(f"unknown method {chosen!r}. Use profile or hand.")
-    if not run.has_rivers and (chosen == "profile" or levels_given or elevation):
-        remedy = (
-            "It is from an earlier handsrc: run handsrc tables again."
-            if run.info["terrain"]
-            else ("Give the region a dem, and build it with handsrc tables --from-dem.")
-        )
-        raise InputError(f"{run.folder}: a water surface or its elevation needs a run built from a DEM. {remedy}")
-    method = "hand" if from_stage or not run.has_rivers else chosen or "profile"
-    if levels_given and method == "hand":
-        raise InputError("Outlet and lake levels go with flows or a gauge, and the profile method.")
-    return method

@@ -32,12 +32,18 @@ class RunRivers:
         self.node_reach = self.run_rows[self.profiles.node_reach]
         """Each node's row in the run's reach table."""
 
-    def solve(self, flow_cms: np.ndarray, lake_m: np.ndarray, outlet_m: np.ndarray) -> WaterSurface:
-        """Each argument has an entry for each reach of the run, NaN where there is none."""
+    def solve(
+        self, flow_cms: np.ndarray, lake_m: np.ndarray, outlet_m: np.ndarray, taken_m: np.ndarray
+    ) -> WaterSurface:
+        """Each argument has an entry for each reach of the run, NaN where there is none.
+
+        But `taken_m` has one for each node: the level that a neighbouring region gives it.
+        """
         held_m, flow = lake_m[self.node_reach], flow_cms[self.node_reach]
         flow[~np.isnan(held_m)] = 0
         outlets = self.outlet_nodes
         held_m[outlets] = np.fmax(held_m[outlets], outlet_m[self.node_reach[outlets]])
+        held_m = np.where(np.isnan(taken_m), held_m, taken_m)
         return WaterSurface(water_levels_m(self.profiles, self.capacity, flow, held_m), ~np.isnan(flow))
 
     @cached_property
@@ -50,11 +56,9 @@ class RunRivers:
         found[self.run_rows] = self.profiles.at_middles(values)
         return found
 
-    def outlet_levels_m(self, levels: Levels | None) -> np.ndarray:
+    def outlet_levels_m(self, levels: Levels) -> np.ndarray:
         """One number is for every outlet whose bed lies under it, as a tide is."""
         found, outlets = np.full(self.run.ids.size, np.nan), self.node_reach[self.outlet_nodes]
-        if levels is None:
-            return found
         if isinstance(levels, Mapping):
             found = _by_reach(self.run, levels, np.isin(np.arange(found.size), outlets), "an outlet", [self.run.ids])
         else:
@@ -70,11 +74,9 @@ class RunRivers:
         return found
 
 
-def lake_levels_m(run: StoredRun, levels: Levels | None) -> np.ndarray:
+def lake_levels_m(run: StoredRun, levels: Levels) -> np.ndarray:
     """One number is for every lake. An id is a lake's, or that of any of its reaches."""
     lake = run.flagged("lake")
-    if levels is None:
-        return np.full(lake.size, np.nan)
     if not lake.any():
         raise InputError(f"{run.folder}: no reach is flagged as a lake. Mark them in the reach table's lake column.")
     if not isinstance(levels, Mapping):

@@ -22,7 +22,7 @@ from handsrc.science.rivers.river import River, find_rivers, rare_flood_stage_m
 from handsrc.science.shapes import Shapes
 from handsrc.science.terrain import streams as finding
 from handsrc.science.terrain.dem import Dem
-from handsrc.science.terrain.pieces import cut_pieces
+from handsrc.science.terrain.pieces import cut_pieces, linked_feet
 from handsrc.settings.region import DEFAULT_TOP_M, Region
 from handsrc.workflows.build.dem.floodplains import find_floodplains
 from handsrc.workflows.build.dem.ground import copy_dem, make_grids
@@ -63,8 +63,8 @@ def derive_terrain(
 
     progress("Finding streams", 0, 1)
     dem, side = ground.routing.patched(), ground.block_side * ground.per_routing_cell
-    streams = _streams(region, dem, ground.grid, side, given)
-    pieces, piece_of = cut_pieces(dem, streams, region.terrain.max_length_m)
+    streams, feet = _streams(region, dem, ground.grid, side, given)
+    pieces, piece_of = cut_pieces(dem, streams, region.terrain.max_length_m, feet)
     drain, count = streams.drain.reshape(dem.shape), pieces.line.size
     drainage = Drainage(np.append(piece_of, np.int32(-1))[drain], dem.elevation_m.ravel()[streams.cells][drain])
     reach_ids = name_pieces(pieces.line, given)
@@ -88,6 +88,7 @@ def derive_terrain(
     )
 
     shape = GridShape(*ground.cell_m, ground.block_side, ground.per_routing_cell, streams.spill_m)
+    progress("Fitting the rivers' beds", 0, 1)
     rivers = find_rivers(
         hydraulic_grid(ground.cells, shape), _reach_lines(pieces.shapes, derived, reach_ids, given, flags)
     )
@@ -115,7 +116,10 @@ def _check_size(grid: Grid, max_cells: int | None) -> None:
         )
 
 
-def _streams(region: Region, dem: Dem, grid: Grid, side: int, given: Reaches | None) -> finding.Streams:
+def _streams(
+    region: Region, dem: Dem, grid: Grid, side: int, given: Reaches | None
+) -> tuple[finding.Streams, np.ndarray]:
+    """With the feet that the user's links show."""
     if given is None or given.lines is None:
         streams = finding.by_area(dem, region.terrain.stream_area_km2 * 1e6)
         if not streams.cells.size:
@@ -123,14 +127,15 @@ def _streams(region: Region, dem: Dem, grid: Grid, side: int, given: Reaches | N
                 f"{grid.path}: no cell drains {region.terrain.stream_area_km2:g} km2. "
                 "Lower [terrain] stream_area_km2, or give flowlines as [inputs] reaches."
             )
-        return streams
+        return streams, np.empty(0)
     lines = given.lines.to_crs(grid.crs.to_wkt()).items
     lines = shapely.transform(lines, lambda xy: np.column_stack(grid.to_cells(*xy.T)) * dem.cell_m / side)
+    feet = linked_feet(lines, given.topology.downstream) if given.topology else np.empty(0)
     lines[~shapely.intersects(lines, shapely.box(0, 0, *np.multiply(dem.shape[::-1], dem.cell_m)))] = None
     streams = finding.along_lines(dem, lines)
     if not streams.cells.size:
         raise InputError(f"{given.lines.source}: no line lies on the DEM, {grid.describe()}. Check both files' CRS.")
-    return streams
+    return streams, feet
 
 
 def _areas_m2(drain_reach: np.ndarray, dem: Dem, count: int) -> np.ndarray:

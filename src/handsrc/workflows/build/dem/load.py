@@ -24,7 +24,7 @@ from handsrc.workflows.build.dem.sections import load_slices, with_sections
 from handsrc.workflows.build.geometry.load import BuildContext, RegionGeometry, from_rasters
 from handsrc.workflows.inputs import open_region_dem, read_region_reaches, with_derived
 
-_TERRAIN_VERSION = 2  # raise it when the same DEM would give other files
+_TERRAIN_VERSION = 3  # raise it when the same DEM would give other files
 
 
 def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry:

@@ -11,7 +11,7 @@ import numpy as np
 
 from handsrc.base import ids
 from handsrc.base.errors import InputError, Warn
-from handsrc.files.flows import read_event_flows
+from handsrc.files.flows.read import read_event_flows
 from handsrc.files.gauges.marks import read_marks
 from handsrc.files.rasters.flood_extent import open_extent
 from handsrc.files.rasters.hand_and_catchments import HandAndCatchments

@@ -1,0 +1,127 @@
+"""Flows or stages in a table: NOAA's flow file, t-route's output, or the user's own."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from handsrc.base import ids, units
+from handsrc.base.errors import InputError
+from handsrc.base.units import squeeze, words
+from handsrc.files.flows.values import ValuesById, unit_factor
+from handsrc.files.gauges.records import without_sentinels
+from handsrc.files.hydrofabric.reach_columns import REACH_ID
+from handsrc.files.tabular.quantities import Column, Quantity
+from handsrc.files.tabular.table import Table
+
+_FEATURE_ID = words("featureid comid stationid locationid")
+_ID_NAMES = (*REACH_ID[:2], *_FEATURE_ID, *REACH_ID)  # a reach's own id is surer than its feature's
+FLOW = Quantity("flow", units.FLOW, ("discharge", "streamflow", "flow", "q"))
+STAGE = Quantity("stage", units.LENGTH, ("stage", "h"))
+_TIME = words("currenttime valuetime validtime datetime timestamp timeutc time date leadtime hours hour")
+_ISSUED = words("referencetime issuetime t0")
+_MEMBER = words("member ensemblemember ensemble")
+# NOAA's recurrence flows, and the mean flows of NHDPlus.
+_IN_CFS = re.compile(r"[0-9]+yearrecurrenceflow(17c)?|q[a-f](ma|0[1-9]|1[0-2])")
+_MODEL_PREFIX = re.compile(r"^nwm[0-9]*-")
+EXPECTED = {*_ID_NAMES, *FLOW.spellings, *STAGE.spellings}
+
+
+def flow_columns(table: Table) -> list[str]:
+    """Every column whose name says that it holds flows."""
+    named = ((name, FLOW.find(table, name)) for name in table.names if squeeze(name) not in _ID_NAMES)
+    return [
+        name
+        for name, column in named
+        if column and (column.to_si or squeeze(name) in FLOW.spellings or _IN_CFS.fullmatch(squeeze(name)))
+    ]
+
+
+def table_steps(
+    table: Table, chosen: str | None, unit: str | None, each_time: bool, regions: Collection[str]
+) -> Iterator[ValuesById]:
+    """The flows of each member and each of the `regions` that it names; at each time, or else their peak."""
+    table, chosen = _only_reach_flows(table, chosen)
+    labels: dict[str, Sequence] = {}
+    if member := table.find(_MEMBER):
+        labels["member"] = table.text(member)
+    if (region := table.find(["region"])) and not set(regions).isdisjoint(table.text(region)):
+        labels["region"] = table.text(region)
+    if each_time and (time := table.find(_TIME)):
+        labels["time"] = table.times(time)
+        if issued := table.find(_ISSUED):
+            labels["issued"] = table.times(issued)
+    groups: dict[tuple, list[int]] = {}
+    for row, key in enumerate(zip(*labels.values(), strict=True)):
+        groups.setdefault(key, []).append(row)
+    if not groups:
+        yield from_table(table, FLOW, chosen, unit)
+    for key, rows in groups.items():
+        values = from_table(table.take(np.array(rows)), FLOW, chosen, unit)
+        yield replace(values, **dict(zip(labels, key, strict=True)))
+
+
+def _only_reach_flows(table: Table, chosen: str | None) -> tuple[Table, str | None]:
+    """t-route lists nexuses beside reaches, with the same numbers; and its Parquet has several variables."""
+    if table.find(["currenttime"]) and (kind := table.find(["type"])):
+        table = table.take(np.flatnonzero([text != "nex" for text in table.text(kind)]))
+    if table.find(["valuetime"]) and (value := table.find(["value"])):
+        if variable := table.find(["variablename"]):
+            table = table.take(
+                np.flatnonzero([squeeze(text).startswith(FLOW.stems[:3]) for text in table.text(variable)])
+            )
+        return table, chosen or value
+    return table, chosen
+
+
+def from_table(
+    table: Table, quantity: Quantity, chosen: str | None, unit: str | None, id_names: Sequence[str] = ()
+) -> ValuesById:
+    """With a time column, an id's rows are a series, and its peak is taken."""
+    key, column = table.find([*id_names, *_ID_NAMES]), quantity.find(table, chosen)
+    if key is None or column is None:
+        lacking = "feature_id or reach_id" if key is None else chosen or quantity.stems[0]
+        remedy = "Add it." if key is None or quantity is STAGE else "Name the column of flows with --flow-column."
+        raise InputError(f"{table.source}: no column {lacking} among {ids.preview(table.names, 30)}. {remedy}")
+    keys, values = table.ids(key), without_sentinels(table.numbers(column.name))
+    if squeeze(key) == "locationid" and keys.dtype == object:
+        keys = ids.from_text([_MODEL_PREFIX.sub("", text) for text in keys])
+    values *= _factor(table, quantity, column, key, unit)
+    if quantity is FLOW:
+        values[values < 0] = np.nan
+    rows = np.flatnonzero(~ids.is_missing(keys))
+    first = rows[ids.locate(keys[rows], keys[rows])]
+    peak = values.copy()
+    np.fmax.at(peak, first, values[rows])
+    if not table.find(_TIME) and (clash := rows[values[rows] < peak[first]]).size:
+        raise InputError(
+            f"{table.place(clash[0])}: {keys[clash[0]]} is listed twice, with different values. "
+            "Keep one row, or add a time column to map the peak."
+        )
+    kept = rows[first == rows]
+    return ValuesById(keys[kept], peak[kept], squeeze(key) in _FEATURE_ID and not id_names, table.source)
+
+
+def _factor(table: Table, quantity: Quantity, column: Column, key: str, unit: str | None) -> float | np.ndarray:
+    name = squeeze(column.name)
+    if not column.to_si and (stated := table.find(["unit", "units", "unitname", "measurementunit", "unitofmeasure"])):
+        texts = table.text(stated)
+        if unknown := [text for text in set(texts) if squeeze(text) not in quantity.factors]:
+            raise InputError(
+                f"{table.place(texts.index(unknown[0]))}: unknown unit {unknown[0]!r}. Write it as m3/s or m."
+            )
+        return np.array([quantity.factors[squeeze(text)] for text in texts])
+    implied = column.to_si or (units.FLOW["cfs"] if _IN_CFS.fullmatch(name) else None)
+    given = unit_factor(unit, quantity.factors) if unit else None
+    if given and implied and given != implied:
+        raise InputError(f"{table.source}: column {column.name!r} is not in {unit}, by its name. Leave out --unit.")
+    # NOAA's flow file, the NWM's own name, CFIM's forecast table and t-route's output are all SI by definition.
+    if name in ("discharge", "streamflow") or (squeeze(key) == "comid" and name in ("q", "h")):
+        implied = 1.0
+    if name == "flow" and table.find(["currenttime"]):
+        implied = 1.0
+    if factor := given or implied:
+        return factor
+    choices = "cms or cfs" if quantity is FLOW else "m or ft"
+    raise InputError(f"{table.source}: the unit of column {column.name!r} is not known. Give it with --unit {choices}.")

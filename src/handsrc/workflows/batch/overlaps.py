@@ -1,0 +1,91 @@
+"""Where the rivers of regions built from DEMs coincide."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from itertools import permutations
+
+import numpy as np
+import pyproj
+from scipy import ndimage
+
+from handsrc.files.rasters.disk_array import DiskArray
+from handsrc.files.rasters.raster import open_raster
+from handsrc.files.store import layout
+from handsrc.files.store.rivers import read_capacity, read_grid_shape, read_profiles
+from handsrc.files.store.stored import StoredRun
+from handsrc.science.flood.seams import PlacedNodes, coinciding
+
+_RIM_SAMPLED_M = 100.0
+_COVERED = 0.8  # of a stream's length; two DEMs seldom cut it at the very same places
+
+
+class RegionNodes:
+    def __init__(self, run: StoredRun) -> None:
+        self.run, path = run, run.derived(layout.RIVERS)
+        self.profiles, self._grid = (
+            read_profiles(path),
+            open_raster(run.file(layout.DERIVED_RASTERS["hand"]), None).grid,
+        )
+        self._cells = (self.profiles.seeds[:, 0] + 0.5) * read_grid_shape(path).block_side
+        crs = pyproj.CRS.from_wkt(self._grid.crs.to_wkt()).to_2d()
+        x, y = self._grid.to_map(self._cells[:, 1], self._cells[:, 0])
+        position_m = pyproj.Transformer.from_crs(crs, "EPSG:4978", always_xy=True).transform(x, y, np.zeros(x.size))
+        self.placed = PlacedNodes(np.column_stack(position_m), self.profiles.datum_m, self.profiles.spacing_m)
+        self.bounds_m = self.placed.position_m.min(axis=0), self.placed.position_m.max(axis=0)
+
+    @cached_property
+    def reach(self) -> np.ndarray:
+        """Each node's row in the run's reach table."""
+        return read_capacity(self.run.file(layout.CAPACITY))[1][self.profiles.node_reach]
+
+    @cached_property
+    def to_rim_m(self) -> np.ndarray:
+        """From each node to the nearest ground that the DEM does not have."""
+        cell_m = np.array(self._grid.middle_cell_m())[::-1]
+        step = max(round(_RIM_SAMPLED_M / cell_m.max()), 1)
+        known = ~np.isnan(DiskArray(self.run.file(layout.GROUND)).values[::step, ::step])
+        distance_m = ndimage.distance_transform_edt(np.pad(known, 1), step * cell_m)
+        return ndimage.map_coordinates(distance_m, self._cells.T / step + 1, order=1, mode="nearest")
+
+
+def shared_nodes(nodes: Mapping[str, RegionNodes]) -> Iterator[tuple[str, str, np.ndarray, np.ndarray]]:
+    """Each region and each neighbour, with its nodes that lie on that one's rivers, and the nodes there."""
+    for (name, own), (other_name, other) in permutations(nodes.items(), 2):
+        gap_m = np.maximum(own.bounds_m[0] - other.bounds_m[1], other.bounds_m[0] - own.bounds_m[1]).max()
+        if gap_m < 10 * _RIM_SAMPLED_M and (found := coinciding(own.placed, other.placed))[0].size:
+            yield name, other_name, *found
+
+
+def repeated_streams(runs: Mapping[str, StoredRun], spans: Mapping[str, slice], kept: np.ndarray) -> dict[int, int]:
+    """The rows of traced streams that lie along reaches of other regions, each with the row that stands for it.
+
+    The worst version goes first: that without a gauge, with a cut floodplain, or with less of its basin.
+    """
+    with_rivers = {name: run for name, run in runs.items() if run.has_rivers}
+    if len(with_rivers) < 2 or not any(run.traced.any() for run in with_rivers.values()):
+        return {}
+    nodes = {name: RegionNodes(run) for name, run in with_rivers.items()}
+    beside: dict[int, list[tuple[int, int]]] = {}  # for a stream: its nodes, and the rows that each lies on
+    for name, other, mine, theirs in shared_nodes(nodes):
+        traced = runs[name].traced[nodes[name].reach[mine]]
+        rows, others = nodes[name].reach[mine] + spans[name].start, nodes[other].reach[theirs] + spans[other].start
+        for row, node, on in np.column_stack([rows, mine, others])[traced].tolist():
+            beside.setdefault(row, []).append((node, on))
+    ranked = []
+    for name, run in with_rivers.items():
+        sizes = np.bincount(nodes[name].reach, minlength=run.ids.size)
+        merits = (
+            run.reach("roughness_source") == "gauge",
+            ~run.flagged("partial_catchment"),
+            run.reach("drainage_area_m2"),
+        )
+        listed = zip(*merits, range(spans[name].start, spans[name].stop), sizes, strict=True)
+        ranked += [entry for entry in listed if entry[-2] in beside]
+    repeated, kept = {}, kept.copy()
+    for *_, row, size in sorted(ranked):
+        covered = {node: on for node, on in beside[row] if kept[on]}
+        if len(covered) >= _COVERED * size:
+            repeated[row], kept[row] = int(np.bincount(list(covered.values())).argmax()), False
+    for row in reversed(repeated):  # what stood for it may have gone later
+        repeated[row] = repeated.get(repeated[row], repeated[row])
+    return repeated

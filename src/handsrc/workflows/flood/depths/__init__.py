@@ -1,0 +1,1 @@
+"""From stages and water surfaces to depths, a window at a time."""

@@ -1,0 +1,129 @@
+"""Spread a water surface over a run's ground, river by river, and serve it a window at a time."""
+
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from handsrc.base.errors import Progress
+from handsrc.base.threads import in_order
+from handsrc.files.rasters.windows import Box, read_padded, split
+from handsrc.files.store.rivers import StoredFloodplains
+from handsrc.science.flood.refine import HALO, refined_levels_m
+from handsrc.science.flood.spreading import RiverSurface, WetCells, spread
+from handsrc.science.flood.statuses import FILM_M
+from handsrc.science.flood.tiles import TILE, group_by_tile, paint_highest
+from handsrc.science.floodplain.workspace import Workspace
+from handsrc.science.rivers.profiles import Profiles
+from handsrc.science.terrain.hydraulic_grid import LOW
+from handsrc.workflows.flood.surface import WaterSurface
+
+_IN_MEMORY_BYTES = 2**27
+
+
+class Scratch:
+    """Wet cells of any number of floods: in memory, or in a file if they are many."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream, self._lock = stream, threading.Lock()
+
+    def put(self, records: np.ndarray) -> tuple[int, int]:
+        with self._lock:
+            start = self._stream.seek(0, 2)
+            self._stream.write(records.data)
+        return start, records.nbytes
+
+    def get(self, start: int, size: int) -> np.ndarray:
+        with self._lock:
+            self._stream.seek(start)
+            return np.frombuffer(self._stream.read(size), dtype=np.float32).reshape(-1, 2)
+
+
+@contextmanager
+def scratch_in(folder: Path) -> Iterator[Scratch]:
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=str(folder)) as stream:
+        yield Scratch(stream)
+
+
+class Flood:
+    """The wet cells of the hydraulic grid, by tile."""
+
+    def __init__(self, floodplains: StoredFloodplains, scratch: Scratch) -> None:
+        self.floodplains, self._scratch = floodplains, scratch
+        self._tiles: dict[tuple[int, int], list[tuple[int, int]]] = {}
+
+    def add(self, wet: WetCells) -> None:
+        for tile, records in group_by_tile(wet):
+            self._tiles.setdefault(tile, []).append(self._scratch.put(records))
+
+    def _block_levels_m(self, box: Box) -> np.ndarray | None:
+        level_m = None
+        for part in split(box, (TILE, TILE)):
+            tile = part.top // TILE, part.left // TILE
+            for start, size in self._tiles.get(tile, ()):
+                records = self._scratch.get(start, size)
+                if level_m is None:
+                    level_m = np.full(box.shape, -np.inf, dtype=np.float32)
+                paint_highest(records, tile[0] * TILE - box.top, tile[1] * TILE - box.left, level_m)
+        return level_m
+
+    def levels_m(self, box: Box) -> np.ndarray | None:
+        """The highest water on each cell of a window of the DEM, and -inf where there is none. None if all is dry."""
+        floodplains, side = self.floodplains, self.floodplains.shape.block_side
+        if side == 1:
+            return self._block_levels_m(box)
+        blocks = Box(box.top // side, -(-box.bottom // side), box.left // side, -(-box.right // side)).grown(HALO)
+        if (block_level_m := self._block_levels_m(blocks)) is None:
+            return None
+        covered = Box(*(side * edge for edge in blocks))
+        low_m, ground_m = (
+            read_padded(floodplains.grid.cells[..., LOW], blocks),
+            read_padded(floodplains.ground.values, covered),
+        )
+        (top, bottom), (left, right) = box.within(covered)
+        return np.ascontiguousarray(refined_levels_m(block_level_m, low_m, ground_m, side)[top:bottom, left:right])
+
+
+def spread_floods(
+    floodplains: StoredFloodplains,
+    profiles: Profiles,
+    surfaces: Sequence[WaterSurface],
+    scratch: Scratch,
+    threads: int,
+    progress: Progress,
+) -> list[Flood]:
+    """Each stretch of river is taken once, for all the surfaces."""
+    stretches, floods = floodplains.stretches, [Flood(floodplains, scratch) for _ in surfaces]
+    levels_m = [np.maximum(surface.level_m, profiles.datum_m) for surface in surfaces]
+
+    def work(stretch: int, workspace: Workspace) -> None:
+        nodes, lattice = profiles.nodes_of(stretches.river[stretch]), floodplains.lattice(stretch)
+        low_m, high_m = stretches.low_m[stretch], stretches.high_m[stretch]
+        own = slice(max(int(low_m / profiles.spacing_m), 0), int(high_m / profiles.spacing_m) + 1)
+        for flood, surface, level_m in zip(floods, surfaces, levels_m, strict=True):
+            has_water = surface.mapped[nodes] & (level_m[nodes] > profiles.datum_m[nodes] + FILM_M)
+            seeds = profiles.seeds[nodes][own][has_water[own]].reshape(-1, 2)
+            if not seeds.size:
+                continue
+            river = RiverSurface(
+                spacing_m=profiles.spacing_m,
+                level_m=level_m[nodes],
+                datum_m=profiles.datum_m[nodes],
+                floor_m=profiles.floor_m[nodes],
+                mapped=surface.mapped[nodes],
+                all_levels_m=level_m,
+                outlet_slope=stretches.outlet_slope[stretch],
+                low_m=low_m,
+                high_m=high_m,
+            )
+            flood.add(spread(floodplains.grid, river, lattice, seeds, workspace))
+        floodplains.release()
+
+    order = np.argsort(stretches.top, kind="stable").tolist()
+    for done, _ in enumerate(in_order(work, order, Workspace, threads), start=1):
+        progress("Spreading the water", done, len(order))
+    return floods

@@ -1,0 +1,199 @@
+"""Each reach's flow from the user's files: its peak, or its value at each time and in each ensemble member."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from handsrc.base import ids, units
+from handsrc.base.errors import InputError, Progress, Warn
+from handsrc.base.limits import MOST_TIMES
+from handsrc.files.atomic import PathLike
+from handsrc.files.flows.read import list_flow_files, read_flow_steps
+from handsrc.files.flows.tables import FLOW, from_table
+from handsrc.files.flows.values import Time, ValuesById, unit_factor
+from handsrc.files.hydrofabric.reach_columns import REACH_ID
+from handsrc.files.hydrofabric.reaches import read_reach_table
+from handsrc.files.store.stored import StoredRun
+from handsrc.workflows.flood.runs import MappedRuns
+
+Flows = PathLike | Sequence[PathLike] | Mapping[int, float] | Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class FlowSeries:
+    """In m3/s; NaN where none is given."""
+
+    times: list[Time]  # empty if only peaks were asked for
+    at_times: np.ndarray  # (times, reaches): of an ensemble, the members' median
+    member_peaks: np.ndarray  # (members, reaches); a single forecast is one member
+
+    @property
+    def peak(self) -> np.ndarray:
+        return np.fmax.reduce(self.member_peaks)
+
+
+def flow_files(flows: Flows | None) -> list[Path]:
+    if flows is None or isinstance(flows, Mapping) or hasattr(flows, "to_dict"):
+        return []
+    return list_flow_files([flows] if isinstance(flows, str | os.PathLike) else flows)
+
+
+def _from_reach_table(run: StoredRun, column: str | None, unit: str | None) -> ValuesById:
+    settings = run.info["settings"]
+    names = [name for name in run.info["inputs"] if name.startswith(("reach", "geometry"))]
+    if not names:
+        raise InputError(f"{run.folder}: the region has no reach table to take a column from. Give --flows.")
+    names = [name for name in names if name != "geometry"] or names
+    id_names = [*filter(None, [settings["columns"]["reach_id"]]), *REACH_ID]
+    expected = {*map(units.squeeze, [*id_names, column or ""])}
+    layers = {"reaches": settings["inputs"]["reaches_layer"]}
+    tables = [read_reach_table(run.input(name), expected, layers.get(name)) for name in names]
+    table = next((table for table in tables if table.find([column or ""])), tables[0])
+    return from_table(table, FLOW, column, unit, id_names)
+
+
+def _rows_in(run: StoredRun, by_id: ValuesById) -> np.ndarray:
+    """Each reach's place among the ids, or -1. Feature ids go by the reaches' own if they clearly are those."""
+    features = run.reach("feature_id")
+    by_feature = by_id.by_feature and by_id.ids.dtype != object
+    row = ids.locate(by_id.ids, features if by_feature else run.ids)
+    if (row < 0).any() and not np.array_equal(features, run.ids):
+        other = ids.locate(by_id.ids, run.ids if by_feature else features)
+        if (other >= 0).sum() > 2 * (row >= 0).sum():
+            row, by_feature = other, not by_feature
+    if run.info["terrain"] and not by_feature:  # the pieces of a split line answer to its id
+        row = np.where(row >= 0, row, ids.locate(by_id.ids, run.reach("parent_id")))
+    return row
+
+
+class ReachMatcher:
+    """Puts values by id on the rows of the runs."""
+
+    def __init__(self, runs: MappedRuns) -> None:
+        self._runs = runs
+        self._last: tuple[ValuesById, np.ndarray] | None = None
+        self.unrelated: ValuesById | None = None
+
+    def _rows(self, by_id: ValuesById) -> np.ndarray:
+        """The files of a forecast list the same millions of ids, which are matched once."""
+        if self._last:
+            last, rows = self._last
+            if (last.by_feature, last.region) == (by_id.by_feature, by_id.region) and np.array_equal(
+                last.ids, by_id.ids
+            ):
+                return rows
+        rows = np.full(self._runs.same.size, -1)
+        for name, run in self._runs.runs.items():
+            if by_id.region in ("", name):
+                rows[self._runs.spans[name]] = _rows_in(run, by_id)
+        if self._runs.is_batch and not by_id.region:
+            self._refuse_made_ids(by_id, rows)
+        self._last = by_id, rows
+        return rows
+
+    def _refuse_made_ids(self, by_id: ValuesById, rows: np.ndarray) -> None:
+        """Streams traced on a DEM are numbered from 1 in every region."""
+        regions = [
+            np.unique(rows[span][run.traced & (rows[span] >= 0)]) for run, span in self._runs if run.info["terrain"]
+        ]
+        places, counts = np.unique(np.concatenate([np.empty(0, dtype=int), *regions]), return_counts=True)
+        if (counts > 1).any():
+            raise InputError(
+                f"{by_id.source}: the ids {ids.preview(by_id.ids[places[counts > 1]])} stand for different streams in "
+                "different regions. Give a table with a region column, as the batch's reaches.parquet has."
+            )
+
+    def __call__(self, by_id: ValuesById) -> np.ndarray | None:
+        """None if no id is in the runs. A reach that two regions have takes a value given for either."""
+        rows = self._rows(by_id)
+        if not (rows >= 0).any():
+            self.unrelated = by_id
+            return None
+        values = np.append(by_id.values, np.nan)[rows]
+        return np.where(np.isnan(values), values[self._runs.same], values) if self._runs.is_batch else values
+
+    def none_matched(self) -> InputError:
+        if self.unrelated is None:
+            return InputError("The list of flow files is empty. Give at least one.")
+        features = self._runs.joined(lambda run: run.reach("feature_id"))
+        return InputError(
+            f"{self.unrelated.source}: none of its ids ({ids.preview(self.unrelated.ids)}) is in the run, "
+            f"whose feature ids are {ids.preview(features[~ids.is_missing(features)])}. "
+            "Check that both are of one region and network."
+        )
+
+
+def _steps(
+    runs: MappedRuns, flows: Flows | None, column: str | None, unit: str | None, each_time: bool, progress: Progress
+) -> Iterator[ValuesById]:
+    flows = flows.to_dict() if flows is not None and hasattr(flows, "to_dict") else flows  # a pandas Series
+    if isinstance(flows, Mapping):
+        values = np.array(list(flows.values()), dtype=float) * unit_factor(unit or "cms", units.FLOW)
+        known = np.where(np.isfinite(values) & (values >= 0), values, np.nan)
+        yield ValuesById(ids.from_text([str(key) for key in flows]), known, True, "the flows")
+    elif flows is None:
+        for name, run in runs.runs.items():
+            yield replace(_from_reach_table(run, column, unit), region=name)
+    for done, path in enumerate(files := flow_files(flows), start=1):
+        yield from read_flow_steps(path, column, unit, each_time, runs.runs if runs.is_batch else ())
+        progress("Reading flows", done, len(files))
+
+
+def read_series(
+    runs: MappedRuns,
+    flows: Flows | None,
+    column: str | None,
+    unit: str | None,
+    each_time: bool,
+    warn: Warn,
+    progress: Progress,
+) -> FlowSeries:
+    """With no `flows`, from a column of the reach table. Of several forecasts for one time, the latest counts."""
+    match, superseded, beyond_valid = ReachMatcher(runs), False, ""
+    found: dict[tuple[Time | None, str], tuple[Time | None, np.ndarray]] = {}
+    for step in _steps(runs, flows, column, unit, each_time, progress):
+        if each_time and step.time is None:
+            raise InputError(
+                f"{step.source}: it has no time. Add a time column, or put the time in its name: 2024-01-31T0600."
+            )
+        if (values := match(step)) is None:
+            continue
+        if (values > step.valid_max).any():
+            beyond_valid = f"{step.source}: a flow of {np.nanmax(values):,.0f} m3/s is above the file's valid_range."
+        issued, earlier = found.setdefault((step.time, step.member), (step.issued, values))
+        if issued is None or step.issued is None or issued == step.issued:
+            found[step.time, step.member] = issued, np.fmax(earlier, values)
+        else:
+            superseded = True
+            if step.issued > issued:
+                found[step.time, step.member] = step.issued, values
+        if len(found) > MOST_TIMES and len({time for time, _ in found}) > MOST_TIMES:
+            raise InputError(f"{step.source}: there are over {MOST_TIMES} times. Give fewer, or map their peak.")
+    if not found:
+        raise match.none_matched()
+    if beyond_valid:
+        warn(f"{beyond_valid} It was mapped: check that it is real.")
+    if superseded:
+        warn("Some times are in several forecasts. The latest forecast was used for each.")
+    return _series({key: values for key, (_, values) in found.items()})
+
+
+def _series(found: Mapping[tuple[Time | None, str], np.ndarray]) -> FlowSeries:
+    times, members = {time for time, _ in found if time is not None}, sorted({member for _, member in found})
+    if len(set(map(type, times))) > 1:
+        raise InputError("Some of the flows have times, and others numbers of hours. Use one or the other.")
+    peaks = [np.fmax.reduce([values for (_, own), values in found.items() if own == member]) for member in members]
+    ordered: list[Time] = sorted(times)
+    medians = [_median([found[time, member] for member in members if (time, member) in found]) for time in ordered]
+    return FlowSeries(ordered, np.array(medians).reshape(len(ordered), peaks[0].size), np.array(peaks))
+
+
+def _median(members: list[np.ndarray]) -> np.ndarray:
+    if len(members) == 1:
+        return members[0]
+    given, median = ~np.isnan(members).all(axis=0), np.full(members[0].size, np.nan)
+    median[given] = np.nanmedian(np.array(members)[:, given], axis=0)
+    return median
