@@ -15,6 +15,9 @@ src-tables: core
 ifeq ($(REGION),)
 	@$(BIN)/handsrc tables sample --report $${OUT:+--out "$$OUT"}
 	@$(BIN)/handsrc tables sample-dem --report $${OUT:+--out "$$OUT-dem"}
+	@run="$${OUT:-runs/sample}-dem"; $(BIN)/handsrc view "$$run" --flows data-samples/sample-dem/forecast.csv --quiet && \
+	printf '\nOpen these in a browser:\n  %s  %s\n  %s  %s\n' \
+	  "$$run/flood.html " "a forecast flood on the sample" "$$run/report.html" "its rating curves"
 else
 	@set -ef; command=tables; case "$$REGION" in *[\ *?]*|*.txt|*.list) command=batch;; esac; \
 	if [ -e "$$REGION" ]; then set -- "$$REGION"; else set -- $$REGION; fi; \

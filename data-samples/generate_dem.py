@@ -15,6 +15,7 @@ import rasterio
 import shapely
 from rasterio.transform import from_origin
 from scipy import ndimage
+from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
 SEED = 11
@@ -32,6 +33,14 @@ CREEKS = [  # x at the head and at the mouth, the side of the valley, and km2
 ]
 LEVEE = [(2750, 1500), (3250, 1500), (3250, 1700), (2750, 1700), (2750, 1500)]
 LEVEE_CREST_M = 103.0
+TRUE_N = 0.08  # that the marks are made with
+MARKS_X_M = (500, 1100, 1800, 2400, 3500)
+PLACES = {
+    "farm": (2000, 230),
+    "levee field": (3000, None),
+    "school": (1000, 900),
+    "mill": (5000, -330),
+}  # x, and y from the valley
 
 
 def valley_y(x):
@@ -96,6 +105,43 @@ def reaches():
     return frame
 
 
+def forecast(lines, flows):
+    """Eighteen hours. The creeks peak first, and the river's wave moves downstream."""
+    peak_h = np.where(lines.TotDASqKM > 1000, 10 + 0.3 * lines.index, 4)
+    hours = np.arange(1, 19)[:, None]
+    shares = 0.05 + 0.95 * np.exp(-(((hours - peak_h) / np.where(lines.TotDASqKM > 1000, 4.5, 2.5)) ** 2))
+    times = pd.Timestamp("2030-04-01") + pd.to_timedelta(np.repeat(hours, len(lines)), "h")
+    columns = {
+        "feature_id": np.tile(lines.COMID, hours.size),
+        "discharge": (shares * flows.to_numpy()).round(1).ravel(),
+    }
+    return pd.DataFrame({"time": times.strftime("%Y-%m-%d %H:%M"), **columns})
+
+
+def marks(ground_m, flow_cms, random):
+    """Normal depth in the valley's mean section, by Manning's equation for each cell, with 5 cm of error."""
+    x = (np.arange(WIDTH) + 0.5) * CELL_M
+    height_m = (ground_m - river_level(x))[:, x < ROAD_X_M - 300]
+
+    def carried_cms(stage_m):
+        return CELL_M * (np.maximum(stage_m - height_m, 0) ** (5 / 3)).sum(axis=0).mean() * VALLEY_SLOPE**0.5 / TRUE_N
+
+    stage_m, x = brentq(lambda stage_m: carried_cms(stage_m) - flow_cms, 0, 20), np.array(MARKS_X_M, dtype=float)
+    elevation_m = river_level(x) + stage_m + 0.05 * random.standard_normal(x.size)
+    return with_degrees({"elevation_m": elevation_m.round(2), "flow_cms": flow_cms}, x, valley_y(x) + 380)
+
+
+def places():
+    x = np.array([x for x, _ in PLACES.values()], dtype=float)
+    y = [1600 if beside is None else valley_y(x) + beside for x, beside in PLACES.values()]
+    return with_degrees({"name": list(PLACES)}, x, np.array(y))
+
+
+def with_degrees(columns, x, y):
+    points = geopandas.GeoSeries.from_xy(WEST + x, NORTH - y, crs=CRS).to_crs(4326)
+    return pd.DataFrame({**columns, "longitude": points.x.round(6), "latitude": points.y.round(6)})
+
+
 def write_layer(frame, path):
     path.unlink(missing_ok=True)
     pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00Z"})  # so that the bytes repeat
@@ -106,15 +152,19 @@ def main(folder):
     folder.mkdir(parents=True, exist_ok=True)
     profile = {"width": WIDTH, "height": HEIGHT, "count": 1, "dtype": "float32", "nodata": -9999, "crs": CRS}
     profile |= {"transform": from_origin(WEST, NORTH, CELL_M, CELL_M), "compress": "deflate", "predictor": 3}
+    random = np.random.default_rng(SEED)
+    ground_m = ground(random)
     with rasterio.open(folder / "dem.tif", "w", driver="GTiff", **profile) as target:
-        target.write(ground(np.random.default_rng(SEED)).astype("f4"), 1)
+        target.write(ground_m.astype("f4"), 1)
         target.update_tags(TIFFTAG_IMAGEDESCRIPTION="SYNTHETIC. No such river exists.")
     lines = reaches()
     write_layer(lines, folder / "flowlines.gpkg")
     levees = geopandas.GeoDataFrame({"crest_m": [LEVEE_CREST_M]}, geometry=[on_map(LEVEE)], crs=CRS)
     write_layer(levees, folder / "levees.gpkg")
     flows = pd.DataFrame({"feature_id": lines.COMID, "discharge": (2.4 * lines.TotDASqKM**0.75).round(1)})
-    flows.to_csv(folder / "flows.csv", index=False, lineterminator="\n")
+    tables = {"flows": flows, "forecast": forecast(lines, flows.discharge), "places": places()}
+    for name, table in (tables | {"marks": marks(ground_m, flows.discharge[0], random)}).items():
+        table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
 
 
 if __name__ == "__main__":

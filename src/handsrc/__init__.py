@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from handsrc.workflows.report.plots import plot_curve, plot_depth, plot_gauge, plot_reaches, plot_sensitivity
     from handsrc.workflows.report.write import write_report
     from handsrc.workflows.sample import copy_sample
+    from handsrc.workflows.view.viewing import FloodPage, view_flood
 
 __all__ = [
     "FLAGS",
@@ -38,6 +39,7 @@ __all__ = [
     "Evaluation",
     "Fetched",
     "FloodMap",
+    "FloodPage",
     "HandsrcError",
     "InputError",
     "Run",
@@ -63,6 +65,7 @@ __all__ = [
     "resistance",
     "score_map",
     "train_model",
+    "view_flood",
     "write_report",
 ]
 
@@ -83,6 +86,7 @@ _MODULES = {
     "workflows.report.plots": "plot_curve plot_depth plot_gauge plot_reaches plot_sensitivity",
     "files.store.run": "Run open_run",
     "workflows.sample": "copy_sample",
+    "workflows.view.viewing": "FloodPage view_flood",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 

@@ -78,6 +78,7 @@ def read_flows(path: Path, column: str | None, unit: str | None) -> ValuesById:
 
 
 def read_flow_columns(path: Path) -> list[str]:
+    """The columns of a table without times whose names say that they hold flows."""
     return [] if is_model_output(path) else tables.flow_columns(_table(path))
 
 

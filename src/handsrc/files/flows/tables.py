@@ -29,7 +29,8 @@ EXPECTED = {*_ID_NAMES, *FLOW.spellings, *STAGE.spellings}
 
 
 def flow_columns(table: Table) -> list[str]:
-    """Every column whose name says that it holds flows."""
+    if table.find(_TIME):
+        return []
     named = ((name, FLOW.find(table, name)) for name in table.names if squeeze(name) not in _ID_NAMES)
     return [
         name

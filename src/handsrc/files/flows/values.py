@@ -1,6 +1,8 @@
 """What every reader of flows gives."""
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +12,26 @@ from handsrc.base.errors import InputError
 from handsrc.base.units import squeeze
 
 Time = np.datetime64 | np.timedelta64
-"""In UTC; or, where a table counts hours, since its start."""
+"""To the second. In UTC; or, where a table counts hours, since its start."""
+
+
+def time_in_name(time: Time) -> str:
+    """For a file's name. They sort in order."""
+    if isinstance(time, np.timedelta64):
+        hours = time / np.timedelta64(1, "h")
+        return f"{hours:04.0f}h" if hours % 1 == 0 else f"{hours:08.3f}h"
+    return re.sub("[-:]", "", str(time).removesuffix(":00")) + "Z"
+
+
+def hours_after_first(times: Sequence[Time]) -> np.ndarray:
+    seconds = np.array(times).astype(np.int64)
+    return (seconds - seconds[0]) / 3600
+
+
+def time_in_words(time: Time) -> str:
+    if isinstance(time, np.timedelta64):
+        return f"{time / np.timedelta64(1, 'h'):g} h"
+    return str(time).replace("T", " ").removesuffix(":00") + " UTC"
 
 
 @dataclass(frozen=True)

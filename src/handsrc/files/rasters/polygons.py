@@ -92,3 +92,10 @@ class PolygonCatchments:
 
     def unmatched(self, codes: list[int | str]) -> list[int | str]:
         return self._unmatched
+
+
+def touched_cells(shape: shapely.Geometry, box: Box) -> np.ndarray:
+    """The mask of a window's cells that a shape touches. The shape is in columns and rows."""
+    shifted = shapely.transform(shape, lambda xy: (xy - (box.left, box.top)) * 2)
+    with _RASTERIZING:
+        return rasterize([shifted], box.shape, transform=Affine.scale(2), all_touched=True, dtype="u1") > 0

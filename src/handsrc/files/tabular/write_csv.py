@@ -28,12 +28,17 @@ def _array(values: np.ndarray) -> pa.Array:
     return arrow.from_numpy(values, np.isnan(values) if values.dtype.kind == "f" else ids.is_missing(values))
 
 
+def _heading(name: str) -> str:
+    text = inert(name)
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',"\r\n') else text
+
+
 def write_csv(path: Path, chunks: Iterable[Mapping[str, np.ndarray]], header_separator: str = ",") -> None:
     """Chunks of equal columns, as one table. NaN and missing ids are left empty."""
     with path.open("wb") as stream:
         for number, columns in enumerate(chunks):
             if number == 0:
-                stream.write(header_separator.join(columns).encode() + b"\n")
+                stream.write(header_separator.join(map(_heading, columns)).encode(errors="replace") + b"\n")
             table = pa.Table.from_arrays([_array(values) for values in columns.values()], names=list(columns))
             texts = {text for values in columns.values() if values.dtype == object for text in set(values.tolist())}
             # Arrow quotes all text or none, and the readers of some of these formats expect none.

@@ -39,12 +39,12 @@ def fill_depths(
 
 
 @kernel
-def mark_dry(spans: np.ndarray, known: np.ndarray, depth: np.ndarray) -> int:
-    """Write 0 into the `spans` of each reach whose flood is `known`."""
+def fill_spans(spans: np.ndarray, values: np.ndarray, window: np.ndarray) -> int:
+    """Write each reach's value into its `spans`."""
     for span in range(spans.shape[0]):
-        if known[spans[span, REACH]]:
-            for column in range(np.uint64(spans[span, START]), np.uint64(spans[span, END])):
-                depth[np.uint64(spans[span, ROW]), column] = 0
+        value = values[spans[span, REACH]]
+        for column in range(np.uint64(spans[span, START]), np.uint64(spans[span, END])):
+            window[np.uint64(spans[span, ROW]), column] = value
     return 0
 
 

@@ -13,7 +13,7 @@ from handsrc.files.rasters.raster import open_raster
 from handsrc.files.store import layout
 from handsrc.files.store.rivers import read_capacity, read_grid_shape, read_profiles
 from handsrc.files.store.stored import StoredRun
-from handsrc.science.flood.seams import PlacedNodes, coinciding
+from handsrc.science.rivers.seams import PlacedNodes, coinciding
 
 _RIM_SAMPLED_M = 100.0
 _COVERED = 0.8  # of a stream's length; two DEMs seldom cut it at the very same places

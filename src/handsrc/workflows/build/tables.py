@@ -21,7 +21,7 @@ from handsrc.workflows.build.geometry.checks import check_geometry
 from handsrc.workflows.build.geometry.load import BuildContext, load_reaches_and_geometry
 from handsrc.workflows.build.results import RunResults, provenance
 from handsrc.workflows.build.roughness.calibrate import calibrate_region
-from handsrc.workflows.build.roughness.gauge_rows import observation_columns
+from handsrc.workflows.build.roughness.gauge_rows import observation_columns, places_on_rivers
 
 _ROWS_PER_BLOCK = 2**16
 
@@ -113,6 +113,7 @@ def build(
             "typical_log_prior": prior.typical_log,
             "text_ids": results.reaches.ids.dtype == object,
             **loaded.info,
+            "on_rivers": places_on_rivers(results.gauges, loaded.slices.profiles.datum_m) if loaded.slices else [],
             "batch": batch,
             "summary": results.summary(),
             "warnings": warnings,

@@ -76,7 +76,7 @@ class JoinedRivers:
 
 def _seams(runs: Mapping[str, StoredRun], warn: Warn) -> dict[str, list[_Seam]]:
     """Where several neighbours have a node, the best of them comes last."""
-    from handsrc.science.flood.seams import standing_m, to_outlet_m, tolerance_m
+    from handsrc.science.rivers.seams import standing_m, to_outlet_m, tolerance_m
     from handsrc.workflows.batch.overlaps import RegionNodes, shared_nodes
 
     nodes = {name: RegionNodes(run) for name, run in runs.items()}

@@ -13,7 +13,7 @@ from handsrc.base.errors import InputError, Progress
 from handsrc.files.rasters.disk_array import DiskArray
 from handsrc.files.rasters.hand_and_catchments import HandAndCatchments
 from handsrc.files.store import layout
-from handsrc.workflows.flood.depths.painting import DepthSource, FillDepths, RunDepths, by_stage, by_surface
+from handsrc.workflows.flood.depths.painting import DepthSource, FillDepths, RunDepths, by_reach, by_stage, by_surface
 from handsrc.workflows.flood.depths.run_rasters import open_run_rasters
 from handsrc.workflows.flood.runs import MappedRuns
 from handsrc.workflows.flood.stages import ABOVE_TABLE, BANDS, ReachStages, stages_of_flows
@@ -97,8 +97,16 @@ class Mapper:
 
     @contextmanager
     def depths(
-        self, scenarios: Sequence[Scenario], with_levels: bool, scratch_folder: Path, threads: int, progress: Progress
+        self,
+        scenarios: Sequence[Scenario],
+        scratch_folder: Path,
+        threads: int,
+        progress: Progress,
+        *,
+        with_levels: bool = False,
+        with_rows: bool = False,
     ) -> Iterator[DepthSource]:
+        """`with_rows`, the floods are preceded by a raster of the reach whose catchment each cell is in."""
         with ExitStack() as stack:
             parts, scratch = [], None
             if self.method == "profile":
@@ -107,6 +115,7 @@ class Mapper:
                 scratch = stack.enter_context(scratch_in(scratch_folder))
             for name, run in self.runs.runs.items():
                 floods = self._floods(name, scenarios, scratch, threads, progress)
+                floods = [by_reach(self.runs.same[self.runs.spans[name]]), *floods] if with_rows else floods
                 ground = DiskArray(run.derived(layout.GROUND)) if with_levels and self.has_ground else None
                 parts += [RunDepths(layers, floods, ground) for layers in self.layers[name]]
             yield parts[0] if len(parts) == 1 else self._merged(parts)

@@ -1,28 +1,30 @@
 """A run and some flows in, a flood map out."""
 
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from handsrc.base.errors import InputError, Progress, no_progress
+import numpy as np
+
+from handsrc.base import ids
+from handsrc.base.errors import InputError, Progress, Warn, no_progress
 from handsrc.base.flags import grade_counts
 from handsrc.base.ids import NO_ID
 from handsrc.files.atomic import PathLike, outputs
+from handsrc.files.flows.values import time_in_name, time_in_words
 from handsrc.files.rasters.geotiff import to_cog
-from handsrc.files.rasters.windows import Box, thread_count
+from handsrc.files.rasters.windows import thread_count
 from handsrc.files.store.run import Run
 from handsrc.files.tabular.write_csv import write_csv
 from handsrc.files.tabular.write_layer import check_replaceable, driver_for
-from handsrc.workflows.flood import stages as staging
 from handsrc.workflows.flood.depths.extent import EXTENT_LAYER, write_extent
-from handsrc.workflows.flood.depths.painting import Painted
-from handsrc.workflows.flood.depths.writing import Flooded, FloodTotals, MapFiles, for_each_painted
-from handsrc.workflows.flood.mapper import Mapper, MapRules, Scenario
-from handsrc.workflows.flood.reach_flows import Flows, flow_files, read_series
+from handsrc.workflows.flood.depths.writing import Flooded
+from handsrc.workflows.flood.floods import Floods, FloodSource
+from handsrc.workflows.flood.mapper import Mapper, MapRules
+from handsrc.workflows.flood.rasters import MapPaths, write_rasters
+from handsrc.workflows.flood.reach_flows import Flows
 from handsrc.workflows.flood.runs import MappedRuns, open_runs
 from handsrc.workflows.flood.stages import ReachStages
 
@@ -52,6 +54,10 @@ class FloodMap:
     """The share of the shoreline where deep water ends in a wall, as at a catchment's edge, and not on the ground."""
     grades: dict[str, int] = field(default_factory=dict)
     """How many of the flooded reaches have a good, a doubtful and a bad curve."""
+    area_by_time_m2: dict[str, float] = field(default_factory=dict)
+    """With `each_time`, the flooded area at each. The other figures are then those of the peak."""
+    members: int = 1
+    """Of the ensemble."""
 
     @cached_property
     def stages(self) -> "pandas.DataFrame":
@@ -86,6 +92,10 @@ def map_flood(
     outlet_level_m: float | Mapping[int, float] | Mapping[str, float] | None = None,
     lake_level_m: float | Mapping[int, float] | Mapping[str, float] | None = None,
     elevation: PathLike | None = None,
+    each_time: bool = False,
+    chance: PathLike | None = None,
+    places: PathLike | None = None,
+    place_table: PathLike | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> FloodMap:
@@ -112,71 +122,85 @@ def map_flood(
         outlet_level_m: The water's elevation at the outlets, for a tide or a reservoir; or a dict by reach id.
         lake_level_m: Likewise for lakes; or a dict by lake or reach id.
         elevation: Also write the water's elevation, as a GeoTIFF. The run must have been built from a DEM.
+        each_time: Map each time of the flows. `out` is then a folder, for depth-<time>.tif, peak.tif and arrival.tif.
+            Of an ensemble these show the members' median flow, and chance.tif is added.
+        chance: Also write the share of an ensemble's members that flood each cell, as a GeoTIFF.
+        places: Points, lines or polygons at which to give the depth, the water level and the time of arrival.
+        place_table: The CSV for those. With `each_time` it is places.csv in `out` by default.
     """
-    from_flows, from_gauge = flows is not None or flow_column is not None, (gauge, gauge_height) != (None, None)
-    if from_flows + from_gauge + (stage is not None) != 1 or (from_gauge and None in (gauge, gauge_height)):
-        raise InputError("Give one of: flows, a flow column, a stage, or a gauge with its gauge height.")
-    if band is not None and stage is not None:
-        raise InputError("A band goes with flows or a gauge: a given stage has no band.")
-    if out is None and (cog or extent or elevation):
-        raise InputError("A COG, an extent or an elevation raster comes with a depth raster. Give --out as well.")
+    source = FloodSource(flows, flow_column, stage, gauge, gauge_height, unit)
+    rules = MapRules(method, band, min_depth_m, above_table, map_lakes, outlet_level_m, lake_level_m)
+    if out is None and (cog or extent or elevation or each_time):
+        raise InputError("A COG, an extent, an elevation and each time come with a depth raster. Give --out as well.")
+    if out is not None and each_time:
+        if Path(out).suffix.lower() in (".tif", ".tiff") or Path(out).expanduser().is_file():
+            raise InputError(f"{out}: with --each-time, --out is a folder for the maps. Name one.")
+        place_table = place_table or (Path(out, "places.csv") if places else None)
+    if (places is None) != (place_table is None):
+        raise InputError("Give --places with the shapes, and --place-table for the CSV to write.")
     if extent:
         driver_for(Path(extent))
         check_replaceable(Path(extent).expanduser(), EXTENT_LAYER)
-    rules = MapRules(method, band, min_depth_m, above_table, map_lakes, outlet_level_m, lake_level_m)
     runs, threads, report = open_runs(run), thread_count(threads), progress or no_progress
     mapper = Mapper(runs, rules, from_stage=stage is not None, needs_ground=elevation is not None)
-    given = [*flow_files(flows), *([Path(stage)] if isinstance(stage, str | os.PathLike) else [])]
-
-    with outputs([*runs.protected(), *given]) as place:
-        depth_path, extent_path, table_path, elevation_path = (
-            place(path) if path else None for path in (out, extent, stage_table, elevation)
+    places_file = Path(places).expanduser() if places else None
+    floods = source.floods(mapper, each_time, report)
+    if each_time and floods.untimed:
+        raise InputError(
+            f"{floods.untimed}: it has no time. Add a time column, or put it in the file's name: 2024-01-31T0600."
         )
-        if stage is not None:
-            scenario = Scenario(staging.given_stages(runs, stage, unit))
-        elif gauge is not None and gauge_height is not None:
-            scenario = mapper.scenario(
-                runs.from_any(lambda run: staging.flows_from_gauge(run, str(gauge), gauge_height, unit))
-            )
-            if unit is None:
-                mapper.warnings.append(
-                    f"The gauge height was taken as {gauge_height:g} m. USGS gauges read in feet: if so, add --unit ft."
-                )
-        else:
-            series = read_series(runs, flows, flow_column, unit, False, mapper.warnings.append, report)
-            scenario = mapper.scenario(series.peak)
-        flooded = None
-        if depth_path:
-            flooded = _write_rasters(mapper, scenario, depth_path, elevation_path, threads, report)
-            if extent_path:
-                write_extent(extent_path, depth_path, threads, report)
-            for path in filter(None, (depth_path, elevation_path) if cog else ()):
-                to_cog(path, threads)
+    if chance and len(floods.member_peaks) < 2:
+        raise InputError("A chance of flooding needs an ensemble. Give its members' files, or a member column.")
+
+    with outputs([*runs.protected(), *source.files(), *filter(None, [places_file])]) as place:
+        depth_path, extent_path, table_path, elevation_path, chance_path, places_path = (
+            place(path) if path else None
+            for path in (None if each_time else out, extent, stage_table, elevation, chance, place_table)
+        )
+        paths = MapPaths(depth_path, elevation_path, chance_path, place_table=places_path)
+        if out is not None and each_time:
+            paths = _in_folder(Path(out).expanduser(), floods, paths, place, mapper.warnings.append)
+        flooded, at_times = None, list[Flooded]()
+        if paths.rasters or paths.place_table:
+            flooded, at_times = write_rasters(mapper, floods, paths, places_file, threads, report)
+        if extent_path and paths.depth:
+            write_extent(extent_path, paths.depth, threads, report)
+        for path in paths.rasters if cog else ():
+            to_cog(path, threads)
         if table_path:
-            write_csv(table_path, [scenario.stages.columns(runs)])
-    return summarised(mapper, scenario.stages, flooded)
+            write_csv(table_path, _stage_rows(runs, floods))
+    return _summarised(mapper, floods, flooded, at_times)
 
 
-def _write_rasters(
-    mapper: Mapper, scenario: Scenario, depth: Path, elevation: Path | None, threads: int, progress: Progress
-) -> Flooded:
-    with mapper.depths([scenario], bool(elevation), depth.parent, threads, progress) as source, ExitStack() as stack:
-        files, totals = MapFiles(stack, source.grid, mapper.rules.min_depth_m, threads), FloodTotals(source.grid)
-        write_depth, write_level = files.open(depth, "flood depth"), files.open(elevation, "water elevation")
+def _in_folder(
+    folder: Path, floods: Floods, paths: MapPaths, place: Callable[[PathLike], Path], warn: Warn
+) -> MapPaths:
+    names = [f"depth-{time_in_name(time)}.tif" for time in floods.times]
+    adds_chance = len(floods.member_peaks) > 1 and not paths.chance
+    earlier = {path.name for pattern in ("depth-*.tif", "chance.tif") for path in folder.glob(pattern)}
+    if others := sorted(earlier - {*names, "chance.tif" * adds_chance}):
+        warn(f"{folder}: it also holds maps of an earlier forecast, which were left: {ids.preview(others, 3)}.")
+    return replace(
+        paths,
+        depth=place(folder / "peak.tif"),
+        arrival=place(folder / "arrival.tif"),
+        chance=place(folder / "chance.tif") if adds_chance else paths.chance,
+        at_times=[place(folder / name) for name in names],
+    )
 
-        def write(box: Box, floods: Iterator[Painted | None]) -> None:
-            if flood := next(floods):
-                totals.add(box, flood.totals)
-                write_depth(box, flood.depth_m)
-                if flood.level_m is not None:
-                    write_level(box, flood.level_m)
 
-        for_each_painted(source, write, threads, progress)
-    return totals.flooded()
+def _stage_rows(runs: MappedRuns, floods: Floods) -> Iterator[dict[str, np.ndarray]]:
+    if not floods.times:
+        yield floods.highest.stages.columns(runs)
+    for time, scenario in zip(floods.times, floods.at_times, strict=True):
+        columns = scenario.stages.columns(runs)
+        yield {"time": np.full(columns["status"].size, time_in_words(time), dtype=object), **columns}
 
 
-def summarised(mapper: Mapper, stages: ReachStages, flooded: Flooded | None) -> FloodMap:
-    runs, cut = mapper.runs, flooded.cut_share if flooded else None
+def _summarised(mapper: Mapper, floods: Floods, flooded: Flooded | None, at_times: list[Flooded]) -> FloodMap:
+    runs, stages = mapper.runs, floods.highest.stages
+    widest = max(at_times, key=lambda each: each.area_m2, default=flooded)
+    cut = widest.cut_share if widest else None
     mapper.warn_of(stages)
     if mapper.method == "profile" and cut is not None and cut > _MANY_WALLS:
         mapper.warnings.append(
@@ -195,4 +219,6 @@ def summarised(mapper: Mapper, stages: ReachStages, flooded: Flooded | None) -> 
         method=mapper.method,
         cut_shoreline=cut,
         grades=grade_counts(runs.joined(lambda run: run.grades)[wet]),
+        area_by_time_m2={time_in_words(time): each.area_m2 for time, each in zip(floods.times, at_times, strict=True)},
+        members=max(len(floods.member_peaks), 1),
     )

@@ -26,9 +26,10 @@ Flows = PathLike | Sequence[PathLike] | Mapping[int, float] | Mapping[str, float
 class FlowSeries:
     """In m3/s; NaN where none is given."""
 
-    times: list[Time]  # empty if only peaks were asked for
+    times: list[Time]  # empty if only peaks were asked for, or a source has no time
     at_times: np.ndarray  # (times, reaches): of an ensemble, the members' median
     member_peaks: np.ndarray  # (members, reaches); a single forecast is one member
+    untimed: str = ""  # the first source without a time
 
     @property
     def peak(self) -> np.ndarray:
@@ -152,13 +153,10 @@ def read_series(
     progress: Progress,
 ) -> FlowSeries:
     """With no `flows`, from a column of the reach table. Of several forecasts for one time, the latest counts."""
-    match, superseded, beyond_valid = ReachMatcher(runs), False, ""
+    match, superseded, beyond_valid, untimed = ReachMatcher(runs), False, "", ""
     found: dict[tuple[Time | None, str], tuple[Time | None, np.ndarray]] = {}
     for step in _steps(runs, flows, column, unit, each_time, progress):
-        if each_time and step.time is None:
-            raise InputError(
-                f"{step.source}: it has no time. Add a time column, or put the time in its name: 2024-01-31T0600."
-            )
+        untimed = untimed or (step.source if step.time is None else "")
         if (values := match(step)) is None:
             continue
         if (values > step.valid_max).any():
@@ -178,17 +176,20 @@ def read_series(
         warn(f"{beyond_valid} It was mapped: check that it is real.")
     if superseded:
         warn("Some times are in several forecasts. The latest forecast was used for each.")
-    return _series({key: values for key, (_, values) in found.items()})
+    return _series({key: values for key, (_, values) in found.items()}, untimed)
 
 
-def _series(found: Mapping[tuple[Time | None, str], np.ndarray]) -> FlowSeries:
-    times, members = {time for time, _ in found if time is not None}, sorted({member for _, member in found})
+def _series(found: Mapping[tuple[Time | None, str], np.ndarray], untimed: str) -> FlowSeries:
+    times, members = (
+        {time for time, _ in found if time is not None and not untimed},
+        sorted({member for _, member in found}),
+    )
     if len(set(map(type, times))) > 1:
         raise InputError("Some of the flows have times, and others numbers of hours. Use one or the other.")
     peaks = [np.fmax.reduce([values for (_, own), values in found.items() if own == member]) for member in members]
     ordered: list[Time] = sorted(times)
     medians = [_median([found[time, member] for member in members if (time, member) in found]) for time in ordered]
-    return FlowSeries(ordered, np.array(medians).reshape(len(ordered), peaks[0].size), np.array(peaks))
+    return FlowSeries(ordered, np.array(medians).reshape(len(ordered), peaks[0].size), np.array(peaks), untimed)
 
 
 def _median(members: list[np.ndarray]) -> np.ndarray:

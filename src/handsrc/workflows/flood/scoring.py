@@ -1,6 +1,6 @@
 """Score a flood map against a benchmark extent."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +9,7 @@ import numpy as np
 
 from handsrc.base.errors import InputError, Progress, no_progress
 from handsrc.files.atomic import PathLike, outputs
-from handsrc.files.rasters.flood_extent import Source, open_extent, polygon_source, raster_source
+from handsrc.files.rasters.flood_extent import ExtentCoding, Source, open_extent, polygon_source, raster_source
 from handsrc.files.rasters.geotiff import geotiff, tile_windows
 from handsrc.files.rasters.raster import Raster, open_raster
 from handsrc.files.rasters.windows import Box, for_each_window, thread_count
@@ -25,6 +25,9 @@ def score_map(
     *,
     domain: PathLike | None = None,
     nodata_is_dry: bool = False,
+    wet_values: Sequence[float] | None = None,
+    map_wet_values: Sequence[float] | None = None,
+    flood_zone: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Skill:
@@ -36,13 +39,18 @@ def score_map(
         out: The agreement raster to write, if any.
         domain: Polygons of the area that the benchmark covers. Nothing outside them is scored.
         nodata_is_dry: For a benchmark raster that has values only where it is flooded.
+        wet_values: For a benchmark raster of codes, those that are flooded; `map_wet_values` likewise for the map.
+        flood_zone: For FEMA's flood hazard areas, "1%" (the default) or "0.2%".
     """
     paths = [Path(path).expanduser() for path in (depth, benchmark, domain) if path]
     if absent := [path for path in paths if not path.exists()]:
         raise InputError(f"{absent[0]}: no such file. Check the path.")
     mapped, threads = open_raster(paths[0], None), thread_count(threads)
-    grid = mapped.grid
-    sources = [raster_source(mapped, np.nan), open_extent(paths[1], grid, nodata_is_dry)]
+    grid, warnings = mapped.grid, list[str]()
+    sources = [
+        raster_source(mapped, warnings.append, ExtentCoding(wet_values=map_wet_values), "--map-wet"),
+        open_extent(paths[1], grid, warnings.append, ExtentCoding(nodata_is_dry, wet_values, flood_zone)),
+    ]
     sources += [polygon_source(path, grid) for path in paths[2:]]
     with outputs(paths) as place, ExitStack() as stack:
         target = geotiff(place(out), grid, "uint8", NO_BENCHMARK, threads, _LEGEND, {}) if out else None
@@ -50,12 +58,12 @@ def score_map(
         if not areas[:UNMAPPED].any():
             raise InputError(f"{depth} and {benchmark} have no known cell in common. Check their places and CRSs.")
     dry, miss, false_alarm, hit, unmapped = areas.tolist()
-    skill, warnings = Skill(dry, miss, false_alarm, hit, unmapped), []
+    skill = Skill(dry, miss, false_alarm, hit, unmapped)
     if dry + false_alarm == 0:
-        warnings.append(f"{benchmark}: it has no dry cell, so no false alarm can show. See --nodata-is-dry.")
+        warnings.append(f"{benchmark}: it has no dry cell, so no false alarm can show. See --nodata-is-dry and --wet.")
     if unmapped > 0.05 * (hit + miss):
         warnings.append(f"{unmapped / (unmapped + hit + miss):.0%} of the benchmark's flood is nodata in the map.")
-    return replace(skill, warnings=tuple(warnings))
+    return replace(skill, warnings=tuple(dict.fromkeys(warnings)))
 
 
 def _compare(

@@ -1,45 +1,32 @@
 """Assemble the report: one HTML file, with its style, script and data inside."""
 
-import base64
-import hashlib
-import json
 from html import escape
-from importlib.resources import files
 from pathlib import Path
-from string import Template
 from typing import TYPE_CHECKING
 
-from handsrc.base.flags import FLAGS, grade_counts, grades_of
+from handsrc.base.flags import grade_counts, grades_of
 from handsrc.files.store.layout import OTHER_GAUGES, OWN_GAUGE
 from handsrc.files.store.run import Run
 from handsrc.science.roughness.at_gauge.scores import REASONABLE_NRMSE_PCT
-from handsrc.workflows.report import style, tables
+from handsrc.workflows.report import tables
+from handsrc.workflows.report.embedding import filled
 from handsrc.workflows.report.payload import report_data
 
 if TYPE_CHECKING:
     import pandas
 
-_SCRIPTS = ("data.js", "chart.js", "map.js", "page.js")
-_STYLE = {
-    "roughness": {"limits": style.ROUGHNESS_LIMITS, "colours": style.ROUGHNESS_COLOURS},
-    "flags": style.FLAG_COLOURS,
-    "grades": style.GRADE_COLOURS,
-    "chart": {"curve": style.CURVE, "before": style.BEFORE, "observed": style.OBSERVED},
-}
-
-
-def _asset(name: str) -> str:
-    return (files("handsrc.workflows.report") / "assets" / name).read_text(encoding="utf-8")
+_SCRIPTS = ("data.js", "chart.js", "map.js", "profile.js", "page.js")
 
 
 def page(run: Run, methods: "pandas.DataFrame | None", notes: list[str]) -> str:
-    script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
-    data = report_data(run) | {"meanings": dict(FLAGS), "style": _STYLE}
-    return Template(_asset("page.html")).substitute(
+    return filled(
+        "page.html",
+        _SCRIPTS,
+        report_data(run),
         title=escape(run.folder.name),
         made=escape(f"Built {run.info['created'][:10]} by handsrc {run.info['handsrc_version']}"),
         verdict="".join(_verdict(run)),
-        warnings=_warnings(run.warnings),
+        warnings=warning_list(run.warnings),
         gauges=tables.gauge_table(run),
         methods=tables.method_tables(methods, notes),
         flags=tables.flag_table(run.info["summary"]["flags"]),
@@ -48,11 +35,6 @@ def page(run: Run, methods: "pandas.DataFrame | None", notes: list[str]) -> str:
             f"<td class=number>{entry['bytes']:,}</td><td><code>{escape(entry['sample_sha256'][:12])}</code></td></tr>"
             for name, entry in run.info["inputs"].items()
         ),
-        style=_asset("page.css"),
-        # The page's policy lets this script run, and no other.
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        script=script,
-        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
     )
 
 
@@ -98,6 +80,6 @@ def _verdict(run: Run) -> list[str]:
     return cards
 
 
-def _warnings(warnings: list[str]) -> str:
+def warning_list(warnings: list[str]) -> str:
     items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
     return f'<ul class="warnings">{items}</ul>' if items else ""

@@ -10,3 +10,14 @@ EFFECT_LABELS = {
     **{"hand:n": "n with HAND", "n:slope": "n with slope"},
 }
 EFFECT_COLOURS = ("#1668a8", "#d55e00", "#2e9e6b", "#d9b300", "#f0b48c", "#a5d9c0", "#b8c0c8")
+DEPTH_LIMITS_M = (0.25, 0.5, 1, 2, 3, 5)
+DEPTH_COLOURS = ("#a6e3f0", "#74c6e8", "#45a3dc", "#237dc8", "#1657a8", "#14357d", "#2d1259")
+AGREEMENT_COLOURS = {"miss": "#d55e00", "false alarm": "#e6c200", "hit": "#1668a8", "flooded, not mapped": "#a0519f"}
+FOR_PAGES = {
+    "roughness": {"limits": ROUGHNESS_LIMITS, "colours": ROUGHNESS_COLOURS},
+    "depth": {"limits": DEPTH_LIMITS_M, "colours": DEPTH_COLOURS},
+    "agreement": AGREEMENT_COLOURS,
+    "flags": FLAG_COLOURS,
+    "grades": GRADE_COLOURS,
+    "chart": {"curve": CURVE, "before": BEFORE, "observed": OBSERVED},
+}

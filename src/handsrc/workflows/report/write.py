@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from handsrc.base.errors import InputError
 from handsrc.files.atomic import PathLike, outputs
 from handsrc.files.store.layout import EVALUATION, REPORT
 from handsrc.files.store.run import Run, as_run
 from handsrc.files.store.stored import StoredRun
 from handsrc.workflows.assess.evaluating import evaluate_run
+from handsrc.workflows.report.embedding import check_page_name
 from handsrc.workflows.report.page import page
 
 if TYPE_CHECKING:
@@ -21,8 +21,7 @@ def write_report(run: Run | PathLike, out: PathLike | None = None) -> Path:
     """Write a run's report, by default to report.html in its folder, and return the path."""
     run = as_run(run)
     target = Path(out).expanduser() if out else run.folder / REPORT
-    if target.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{target}: the report is a web page. End its name in .html.")
+    check_page_name(target)
     with outputs(StoredRun(run.folder, run.info).protected()) as place:
         place(target).write_text(page(run, *_methods(run)), encoding="utf-8", errors="replace", newline="\n")
     return target

@@ -44,7 +44,7 @@ def load_marks(region: Region, reaches: Reaches, slices: Slices, warn: Warn) -> 
     assert observed is not None
     marks = [
         *(_from_points(observed.marks, observed, layers, reaches, slices, warn) if observed.marks else ()),
-        *(_from_extent(observed.extent, observed, layers, reaches, slices) if observed.extent else ()),
+        *(_from_extent(observed.extent, observed, layers, reaches, slices, warn) if observed.extent else ()),
     ]
     source = ", ".join(path.name for path in (observed.marks, observed.extent) if path)
     if not marks:
@@ -129,10 +129,10 @@ def _from_points(
 
 
 def _from_extent(
-    path: Path, observed: Observed, layers: HandAndCatchments, reaches: Reaches, slices: Slices
+    path: Path, observed: Observed, layers: HandAndCatchments, reaches: Reaches, slices: Slices, warn: Warn
 ) -> Iterator[Mark]:
     ground, found = open_floodplains(slices).ground, []
-    with open_extent(path, layers.grid)() as read_extent, layers.catchments.reader() as read_codes:
+    with open_extent(path, layers.grid, warn)() as read_extent, layers.catchments.reader() as read_codes:
         for box in split(layers.grid.box, _WINDOW):
             row, column, level_m = shore_cells(read_extent(box), read_padded(ground.values, box))
             if row.size:

@@ -91,3 +91,17 @@ def observation_columns(gauges: list[Gauge]) -> dict[str, np.ndarray]:
         "stage_m": np.concatenate([[], *(points.height_m - fit.hand_zero_m for _, points, fit in fitted)]),
         "discharge_cms": np.concatenate([[], *(points.flow_cms for _, points, _ in fitted)]),
     }
+
+
+def places_on_rivers(gauges: list[Gauge], datum_m: np.ndarray) -> list[Row]:
+    """For the long profile: each mark, and the highest water that each calibrated gauge observed."""
+    places: list[Row] = []
+    for gauge in gauges:
+        places += [
+            {"kind": "mark", "name": "", "node": m.node, "elevation_m": float(m.elevation_m)} for m in gauge.marks
+        ]
+        if gauge.site and gauge.calibration and gauge.node >= 0 and not gauge.marks:
+            stage_m = gauge.site.points.main.height_m.max() - gauge.calibration.fit.hand_zero_m
+            name, level_m = f"{gauge.site_no} {gauge.name}".strip(), float(datum_m[gauge.node] + stage_m)
+            places.append({"kind": "gauge", "name": name, "node": int(gauge.node), "elevation_m": level_m})
+    return places

@@ -9,6 +9,7 @@ from handsrc.files.rasters.geotiff import tile_windows
 from handsrc.files.rasters.mosaic import common_grid, covering, resampled, window_of
 from handsrc.files.rasters.windows import Box
 from handsrc.science.flood.depth import NODATA
+from handsrc.science.flood.series import row_totals
 from handsrc.workflows.flood.depths.painting import Paint, Painted, RunDepths
 
 Place = Callable[[np.ndarray, np.ndarray], None]
@@ -70,11 +71,10 @@ def _deepest(box: Box, parts: Sequence[Painted | None], places: Sequence[Place])
     known = [(part, place) for part, place in zip(parts, places, strict=True) if part]
     if not known:
         return None
-    depth_m, level_m, totals = np.full(box.shape, NODATA, dtype=np.float32), None, np.zeros((box.shape[0], 4))
+    depth_m, level_m = np.full(box.shape, NODATA, dtype=np.float32), None
     for part, place in known:
         place(part.depth_m, depth_m)
         if part.level_m is not None:
             level_m = np.full(box.shape, NODATA, dtype=np.float32) if level_m is None else level_m
             place(part.level_m, level_m)
-    totals[:, 0], totals[:, 1] = (depth_m > 0).sum(axis=1), np.maximum(depth_m, 0).sum(axis=1, dtype=np.float64)
-    return Painted(depth_m, level_m, totals)
+    return Painted(depth_m, level_m, row_totals(depth_m))

@@ -14,7 +14,7 @@ from handsrc.files.rasters.grid import Grid
 from handsrc.files.rasters.hand_and_catchments import HandAndCatchments
 from handsrc.files.rasters.raster import Reader
 from handsrc.files.rasters.windows import Box, read_padded
-from handsrc.science.flood.depth import NODATA, count_shoreline, depths_under, fill_depths, mark_dry
+from handsrc.science.flood.depth import NODATA, count_shoreline, depths_under, fill_depths, fill_spans
 from handsrc.science.geometry.kernel import REACH
 from handsrc.science.geometry.spans import SpanFinder
 
@@ -74,17 +74,29 @@ def by_stage(stage_m: np.ndarray, min_depth_m: float) -> FillDepths:
 
 def by_surface(flood: "Flood", known: np.ndarray, min_depth_m: float) -> FillDepths:
     """Ground that no water gets to is dry if the flood of its catchment's reach is `known`."""
+    dry = np.where(known, 0, NODATA).astype(np.float32)
 
     def fill(window: Window, totals: np.ndarray) -> np.ndarray | None:
         box, level_m = window.box, flood.levels_m(window.box)
         if level_m is None and not known[window.spans[:, REACH]].any():
             return None
         depth = np.full(box.shape, NODATA, dtype=np.float32)
-        mark_dry(window.spans, known, depth)
+        fill_spans(window.spans, dry, depth)
         if level_m is not None:
             depths_under(level_m, flood.floodplains.ground.values, box.top, box.left, float(min_depth_m), depth, totals)
             flood.floodplains.release()
         return depth
+
+    return fill
+
+
+def by_reach(values: np.ndarray) -> FillDepths:
+    """No flood, but a value for each reach, over all its catchment."""
+
+    def fill(window: Window, _: np.ndarray) -> np.ndarray:
+        filled = np.full(window.box.shape, NODATA, dtype=np.float32)
+        fill_spans(window.spans, values.astype(np.float32), filled)
+        return filled
 
     return fill
 

@@ -21,6 +21,7 @@ const flagText = decoder(DATA.flags);
 const gradeOf = decoder(DATA.grade);
 const sourceOf = decoder(DATA.source);
 const flagsOf = (reach) => flagText(reach).split(";").filter(Boolean);
+const hasCurve = (reach) => !Number.isNaN(numbers.manning_n[reach]);
 const gaugeOf = new Map(DATA.gauges.map((gauge) => [gauge.reach, gauge]));
 
 // Curves and observations are lists of [flow, stage].
@@ -57,12 +58,16 @@ function observationsOf(gauge) {
 
 // Text only ever enters the page as a text node.
 function element(tag, attributes = {}, ...children) {
-  const drawn = ["svg", "line", "polyline", "polygon", "circle", "text", "title"].includes(tag);
+  const drawn = ["svg", "rect", "line", "polyline", "polygon", "circle", "text", "title"].includes(tag);
   const node = drawn ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
   node.append(...children);
   return node;
 }
 
+const fact = (number, text) => (Number.isNaN(number) ? [] : [text.replace("#", rounded(number))]);
+const flagList = (reach) =>
+  element("ul", {}, ...flagsOf(reach).map((flag) => element("li", {}, element("b", {}, flag), `: ${DATA.meanings[flag]}`)));
+const legendEntry = (colour, label) => element("span", {}, element("i", { style: `background:${colour}` }), label);
 const byId = (id) => document.getElementById(id);
 const rounded = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });

@@ -12,15 +12,19 @@ class ReachMap {
       this.strokesOf.get(reachOf[stroke]).push([start, (start += 2 * size)]);
     });
     this.classes = [];
+    if (DATA.map.hillshade) {
+      this.hillshade = new Image();
+      this.hillshade.addEventListener("load", () => this.redraw());
+      this.hillshade.src = `data:image/jpeg;base64,${DATA.map.hillshade.jpeg}`;
+    }
     this.showAll();
     this.listen(onChoose);
   }
 
   showAll() {
-    const extent = [1, 1];
-    this.points.forEach((value, i) => (extent[i % 2] = Math.max(extent[i % 2], value)));
+    const { extent, grid } = DATA.map;
     const { clientWidth: width, clientHeight: height } = this.canvas;
-    const margin = DATA.map.kind === "lines" ? 40 : 120;
+    const margin = grid ? 0 : DATA.map.kind === "lines" ? 40 : 120;
     this.scale = this.wholeScale = Math.min((width - margin) / extent[0], (height - margin) / extent[1]);
     this.centre = extent.map((size) => (size > 1 ? size / 2 : 0));
     this.redraw();
@@ -61,9 +65,8 @@ class ReachMap {
     });
     canvas.addEventListener("pointercancel", () => (dragged = null));
     canvas.addEventListener("pointerup", (event) => {
-      const reach = dragged < 4 ? this.nearest(event.offsetX, event.offsetY) : undefined;
+      if (dragged !== null && dragged < 4) this.clicked(event.offsetX, event.offsetY, onChoose);
       dragged = null;
-      if (reach !== undefined) onChoose(reach);
     });
     const scroll = (event) => {
       event.preventDefault();
@@ -71,6 +74,54 @@ class ReachMap {
     };
     canvas.addEventListener("wheel", scroll, { passive: false });
     addEventListener("resize", () => this.showAll());
+  }
+
+  clicked(x, y, onChoose) {
+    const reach = this.nearest(x, y);
+    if (reach !== undefined) onChoose(reach);
+  }
+
+  // Where the grid's first corner is on the canvas, and the size of a cell there.
+  gridOnCanvas() {
+    const { scale, centre, canvas } = this;
+    const { extent, grid } = DATA.map;
+    const [left, top] = [canvas.clientWidth / 2 - centre[0] * scale, canvas.clientHeight / 2 + (centre[1] - extent[1]) * scale];
+    return { left, top, width: (extent[0] * scale) / grid.columns, height: (extent[1] * scale) / grid.rows };
+  }
+
+  // What lies under the lines.
+  drawGround(pen) {
+    if (!this.hillshade?.complete) return;
+    const { left, top, width, height } = this.gridOnCanvas();
+    const { step } = DATA.map.hillshade;
+    pen.drawImage(this.hillshade, left, top, this.hillshade.width * step * width, this.hillshade.height * step * height);
+  }
+
+  drawScaleBar(pen) {
+    const metresPerPixel = DATA.map.grid.unitM / this.scale;
+    const metres = evenTicks(0, 600 * metresPerPixel)[1];
+    const [length, y] = [metres / metresPerPixel, this.canvas.clientHeight - 12];
+    pen.fillStyle = "#ffffffcc";
+    pen.fillRect(6, y - 20, length + 12, 28);
+    [pen.fillStyle, pen.font] = ["#1c2733", "12px system-ui, sans-serif"];
+    pen.fillRect(12, y, length, 3);
+    pen.fillText(metres < 1000 ? `${rounded(metres)} m` : `${rounded(metres / 1000)} km`, 12, y - 5);
+  }
+
+  lineWidth() {
+    const room = ((this.scale / this.wholeScale) * this.canvas.clientHeight) / Math.sqrt(this.strokesOf.size);
+    return DATA.map.kind === "lines" ? Math.min(Math.max(room / 18, 1), 4) : Math.min(Math.max(room / 2, 1.5), 22);
+  }
+
+  // Gauges and marks: at their place on the river if the run knows it, or else in the middle of their reach.
+  symbols() {
+    if (DATA.profiles && DATA.map.grid) {
+      const { left, top, width, height } = this.gridOnCanvas();
+      return DATA.profiles.places.map(({ kind, cell }) => [kind, left + cell[0] * width, top + cell[1] * height]);
+    }
+    const [x, y] = this.projection();
+    const strokes = [...gaugeOf.keys()].map((reach) => this.strokesOf.get(reach)?.[0]).filter(Boolean);
+    return strokes.map(([start, end]) => start + 2 * Math.floor((end - start) / 4)).map((i) => ["gauge", x(i), y(i)]);
   }
 
   projection() {
@@ -111,8 +162,8 @@ class ReachMap {
     const pen = canvas.getContext("2d");
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.lineCap = pen.lineJoin = "round";
-    const room = ((this.scale / this.wholeScale) * height) / Math.sqrt(this.strokesOf.size);
-    const thickness = DATA.map.kind === "lines" ? Math.min(Math.max(room / 18, 1), 4) : Math.min(Math.max(room / 2, 1.5), 22);
+    this.drawGround(pen);
+    const thickness = this.lineWidth();
 
     const trace = (reach, lineWidth) => {
       pen.lineWidth = lineWidth;
@@ -128,22 +179,22 @@ class ReachMap {
       }
     };
     pen.strokeStyle = "#ffb3d9";
-    trace(this.chosen, thickness + 9);
+    trace(this.chosen, 3 * thickness + 1);
     for (const { colour, reaches } of this.classes) {
       pen.strokeStyle = colour;
       for (const reach of reaches) trace(reach, thickness);
     }
     [pen.strokeStyle, pen.fillStyle, pen.lineWidth] = ["#1c2733", "#fff", 1.5];
-    const size = gaugeOf.size > 200 ? 3 : 6;
-    for (const reach of gaugeOf.keys()) {
-      const [start, end] = this.strokesOf.get(reach)?.[0] ?? [];
-      if (start === undefined) continue;
-      const middle = start + 2 * Math.floor((end - start) / 4);
+    const symbols = this.symbols();
+    const size = symbols.length > 200 ? 3 : 6;
+    for (const [kind, atX, atY] of symbols) {
       pen.beginPath();
-      for (const [dx, dy] of [[0, -1.1], [1, 0.7], [-1, 0.7]]) pen.lineTo(x(middle) + size * dx, y(middle) + size * dy);
+      if (kind === "mark") pen.arc(atX, atY, size / 2, 0, 2 * Math.PI);
+      else for (const [dx, dy] of [[0, -1.1], [1, 0.7], [-1, 0.7]]) pen.lineTo(atX + size * dx, atY + size * dy);
       pen.closePath();
       pen.fill();
       pen.stroke();
     }
+    if (DATA.map.grid) this.drawScaleBar(pen);
   }
 }

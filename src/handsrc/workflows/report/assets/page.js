@@ -2,7 +2,6 @@
 
 const GAUGES_AT_A_TIME = 12;
 const allReaches = DATA.ids.map((_, reach) => reach);
-const hasCurve = (reach) => !Number.isNaN(numbers.manning_n[reach]);
 const reachMap = new ReachMap(byId("map"), showReach);
 
 function roughnessClasses() {
@@ -37,7 +36,7 @@ function colourMap() {
   reachMap.paint(classes);
   byId("legend").replaceChildren(
     ...classes.map(({ colour, label, reaches }) =>
-      element("span", {}, element("i", { style: `background:${colour}` }), `${label} (${reaches.length.toLocaleString("en")})`),
+      legendEntry(colour, `${label} (${reaches.length.toLocaleString("en")})`),
     ),
     gaugeOf.size ? "△ gauge" : "",
   );
@@ -57,9 +56,9 @@ function gaugeChart(gauge, topStage, logFlow) {
 
 function showReach(reach) {
   reachMap.choose(reach);
+  showProfile(reach, undefined, showReach);
   byId("reach-id").value = DATA.ids[reach];
   const value = (name) => numbers[name][reach];
-  const fact = (number, text) => (Number.isNaN(number) ? [] : [text.replace("#", rounded(number))]);
   const gauge = gaugeOf.get(reach);
   const facts = [
     ...fact(value("manning_n"), `n # (${gauge ? `gauge ${gauge.site}` : sourceOf(reach)})`),
@@ -76,7 +75,7 @@ function showReach(reach) {
     element("p", {}, [`graded ${gradeOf(reach)}`, ...facts].join(" · ")),
     !hasCurve(reach) ? "" : gauge ? gaugeChart(gauge, topStage, false) : chart(lines, bandOf(reach), undefined, topStage, false),
     hasCurve(reach) ? element("p", { class: "faint" }, "The shading is the 90% band of stage.") : "",
-    element("ul", {}, ...flagsOf(reach).map((flag) => element("li", {}, element("b", {}, flag), `: ${DATA.meanings[flag]}`))),
+    flagList(reach),
     DATA.thinned ? element("p", { class: "faint" }, `Drawn from ${DATA.stages.length} of the table's stages.`) : "",
   );
 }

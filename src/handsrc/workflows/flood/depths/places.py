@@ -1,0 +1,77 @@
+"""A flood at the user's places: the worst of the cells that each one touches."""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from handsrc.files.flows.values import Time, hours_after_first, time_in_words
+from handsrc.files.places import Places
+from handsrc.files.rasters.grid import Grid
+from handsrc.files.rasters.polygons import touched_cells
+from handsrc.files.rasters.windows import Box
+from handsrc.science.flood.depth import NODATA
+
+_INSIDE = 1e-6  # cells; a shape that only borders on a cell does not touch it
+
+
+class PlaceSampler:
+    def __init__(self, places: Places, grid: Grid) -> None:
+        self._places, self._lock = places, threading.Lock()
+        items = places.shapes.to_crs(grid.crs.to_wkt()).items
+        self._shapes = shapely.transform(items, lambda xy: np.column_stack(grid.to_cells(*xy.T)))
+        self._tree = shapely.STRtree(self._shapes)
+        self._known, self._wet = np.zeros((2, items.size))
+        self._highest: dict[str, np.ndarray] = {}
+
+    def _cells(self, box: Box) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A place, a row and a column for every cell of the window that a place touches."""
+        near = self._tree.query(shapely.box(box.left, box.top, box.right, box.bottom))
+        bounds = shapely.bounds(self._shapes[near])
+        first = np.floor(bounds[:, :2] + _INSIDE).astype(int)
+        end = np.maximum(np.ceil(bounds[:, 2:] - _INSIDE).astype(int), first + 1)
+        single = (end - first == 1).all(axis=1)
+        found = [np.column_stack([near[single], first[single, 1], first[single, 0]])]
+        for place, (left, top), (right, bottom) in zip(near[~single], first[~single], end[~single], strict=True):
+            if (own := Box(top, bottom, left, right).overlap(box)).size:
+                row, column = np.nonzero(touched_cells(self._shapes[place], own))
+                found.append(np.column_stack([np.full(row.size, place), row + own.top, column + own.left]))
+        places, rows, columns = (np.concatenate(found) - (0, box.top, box.left)).T
+        inside = (rows >= 0) & (rows < box.shape[0]) & (columns >= 0) & (columns < box.shape[1])
+        return places[inside], rows[inside], columns[inside]
+
+    def add(self, box: Box, depth_m: np.ndarray, **others: np.ndarray | None) -> None:
+        """The `others` are `level_m`, `arrival` (the number of a time) and `chance`."""
+        place, row, column = self._cells(box)
+        with self._lock:
+            np.add.at(self._known, place, depth_m[row, column] != NODATA)
+            np.add.at(self._wet, place, depth_m[row, column] > 0)
+            for name, raster in {"depth_m": depth_m, **others}.items():
+                if raster is not None:
+                    values = np.where(raster[row, column] == NODATA, np.nan, raster[row, column])
+                    highest = self._highest.setdefault(name, np.full(self._known.size, np.nan))
+                    np.fmax.at(highest, place, -values if name == "arrival" else values)
+
+    @property
+    def unknown(self) -> int:
+        return int((self._known == 0).sum())
+
+    def columns(self, times: Sequence[Time], has_chance: bool) -> dict[str, np.ndarray]:
+        def highest(name: str) -> np.ndarray:
+            return self._highest.get(name, np.full(self._known.size, np.nan))
+
+        found = {
+            "status": np.array(["not_mapped", "dry", "flooded"], dtype=object)[(self._known > 0) * 1 + (self._wet > 0)],
+            "depth_m": highest("depth_m").round(3),
+            "water_level_m": highest("level_m").round(3),
+            "flooded_share": (self._wet / np.where(self._known > 0, self._known, np.nan)).round(3),
+        }
+        if times:
+            first = np.nan_to_num(-highest("arrival"), nan=-1).astype(int)
+            found["arrival_time"] = np.array([*map(time_in_words, times), ""], dtype=object)[first]
+            found["arrival_h"] = np.r_[hours_after_first(times), np.nan][first]
+        if has_chance:
+            found["chance"] = highest("chance").round(3)
+        own = {f"input_{name}" if name in found else name: values for name, values in self._places.columns.items()}
+        return (own or {"row": np.arange(1, self._known.size + 1)}) | found

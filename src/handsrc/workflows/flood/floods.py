@@ -1,0 +1,65 @@
+"""The floods that a user asks for: from flows, a stage or a gauge height; once, or at each time."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from handsrc.base.errors import InputError, Progress
+from handsrc.files.atomic import PathLike
+from handsrc.files.flows.values import Time
+from handsrc.workflows.flood.mapper import Mapper, Scenario
+from handsrc.workflows.flood.reach_flows import Flows, flow_files, read_series
+from handsrc.workflows.flood.stages import flows_from_gauge, given_stages
+
+
+@dataclass(frozen=True)
+class Floods:
+    highest: Scenario  # of each reach's highest flow
+    times: list[Time] = field(default_factory=list)
+    at_times: list[Scenario] = field(default_factory=list)
+    member_peaks: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # flows
+    untimed: str = ""  # a source that has no time
+
+
+@dataclass(frozen=True)
+class FloodSource:
+    """As `map_flood` describes these."""
+
+    flows: Flows | None = None
+    flow_column: str | None = None
+    stage: float | PathLike | None = None
+    gauge: str | None = None
+    gauge_height: float | None = None
+    unit: str | None = None
+
+    def __post_init__(self) -> None:
+        from_gauge = (self.gauge, self.gauge_height) != (None, None)
+        kinds = [self.flows is not None or self.flow_column is not None, from_gauge, self.stage is not None]
+        if sum(kinds) != 1 or (from_gauge and None in (self.gauge, self.gauge_height)):
+            raise InputError("Give one of: flows, a flow column, a stage, or a gauge with its gauge height.")
+
+    def files(self) -> list[Path]:
+        return [*flow_files(self.flows), *([Path(self.stage)] if isinstance(self.stage, str | os.PathLike) else [])]
+
+    def floods(self, mapper: Mapper, each_time: bool, progress: Progress) -> Floods:
+        runs, site, height = mapper.runs, self.gauge, self.gauge_height
+        if self.stage is not None:
+            if mapper.rules.band:
+                raise InputError("A band goes with flows or a gauge: a given stage has no band.")
+            return Floods(Scenario(given_stages(runs, self.stage, self.unit)), untimed="the stage")
+        if site is not None and height is not None:
+            flow_cms = runs.from_any(lambda run: flows_from_gauge(run, str(site), height, self.unit))
+            if self.unit is None:
+                mapper.warnings.append(
+                    f"The gauge height was taken as {height:g} m. USGS gauges read in feet: if so, add --unit ft."
+                )
+            return Floods(mapper.scenario(flow_cms), untimed="the gauge height")
+        series = read_series(runs, self.flows, self.flow_column, self.unit, each_time, mapper.warnings.append, progress)
+        at_times = []
+        for flow_cms in series.at_times:
+            at_times.append(mapper.scenario(flow_cms))
+            progress("Finding water levels", len(at_times), len(series.times))
+        highest = mapper.scenario(np.fmax.reduce(series.at_times) if series.times else series.peak)
+        return Floods(highest, series.times, at_times, series.member_peaks, series.untimed)

@@ -1,0 +1,140 @@
+// The flood page: depth over the hillshade, a slider, and what lies under a click.
+
+const UNKNOWN = 0;
+const WET = 2; // layers.py has the codes
+const NOT_MAPPED = "#6b7683";
+const { limits: DEPTH_LIMITS, colours: DEPTH_COLOURS } = DATA.style.depth;
+const PALETTES = {
+  depth: Uint32Array.from({ length: WET + 100 * DEPTH_LIMITS.at(-1) + 1 }, (_, code) => {
+    if (code < WET) return code === UNKNOWN ? pixel(NOT_MAPPED, 0.3) : 0;
+    return pixel(DEPTH_COLOURS[DEPTH_LIMITS.filter((limit) => code - WET >= 100 * limit).length], 0.88);
+  }),
+  agreement: Uint32Array.of(pixel(NOT_MAPPED, 0.3), 0, ...Object.values(DATA.style.agreement).map((colour) => pixel(colour, 0.85))),
+};
+const position = () => Number(byId("slider").value);
+const shownLayer = () => (byId("hits").checked ? "agreement" : "depth");
+let chosenCell;
+
+class FloodMap extends ReachMap {
+  drawGround(pen) {
+    const place = this.gridOnCanvas();
+    pen.save();
+    pen.beginPath();
+    pen.rect(place.left, place.top, place.width * DATA.map.grid.columns, place.height * DATA.map.grid.rows);
+    pen.clip();
+    super.drawGround(pen);
+    const [name, number] = [shownLayer(), position()];
+    const ready = drawLayer(pen, `${name}${number}`, DATA.floods[number][name], PALETTES[name], place, () => this.redraw());
+    pen.restore();
+    this.canvas.setAttribute("aria-busy", !ready);
+    if (chosenCell) {
+      const [x, y] = [place.left + (chosenCell[0] + 0.5) * place.width, place.top + (chosenCell[1] + 0.5) * place.height];
+      [pen.strokeStyle, pen.lineWidth] = ["#d5006d", 2];
+      pen.beginPath();
+      pen.arc(x, y, Math.max(place.width, 6), 0, 2 * Math.PI);
+      pen.stroke();
+    }
+  }
+
+  lineWidth() {
+    return 0.6;
+  }
+
+  clicked(x, y) {
+    const { left, top, width, height } = this.gridOnCanvas();
+    const cell = [Math.floor((x - left) / width), Math.floor((y - top) / height)];
+    const inside = Math.min(...cell) >= 0 && cell[0] < DATA.map.grid.columns && cell[1] < DATA.map.grid.rows;
+    if (inside) chooseCell(cell);
+  }
+}
+
+const floodMap = new FloodMap(byId("map"));
+
+async function chooseCell(cell) {
+  chosenCell = cell;
+  const reach = (await codeAt(DATA.reaches, ...cell)) - 1;
+  if (reach >= 0) showReach(reach);
+  floodMap.redraw();
+  await showDepth();
+}
+
+async function showDepth() {
+  const [cell, number] = [chosenCell, position()];
+  if (!cell) return;
+  const { depth } = DATA.floods[number];
+  const code = await codeAt(depth, ...cell);
+  if (cell !== chosenCell || number !== position()) return;
+  const deep = code > WET ? `${((code - WET) / 100).toFixed(2)} m deep` : "Under 0.01 m deep";
+  const merged = depth.step > 1 ? `; the deepest of ${depth.step} × ${depth.step} cells` : "";
+  byId("depth").replaceChildren(
+    element("b", {}, code === UNKNOWN ? "Not mapped" : code < WET ? "Dry" : deep),
+    element("span", { class: "faint" }, ` at row ${cell[1]}, column ${cell[0]}${merged}`),
+  );
+}
+
+// Each reach's flow, stage and status. A page with very many reaches has them for its first flood only.
+function atReaches(number) {
+  const flood = DATA.floods[number];
+  const { flow, stage, status } = flood.atReaches ?? {};
+  return (flood.unpacked ??= flow && { flow: unpack(flow, Float32Array), stage: unpack(stage, Float32Array), status: unpack(status, Uint8Array) });
+}
+
+function showReach(reach) {
+  floodMap.choose(reach);
+  showProfile(reach, position(), showReach);
+  const now = atReaches(position());
+  const [flow, stage] = [now?.flow[reach] ?? NaN, now?.stage[reach] ?? NaN];
+  const facts = [
+    ...fact(flow, "# m³/s"),
+    ...fact(stage, "stage # m"),
+    ...(now && DATA.statuses[now.status[reach]] !== "ok" ? [DATA.statuses[now.status[reach]].replaceAll("_", " ")] : []),
+    ...fact(numbers.manning_n[reach], `n # (${sourceOf(reach)})`),
+  ];
+  const highest = Math.max(...DATA.floods.map((_, number) => atReaches(number)?.stage[reach] || 0));
+  const topStage = Math.min(Math.max(1.3 * highest, 2), DATA.stages.at(-1));
+  const lines = [{ label: "rating curve", curve: curveOf(reach), colour: COLOURS.curve }];
+  const dot = Number.isNaN(flow + stage) ? undefined : { label: "this flood", points: [[flow, stage]] };
+  byId("reach").replaceChildren(
+    element("h3", {}, `Reach ${DATA.ids[reach]}, graded `, element("span", { style: `color:${DATA.style.grades[gradeOf(reach)]}` }, gradeOf(reach))),
+    element("p", {}, facts.join(" · ")),
+    hasCurve(reach) ? chart(lines, bandOf(reach), dot, topStage, false) : "",
+    flagList(reach),
+  );
+}
+
+function showFlood() {
+  const { label, areaM2, csi } = DATA.floods[position()];
+  const skill = csi === null ? "" : `, CSI ${csi.toFixed(2)}`;
+  byId("flood").replaceChildren(element("b", {}, label), `: ${rounded(areaM2 / 1e6)} km² flooded${skill}`);
+  const range = (i) => (i === DEPTH_LIMITS.length ? `over ${DEPTH_LIMITS[i - 1]} m` : `${DEPTH_LIMITS[i - 1] ?? 0}–${DEPTH_LIMITS[i]}`);
+  const entries = byId("hits").checked
+    ? [...Object.entries(DATA.style.agreement).map(([name, colour]) => [colour, name]), [`${NOT_MAPPED}66`, "not compared"]]
+    : [...DEPTH_COLOURS.map((colour, i) => [colour, range(i)]), [`${NOT_MAPPED}66`, "not mapped"]];
+  const symbols = [["gauge", "△ gauge"], ["mark", "○ mark"]].filter(([kind]) => DATA.profiles?.places.some((place) => place.kind === kind));
+  byId("legend").replaceChildren(...entries.map((entry) => legendEntry(...entry)), ...symbols.map(([, text]) => element("span", {}, text)));
+  showReach(floodMap.chosen);
+  showDepth();
+}
+
+function showLines() {
+  floodMap.paint(byId("lines").checked ? [{ colour: "#1c273399", reaches: [...floodMap.strokesOf.keys()] }] : []);
+}
+
+byId("slider").max = DATA.floods.length - 1;
+byId("slider").value = 0;
+byId("slider").hidden = DATA.floods.length === 1;
+byId("hits").parentNode.hidden = !DATA.floods[0].agreement;
+byId("lines").parentNode.hidden = !floodMap.strokesOf.size;
+byId("lines").checked = floodMap.strokesOf.size < 3000;
+byId("slider").addEventListener("input", showFlood);
+byId("hits").addEventListener("change", showFlood);
+byId("lines").addEventListener("change", showLines);
+byId("zoom-in").addEventListener("click", () => floodMap.zoom(2));
+byId("zoom-out").addEventListener("click", () => floodMap.zoom(0.5));
+byId("zoom-all").addEventListener("click", () => floodMap.showAll());
+
+// It opens on the reach with most flow.
+const firstFlows = atReaches(0).flow;
+floodMap.chosen = firstFlows.reduce((best, flow, reach) => (hasCurve(reach) && flow > (firstFlows[best] || 0) ? reach : best), 0);
+showLines();
+showFlood();

@@ -1,0 +1,97 @@
+"""The data that the flood page's script draws from, within the size that opens quickly."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from handsrc.files.rasters.grid import Grid
+from handsrc.files.store.run import Run
+from handsrc.science.flood.statuses import STATUSES
+from handsrc.workflows.flood.mapper import Mapper, Scenario
+from handsrc.workflows.flood.surface import RunRivers
+from handsrc.workflows.report.embedding import as_json, packed
+from handsrc.workflows.report.hillshade import hillshade
+from handsrc.workflows.report.payload import curve_data, map_data
+from handsrc.workflows.report.positions import Positions, positions_on
+from handsrc.workflows.report.profiles import profile_data
+from handsrc.workflows.view.layers import FloodLayers
+from handsrc.workflows.view.tiles import TILE, TiledLayer, fit
+
+MOST_BYTES = 24_000_000
+_HILLSHADE_PIXELS = 3000  # along the longer side
+_MOST_FLOWS = 500_000
+_MOST_VERTICES = 200_000
+_MOST_STAGES = 300_000  # reaches x floods, for the dot on each reach's curve
+_FIRST_WEIGHT = 8  # the flood that the page opens with keeps its detail longest
+
+
+@dataclass(frozen=True)
+class Position:
+    """Of the slider."""
+
+    label: str
+    scenario: Scenario
+    layers: FloodLayers
+
+
+def view_data(mapper: Mapper, grid: Grid, positions: Sequence[Position], reaches: TiledLayer) -> dict[str, Any]:
+    stored = list(mapper.runs.runs.values())
+    lines = positions_on(grid, [Run(run.folder, run.info) for run in stored], _MOST_VERTICES)
+    if lines is None or lines.kind != "lines":
+        lines = Positions("lines", np.empty((0, 2)), np.empty(0), np.empty(0))
+    with_stages = len(positions) * mapper.runs.same.size <= _MOST_STAGES
+    data: dict[str, Any] = curve_data(stored, _MOST_FLOWS)[0] | {
+        "map": map_data(lines, grid, hillshade(stored, grid, _HILLSHADE_PIXELS)),
+        "gauges": [],
+        "profiles": _profiles(mapper, grid, positions),
+        "statuses": list(STATUSES),
+        "tile": TILE,
+        "floods": [_flood(each, with_stages or each is positions[0]) for each in positions],
+    }
+    weights: dict[TiledLayer, float] = {reaches: 1}
+    for number, position in enumerate(positions):
+        own = filter(None, (position.layers.depth, position.layers.agreement))
+        weights |= dict.fromkeys(own, 1 if number else _FIRST_WEIGHT)
+    overviews = [layer.overview() for layer in weights if layer is not reaches]
+    fit(weights, MOST_BYTES - len(as_json([data, overviews])))
+    if (step := max(position.layers.depth.step for position in positions)) > 1:
+        which = "its depths are" if positions[0].layers.depth.step > 1 else "all depths but the first flood's may be"
+        mapper.warnings.append(f"To keep the page small, {which} the deepest of up to {step} x {step} cells.")
+    for flood, position in zip(data["floods"], positions, strict=True):
+        agreement = position.layers.agreement
+        flood |= {"depth": position.layers.depth.for_page(True), "agreement": agreement and agreement.for_page(True)}
+    return data | {"reaches": reaches.for_page(False)}
+
+
+def _flood(position: Position, with_stages: bool) -> dict[str, Any]:
+    stages, csi = position.scenario.stages, position.layers.skill().csi
+    at_reaches = {
+        "flow": packed(stages.flow_cms, "<f4"),
+        "stage": packed(stages.stage_m, "<f4"),
+        "status": packed(stages.status, "u1"),
+    }
+    return {
+        "label": position.label,
+        "areaM2": position.layers.totals.flooded().area_m2,
+        "csi": None if math.isnan(csi) else csi,
+        "atReaches": at_reaches if with_stages else None,
+    }
+
+
+def _profiles(mapper: Mapper, grid: Grid, positions: Sequence[Position]) -> dict[str, Any] | None:
+    runs = mapper.runs
+    rivers = mapper.rivers.rivers
+
+    def levels_m(scenario: Scenario, name: str, own: RunRivers) -> np.ndarray:
+        if name in scenario.surfaces:
+            return scenario.surfaces[name].level_m
+        return own.profiles.datum_m + scenario.stages.stage_m[runs.spans[name]][own.node_reach]
+
+    levels = [
+        {runs.spans[name].start: levels_m(position.scenario, name, own) for name, own in rivers.items()}
+        for position in positions
+    ]
+    return profile_data({runs.spans[name].start: own for name, own in rivers.items()}, levels, runs.same.size, grid)

@@ -1,0 +1,134 @@
+"""A run and some flows in, one page out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass, replace
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from handsrc._version import __version__
+from handsrc.base.errors import InputError, Progress, no_progress
+from handsrc.files.atomic import PathLike, outputs
+from handsrc.files.flows.read import read_flow_columns
+from handsrc.files.flows.values import time_in_words
+from handsrc.files.rasters.flood_extent import ExtentCoding, open_extent
+from handsrc.files.rasters.windows import thread_count
+from handsrc.files.store.run import Run
+from handsrc.science.flood.skill import UNMAPPED
+from handsrc.workflows.flood.floods import FloodSource
+from handsrc.workflows.flood.mapper import Mapper, MapRules, Scenario
+from handsrc.workflows.flood.reach_flows import Flows, flow_files
+from handsrc.workflows.flood.runs import open_runs
+from handsrc.workflows.report.embedding import check_page_name, filled
+from handsrc.workflows.report.page import warning_list
+from handsrc.workflows.view.layers import paint_layers
+from handsrc.workflows.view.payload import Position, view_data
+
+_MOST_POSITIONS = 48  # of the slider
+_SCRIPTS = ("data.js", "chart.js", "map.js", "profile.js", "tiles.js", "flood.js")
+
+
+@dataclass(frozen=True)
+class FloodPage:
+    """What `view_flood` wrote."""
+
+    path: Path
+    warnings: list[str]
+
+
+def view_flood(
+    run: Run | PathLike,
+    out: PathLike | None = None,
+    *,
+    flows: Flows | None = None,
+    flow_columns: Sequence[str] = (),
+    stage: float | PathLike | None = None,
+    gauge: str | None = None,
+    gauge_height: float | None = None,
+    unit: str | None = None,
+    benchmark: PathLike | None = None,
+    nodata_is_dry: bool = False,
+    wet_values: Sequence[float] | None = None,
+    flood_zone: str | None = None,
+    band: str | None = None,
+    min_depth_m: float = 0.0,
+    above_table: str = "hold",
+    map_lakes: bool = False,
+    method: str | None = None,
+    outlet_level_m: float | Mapping[int, float] | Mapping[str, float] | None = None,
+    lake_level_m: float | Mapping[int, float] | Mapping[str, float] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> FloodPage:
+    """Write one page on which to look at a flood, with no network. Arguments are as in `map_flood` and `score_map`.
+
+    Args:
+        out: The page; by default flood.html in the folder of the run or batch.
+        flows: With several times, the page has a slider over them, and their peak.
+        flow_columns: The slider is over these instead. By default they are all the table's columns of flows.
+        benchmark: The page can then show hits and misses.
+    """
+    columns = [flow_columns] if isinstance(flow_columns, str) else list(flow_columns)
+    source = FloodSource(flows, columns[0] if columns else None, stage, gauge, gauge_height, unit)
+    rules = MapRules(method, band, min_depth_m, above_table, map_lakes, outlet_level_m, lake_level_m)
+    runs, threads, report = open_runs(run), thread_count(threads), progress or no_progress
+    target, observed = (
+        Path(out).expanduser() if out else runs.folder / "flood.html",
+        Path(benchmark).expanduser() if benchmark else None,
+    )
+    check_page_name(target)
+    mapper = Mapper(runs, rules, from_stage=stage is not None)
+    scenarios, labels, peak = _scenarios(mapper, source, columns, report)
+    shown = np.unique(np.linspace(0, len(labels) - 1, _MOST_POSITIONS).round().astype(int)).tolist()
+    if len(shown) < len(labels):
+        mapper.warnings.append(f"The slider has {len(shown)} of the {len(labels)} floods. The peak is that of all.")
+    mapper.warn_of((peak or scenarios[-1]).stages)
+
+    with outputs([*runs.protected(), *source.files(), *([observed] if observed else [])]) as place:
+        path = place(target)
+        with mapper.depths(scenarios, path.parent, threads, report, with_rows=True) as depths:
+            coding = ExtentCoding(nodata_is_dry, wet_values, flood_zone)
+            extent = open_extent(observed, depths.grid, mapper.warnings.append, coding) if observed else None
+            layers = paint_layers(depths, len(scenarios), shown, bool(peak), extent, threads, report)
+        named = [*([("Peak", peak)] if peak else []), *((labels[number], scenarios[number]) for number in shown)]
+        positions = [Position(*entry, flood) for entry, flood in zip(named, layers.floods, strict=True)]
+        if extent and not any(astuple(positions[0].layers.skill())[:UNMAPPED]):
+            raise InputError(f"{benchmark} and the flood have no known cell in common. Check its place and its CRS.")
+        report("Writing the page", 0, 1)
+        data = view_data(mapper, depths.grid, positions, layers.reaches)
+        path.write_text(_page(mapper, data), encoding="utf-8", errors="replace", newline="\n")
+    return FloodPage(target, mapper.warnings)
+
+
+def _scenarios(
+    mapper: Mapper, source: FloodSource, columns: list[str], progress: Progress
+) -> tuple[list[Scenario], list[str], Scenario | None]:
+    """The floods and their names; and of a forecast, that of each reach's highest flow."""
+    if not columns and len(files := flow_files(source.flows)) == 1:
+        columns = read_flow_columns(files[0])
+    if len(columns) > 1:
+        return (
+            [replace(source, flow_column=name).floods(mapper, False, progress).highest for name in columns],
+            columns,
+            None,
+        )
+    floods = replace(source, flow_column=columns[0] if columns else None).floods(mapper, True, progress)
+    if len(floods.member_peaks) > 1:
+        kind = "median" if floods.times else "highest"
+        mapper.warnings.append(f"The depths are of the {kind} flow of {len(floods.member_peaks)} ensemble members.")
+    labels = [*map(time_in_words, floods.times)] or columns or ["The flood"]
+    return floods.at_times or [floods.highest], labels, floods.highest if len(labels) > 1 else None
+
+
+def _page(mapper: Mapper, data: dict[str, Any]) -> str:
+    how = "a continuous water surface" if mapper.method == "profile" else "one stage for each catchment"
+    return filled(
+        "flood.html",
+        _SCRIPTS,
+        data,
+        title=escape(mapper.runs.folder.name),
+        made=escape(f"Mapped by handsrc {__version__}, from {how}"),
+        warnings=warning_list(list(dict.fromkeys(mapper.warnings))),
+    )
