@@ -1,4 +1,4 @@
-# make src-tables [REGION=name-or-path] [OUT=folder]   build tables and report; default: both samples
+# make src-tables [REGION=place-or-path] [OUT=folder]  build tables and report; default: both samples
 # make src-tables REGION="a b c"                       several regions, a pattern or a .txt list: a batch
 # make test                                            lint, type-check and test
 # make bench [BENCH="options"]                         time tables and maps; see docs/performance.md
@@ -19,7 +19,7 @@ ifeq ($(REGION),)
 	printf '\nOpen these in a browser:\n  %s  %s\n  %s  %s\n' \
 	  "$$run/flood.html " "a forecast flood on the sample" "$$run/report.html" "its rating curves"
 else
-	@set -ef; command=tables; case "$$REGION" in *[\ *?]*|*.txt|*.list) command=batch;; esac; \
+	@set -ef; command=tables; case "$$REGION" in *[\ *?]*|*.txt|*.list|[0-9][0-9]|[0-9][0-9][0-9][0-9]) command=batch;; esac; \
 	if [ -e "$$REGION" ]; then set -- "$$REGION"; else set -- $$REGION; fi; \
 	if [ -e "$$REGION" ]; then case "$$REGION" in *.txt|*.list) ;; *) command=tables;; esac; fi; \
 	extras=$$($(BIN)/python -m handsrc.cli.extras $$command "$$@"); \

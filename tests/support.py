@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import geopandas
@@ -127,3 +128,12 @@ def read_raster(path):
     """Values with NaN for nodata."""
     with rasterio.open(path) as raster:
         return raster.read(1, masked=True).astype(float).filled(np.nan)
+
+
+def killed_when(event, *arguments):
+    """Run a command until an event, and a moment more for what is on its way to the disk."""
+    with subprocess.Popen([sys.executable, "-m", "handsrc", *map(str, arguments)]) as process:
+        happened = event.wait(30)
+        time.sleep(0.5)
+        process.kill()
+    assert happened

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from handsrc.workflows.batch.running import Batch, build_batch
     from handsrc.workflows.build.tables import build_tables
     from handsrc.workflows.export import export_run
-    from handsrc.workflows.fetch import Fetched, fetch_region
+    from handsrc.workflows.fetch.flows import FetchedFlows, fetch_flows
+    from handsrc.workflows.fetch.region import Fetched, fetch_region
     from handsrc.workflows.flood.mapping import FloodMap, map_flood
     from handsrc.workflows.flood.scoring import score_map
     from handsrc.workflows.report.plots import plot_curve, plot_depth, plot_gauge, plot_reaches, plot_sensitivity
@@ -38,6 +39,7 @@ __all__ = [
     "Batch",
     "Evaluation",
     "Fetched",
+    "FetchedFlows",
     "FloodMap",
     "FloodPage",
     "HandsrcError",
@@ -53,6 +55,7 @@ __all__ = [
     "doublemanning",
     "evaluate_run",
     "export_run",
+    "fetch_flows",
     "fetch_region",
     "gisrating",
     "map_flood",
@@ -72,7 +75,8 @@ __all__ = [
 # Imported on first use, so that `handsrc --help` does not wait for GDAL.
 _MODULES = {
     "workflows.batch.running": "Batch build_batch",
-    "workflows.fetch": "Fetched fetch_region",
+    "workflows.fetch.region": "Fetched fetch_region",
+    "workflows.fetch.flows": "FetchedFlows fetch_flows",
     "base.flags": "FLAGS",
     "science.flood.skill": "Skill",
     "workflows.build.tables": "build_tables",

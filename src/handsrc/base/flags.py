@@ -104,6 +104,12 @@ class ReachFlags:
     def __init__(self, count: int) -> None:
         self._bits = np.zeros(count, dtype=np.uint64)
 
+    @classmethod
+    def joined(cls, parts: "Collection[ReachFlags]") -> "ReachFlags":
+        flags = cls(0)
+        flags._bits = np.concatenate([part._bits for part in parts])
+        return flags
+
     def take(self, rows: np.ndarray) -> "ReachFlags":
         """Those of these reaches; none for -1."""
         taken = ReachFlags(0)

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import signal
 import sys
 from typing import Annotated, NoReturn
@@ -12,6 +13,8 @@ import handsrc
 from handsrc.base.errors import explain
 from handsrc.cli import batch, doublemanning, gisrating, maps, resistance, roughness, tables
 from handsrc.cli.common import group, printable
+
+_BOX = re.compile(r"^-[0-9.]+(, ?-?[0-9.]+){3}$")  # west of Greenwich, it would be taken for an option
 
 app = group(
     "Synthetic rating curves from HAND rasters, calibrated against stream gauges.\n\n"
@@ -36,7 +39,7 @@ def _options(
 
 for _command in (
     *(tables.tables, maps.map_, maps.view, maps.score, tables.export, tables.report, tables.sample),
-    *(roughness.evaluate, roughness.train, roughness.sensitivity, batch.fetch, batch.batch),
+    *(roughness.evaluate, roughness.train, roughness.sensitivity, batch.fetch, batch.flows, batch.batch),
 ):
     app.command(_command.__name__.rstrip("_"), short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 for _module in (doublemanning, resistance, gisrating):
@@ -56,7 +59,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up, as after Ctrl-C
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
-        app(prog_name="handsrc")
+        app([_BOX.sub(r"box:\g<0>", word) for word in sys.argv[1:]], prog_name="handsrc")
     except handsrc.InputError as error:
         _fail(error, 2)
     except SystemExit as stop:

@@ -7,21 +7,23 @@ from typing import Annotated
 import typer
 
 import handsrc
-from handsrc.cli.common import Quiet, finish, option, switch
+from handsrc.cli.common import PLACES, Quiet, RunOrBatch, finish, option, switch
 from handsrc.cli.progress import progress_display
 
 
 def fetch(
-    region: Annotated[str, typer.Argument(metavar="CODE|REGION", help="A HUC6 code; or a region, for its gauges.")],
+    region: Annotated[str, typer.Argument(metavar="PLACE|REGION", help=f"{PLACES}; or a region, for its gauges.")],
     out: Annotated[Path | None, option("FOLDER", "[default: data/<name>]", "--out", "-o")] = None,
     no_gauges: Annotated[bool, switch("Skip the USGS.", "--no-gauges")] = False,
     refresh: Annotated[bool, switch("Download the gauges anew.", "--refresh")] = False,
     dem: Annotated[bool, switch("Also keep CFIM's DEM, for tables --from-dem.", "--dem")] = False,
+    cell: Annotated[int, option("10|30", "The size of the USGS DEM's cells, in metres.")] = 10,
+    margin: Annotated[float, option("M", "How far around the place to take it.")] = 2000,
     cfim_url: Annotated[str | None, option("URL", "The folder of CFIM's archives.")] = None,
     usgs_url: Annotated[str | None, option("URL", "The USGS Water Data API.")] = None,
     quiet: Quiet = False,
 ) -> None:
-    """Download a CFIM unit and its USGS gauges, and write the region file."""
+    """Download a place's ground, rivers and gauges, and write the region file."""
     with progress_display(quiet) as progress:
         got = handsrc.fetch_region(
             region,
@@ -29,6 +31,8 @@ def fetch(
             gauges=not no_gauges,
             refresh=refresh,
             dem=dem,
+            cell_m=cell,
+            margin_m=margin,
             cfim_url=cfim_url,
             usgs_url=usgs_url,
             progress=progress,
@@ -36,10 +40,27 @@ def fetch(
     finish(got.warnings, [f"{got.ratings:,} ratings. Region file: {got.region_file}"], quiet)
 
 
+def flows(
+    run: RunOrBatch,
+    request: Annotated[
+        str,
+        typer.Argument(
+            metavar="[WHICH]",
+            help="nwm, nwm:medium, nwm:ensemble, nwm:short:2024-09-27T12, nwm:2024-09-27 or nwm:DATE..DATE.",
+        ),
+    ] = "nwm",
+    out: Annotated[Path | None, option("FILE", "The CSV to write.  [default: in RUN/flows]", "--out", "-o")] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Download the National Water Model's forecast, or past flows, for a run's reaches."""
+    with progress_display(quiet) as progress:
+        got = handsrc.fetch_flows(run, request, out, progress=progress)
+    finish([], [f"Wrote {got.path}: {got.title}."], quiet)
+
+
 def batch(
     regions: Annotated[
-        list[str],
-        typer.Argument(metavar="REGION...", help="Names, files, folders, HUC6 codes, patterns or .txt lists."),
+        list[str], typer.Argument(metavar="REGION...", help="Names, files, folders, places, patterns or .txt lists.")
     ],
     out: Annotated[Path, option("FOLDER", "For the runs and the joined dataset.", "--out", "-o")] = Path("runs/batch"),
     scheduler: Annotated[str | None, option("ADDRESS", "A dask scheduler.  [default: a local cluster]")] = None,
@@ -47,12 +68,13 @@ def batch(
     threads: Annotated[int | None, option("N", "For each region.  [default: its share of the cores]")] = None,
     no_pool: Annotated[bool, switch("Keep each region's gauges to itself.", "--no-pool")] = False,
     report: Annotated[bool, switch("Write each region's report.", "--report")] = False,
+    huc8: Annotated[bool, switch("Build a HUC6 as its HUC8s from the USGS, not from CFIM.", "--huc8")] = False,
     quiet: Quiet = False,
 ) -> None:
     """Build many regions, resuming where an earlier batch stopped."""
     options = {"scheduler": scheduler, "workers": workers, "threads": threads, "pool": not no_pool, "report": report}
     with progress_display(quiet) as progress:
-        done = handsrc.build_batch(regions, out, **options, progress=progress)  # type: ignore[arg-type]
+        done = handsrc.build_batch(regions, out, **options, huc8=huc8, progress=progress)  # type: ignore[arg-type]
     lines = [f"  {status:<8} {name}" for name, status in done.status.items()]
     lines.append("Regions: " + ", ".join(f"{count:,} {name}" for name, count in Counter(done.status.values()).items()))
     if done.reaches:

@@ -29,6 +29,7 @@ def switch(help_: str, *names: str) -> typer.models.OptionInfo:
     return typer.Option(*names, help=help_)
 
 
+PLACES = "A HUC code, USGS-<gauge> for its basin, west,south,east,north in degrees, or a file of polygons"
 Plot = Annotated[Path | None, option("FILE", "Also save a plot: .png, .pdf or .svg.")]
 Units = Annotated[str | None, option("si|us", "The units of input columns whose names give none.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder made by handsrc tables.")]

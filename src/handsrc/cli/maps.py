@@ -14,7 +14,8 @@ MoreFlows = Annotated[
     list[Path] | None, typer.Argument(metavar="[FILE]...", help="More flow files, as after --flows *.nc.")
 ]
 FlowFiles = Annotated[
-    list[Path] | None, option("FILE", "A flow table, or NWM or t-route output. Several, or a folder, are a series.")
+    list[Path] | None,
+    option("FILE", 'A table, or NWM or t-route output; several are a series. Or "nwm": see handsrc flows.'),
 ]
 Stage = Annotated[str | None, option("HEIGHT|FILE", "One stage for all reaches, or a table of them.")]
 Gauge = Annotated[str | None, option("SITE", "Map this gauge's river at --gauge-height.")]
@@ -102,7 +103,7 @@ def map_(
             progress=progress,
         )
     graded = ", ".join(f"{count:,} {grade}" for grade, count in flood.grades.items())
-    lines = [f"Curves of the flooded reaches: {graded}. {flood.flagged:,} have a flag.", "Reaches:"]
+    lines = [*flood.notes, f"Curves of the flooded reaches: {graded}. {flood.flagged:,} have a flag.", "Reaches:"]
     lines += [f"  {n:>7,}  {name:<19} {STATUSES[name]}" for name, n in flood.counts.items() if n]
     if flood.area_m2 is not None and flood.volume_m3 is not None:
         lines.append(f"Flooded: {flood.area_m2 / 1e6:,.3f} km2, holding {flood.volume_m3:,.0f} m3.")

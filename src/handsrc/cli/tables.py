@@ -6,11 +6,13 @@ from typing import Annotated
 import typer
 
 import handsrc
-from handsrc.cli.common import Quiet, RunFolder, Threads, finish, reach_list
+from handsrc.cli.common import PLACES, Quiet, RunFolder, Threads, finish, reach_list
 from handsrc.cli.progress import progress_display
 from handsrc.cli.summary import summarise
 
-_REGION = 'A region file or its folder, a CFIM or NOAA folder, a HUC6 code, or a name under configs/ such as "sample".'
+_REGION = (
+    f'A region file or its folder, a CFIM or NOAA folder, or a name such as "sample". {PLACES} is downloaded first.'
+)
 
 
 def tables(

@@ -39,6 +39,7 @@ class Inputs(Section):
     land_cover: InputPath | None = None
     geometry: InputPath | None = None
     rating_table: InputPath | None = None
+    branches: InputPath | None = None
     dem: Tiles | None = None
     levees: InputPath | None = None
     reaches_layer: str | None = None
@@ -59,7 +60,9 @@ class Inputs(Section):
     def _complete(self) -> Self:
         if self.levees and (self.hand or self.geometry or not self.dem):
             raise ValueError("levees are added to a dem, so they need one, and no hand or geometry")
-        if self.geometry:
+        if self.branches and (self.hand or self.geometry or self.dem or self.reaches):
+            raise ValueError("branches bring their own rasters, reaches and tables; give at most a rating_table too")
+        if self.geometry or self.branches:
             return self
         if self.dem and not self.hand:
             if self.slope or self.catchments:
@@ -242,6 +245,13 @@ class Region(Section):
         if needed and inputs and (inputs.geometry or not inputs.land_cover):
             raise ValueError("roughness from land cover needs [inputs] land_cover, and rasters rather than geometry")
         return roughness
+
+    @field_validator("gauges", "observed")
+    @classmethod
+    def _not_with_branches(cls, section: Section | None, info: ValidationInfo) -> Section | None:
+        if section and (inputs := info.data.get("inputs")) and inputs.branches:
+            raise ValueError("a NOAA HUC has each river in several branches; calibrate one branch's folder at a time")
+        return section
 
     def files(self) -> dict[str, Path]:
         """Every input, by the name of its setting."""

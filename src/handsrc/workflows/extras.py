@@ -8,7 +8,7 @@ from handsrc.base.errors import InputError
 from handsrc.files.region_file.load import load_region
 from handsrc.workflows.batch.regions import list_regions
 
-_MODULES = {"batch": ("distributed",), "boosted": ("lightgbm",), "fetch": ("dataretrieval", "pooch", "requests")}
+_MODULES = {"batch": ("distributed",), "boosted": ("lightgbm",), "fetch": ("dataretrieval", "requests")}
 
 
 def needed_extras(regions: Sequence[str], batch: bool) -> set[str]:
@@ -16,7 +16,7 @@ def needed_extras(regions: Sequence[str], batch: bool) -> set[str]:
     needed = {"batch"} if batch else set()
     with contextlib.suppress(InputError):
         for source in list_regions(regions):
-            if source.code and not (source.path / "region.toml").exists():
+            if source.area and not (source.path / "region.toml").exists():
                 needed.add("fetch")
                 continue
             with contextlib.suppress(InputError):

@@ -1,41 +1,16 @@
 """The report, in headless Chromium."""
 
-import shutil
-
 import pytest
-from playwright.sync_api import sync_playwright
 
 import handsrc
 from support import cli
 
 HOSTILE = ["</script><script>document.title='run'</script>", "=1+1", "<img src=x onerror=alert(1)> $data <!--"]
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if path is None:
-        pytest.skip("Chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
 
 
 @pytest.fixture
-def show(browser, tmp_path):
-    page, problems = browser.new_page(offline=True), []
-    page.on("console", lambda message: problems.append(message.text) if message.type == "error" else None)
-    page.on("pageerror", problems.append)
-    page.on("request", lambda request: None if request.url.endswith("page.html") else problems.append(request.url))
-
-    def show(run):
-        page.goto(handsrc.write_report(run, tmp_path / "page.html").as_uri())
-        return page
-
-    yield show
-    page.evaluate("new Promise(requestAnimationFrame)")
-    page.close()
-    assert problems == []
+def show(open_page, tmp_path):
+    return lambda run: open_page(handsrc.write_report(run, tmp_path / "page.html"))
 
 
 def column(page, number):

@@ -1,4 +1,4 @@
-"""A HUC6 archive of ORNL's Continental Flood Inundation Mapping."""
+"""A HUC6 of ORNL's Continental Flood Inundation Mapping."""
 
 import shutil
 import zipfile
@@ -6,7 +6,7 @@ import zlib
 from pathlib import Path, PurePosixPath
 
 from handsrc.base.errors import HandsrcError, Progress
-from handsrc.files.download.http import NotFound, download
+from handsrc.files.download.http import NotFound, Unavailable, download, exists
 from handsrc.files.region_file.archive_folders import archive_region
 
 _TABLE, _CLIPPED = "hydro*-fulltable-*.csv", ("*[0-9]hand.tif", "*[0-9]catchhuc.tif")
@@ -21,9 +21,16 @@ def fetch_cfim(code: str, base_url: str, folder: Path, with_dem: bool, progress:
         return
     archive, staging = folder.with_name(f"{code}.zip"), folder.with_name(".unpacking")
     try:
-        download(f"{base_url.rstrip('/')}/{code}.zip", archive, zipfile.is_zipfile, progress)
-    except NotFound as error:
-        raise NotFound(f"{error} Check that {code} is a HUC6 of the contiguous US.") from None
+        try:
+            download(f"{base_url}/{code}.zip", archive, zipfile.is_zipfile, progress)
+        except NotFound as error:
+            if not _fetch_loose(code, base_url, folder, with_dem, progress):
+                raise NotFound(f"{error} Check that {code} is a HUC6 of the contiguous US.") from None
+            return
+    except Unavailable as error:
+        raise Unavailable(
+            f"{error} Or use a mirror, by --cfim-url; or the USGS's own data, by handsrc batch {code} --huc8."
+        ) from None
     shutil.rmtree(staging, ignore_errors=True)
     try:
         staging.mkdir()
@@ -41,6 +48,31 @@ def fetch_cfim(code: str, base_url: str, folder: Path, with_dem: bool, progress:
     finally:
         shutil.rmtree(staging, ignore_errors=True)
     archive.unlink()
+
+
+def _fetch_loose(code: str, base_url: str, folder: Path, with_dem: bool, progress: Progress) -> bool:
+    """From a mirror of the archive's files, in a folder for each unit or all in one. False if it has none."""
+    homes = (f"{base_url}/{code}", base_url)
+    if (home := next((home for home in homes if exists(f"{home}/{code}hand.tif")), None)) is None:
+        return False
+    staging = folder if folder.is_dir() else folder.with_name(".loose")
+
+    def got(name: str) -> bool:
+        try:
+            download(f"{home}/{name}", staging / name, lambda path: path.stat().st_size > 0, progress)
+        except NotFound:
+            return False
+        return True
+
+    has_table = got(f"hydrogeo-fulltable-{code}.csv") or got(f"hydroprop-fulltable-{code}.csv")
+    complete = all([has_table, got(f"{code}hand.tif"), got(f"{code}catchhuc.tif")])
+    endings = [*(f"-flows.{suffix}" for suffix in ("shp", "shx", "dbf", "prj")), "_comid.txt"]
+    for ending in (*endings, *([] if complete else ["dd.tif", "catchmask.tif", "slp.tif"]), *[".tif"] * with_dem):
+        got(code + ending)
+    if archive_region(staging) is None:
+        raise HandsrcError(f"{home}: it has neither a hydraulic table nor catchments for {code}. Use another mirror.")
+    staging.rename(folder)
+    return True
 
 
 def _unpack(path: Path, folder: Path, with_dem: bool, progress: Progress) -> None:

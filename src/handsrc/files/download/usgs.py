@@ -1,19 +1,23 @@
-"""Current ratings and their sites' records, from the USGS Water Data API."""
+"""Current ratings, field measurements and their sites' records, from the USGS Water Data API."""
 
 import logging
 import re
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import shapely
 
 from handsrc.base import ids
 from handsrc.base.errors import HandsrcError, Progress, Warn
 from handsrc.base.extras import need
 from handsrc.files.atomic import outputs
 from handsrc.files.download import http
+from handsrc.files.gauges.usgs_api import FIELDS, OPTIONAL_FIELDS
 from handsrc.files.tabular.write_csv import write_frame
 
 _TEXT = ("monitoring_location_number", "monitoring_location_name", "hydrologic_unit_code", "vertical_datum")
@@ -56,25 +60,43 @@ def _whole(search: Callable[..., Any], **query: object) -> Any:
     return search(**query)
 
 
+@dataclass(frozen=True)
+class GaugeSearch:
+    area: shapely.Geometry  # in degrees
+    huc: str = ""  # that their unit starts with
+    with_measurements: bool = False
+    site: str = ""  # one to take even if it has no current rating
+
+
 def fetch_gauges(
-    bounds: Sequence[float], huc: str, base_url: str, sites: Path, ratings: Path, warn: Warn, progress: Progress
+    search: GaugeSearch, base_url: str, sites: Path, ratings: Path, warn: Warn, progress: Progress
 ) -> list[str]:
-    """Write the rated sites within `bounds` (degrees) whose unit starts with `huc`.
+    """Write the rated sites that the search finds.
 
     Ratings already in their folder are kept. The table of sites comes last, and marks the download as finished.
     Returns the file names of the ratings that are listed but did not come.
     """
     with _service(base_url) as api:
-        items = _whole(api.get_ratings, bbox=list(bounds), file_type="exsa", download_and_parse=False)
+        items = _whole(
+            api.get_ratings,
+            bbox=[round(edge, 5) for edge in search.area.bounds],
+            file_type="exsa",
+            download_and_parse=False,
+        )
         numbers = sorted({found[1] for item in items if (found := _ITEM.fullmatch(str(item.get("id"))))})
-        table = _sites(api, numbers)
+        table = _sites(api, sorted({*numbers, *filter(None, [search.site])}))
         if unknown := sorted({*numbers} - {*table.monitoring_location_number}):
             warn(f"The USGS has a rating but no position for {ids.preview(unknown)}; they were left out.")
-        table = table[table.hydrologic_unit_code.str.startswith(huc) | (table.hydrologic_unit_code == "")]
-        wanted = [site for site in table.monitoring_location_number if not (ratings / f"{site}.exsa.rdb").exists()]
+        table = table[table.hydrologic_unit_code.str.startswith(search.huc) | (table.hydrologic_unit_code == "")]
+        table = table[shapely.intersects_xy(search.area, table.longitude, table.latitude)]
+        rated = [site for site in table.monitoring_location_number if site in numbers]
+        wanted = [site for site in rated if not (ratings / f"{site}.exsa.rdb").exists()]
         for start in range(0, len(wanted), _AT_A_TIME):
             _save_ratings(api, wanted[start : start + _AT_A_TIME], ratings)
             progress("Downloading ratings", min(start + _AT_A_TIME, len(wanted)), len(wanted))
+        for done, site in enumerate(table.monitoring_location_number if search.with_measurements else (), start=1):
+            _save_measurements(api, site, ratings / f"{site}.measurements.csv")
+            progress("Downloading measurements", done, len(table))
     if wanted and not any(ratings.glob("*.rdb")):  # the client only warns when a file is refused
         raise HandsrcError(
             f"{base_url}: the USGS lists {len(wanted):,} ratings here, but gave none of them. Any earlier ones are "
@@ -82,7 +104,8 @@ def fetch_gauges(
         )
     if lacking := [site for site in wanted if not (ratings / f"{site}.exsa.rdb").exists()]:
         warn(
-            f"The ratings of {ids.preview(lacking)} are listed, but missing, empty or cut short. --refresh asks again."
+            f"The ratings of {ids.preview(lacking)} are listed, but missing, empty or cut short. "
+            "handsrc fetch asks for them again."
         )
     ratings.mkdir(exist_ok=True)
     with outputs([]) as place:
@@ -114,3 +137,17 @@ def _save_ratings(api: Any, numbers: list[str], folder: Path) -> None:
             if rating is not None and "DEP" in rating and rating.DEP.tail(1).notna().any():  # else empty or cut short
                 text = "\n".join([*rating.attrs["comment"], rating.to_csv(sep="\t", index=False, lineterminator="\n")])
                 place(folder / f"{number}.exsa.rdb").write_text(text, encoding="utf-8")
+
+
+def _save_measurements(api: Any, number: str, path: Path) -> None:
+    """Gauge heights and flows, as the service spells them."""
+    if path.exists():
+        return
+    query = {"monitoring_location_id": f"USGS-{number}", "parameter_code": ["00060", "00065"]}
+    found, _ = _whole(api.get_field_measurements, **query, skip_geometry=True, convert_type=False)
+    if len(found):
+        table = (
+            found[[*FIELDS, *(name for name in OPTIONAL_FIELDS if name in found)]].astype(object).fillna("").astype(str)
+        )
+        with outputs([]) as place:
+            write_frame(place(path), table.assign(value=table.value.replace("", "nan").astype(float)))

@@ -16,7 +16,7 @@ from handsrc.files.gauges.records import GaugeRecord
 from handsrc.files.tabular.table import Table
 
 FIELDS = ("monitoring_location_id", "field_visit_id", "parameter_code", "value", "unit_of_measure")
-_OPTIONAL = ("reading_type", "time", "time_of_day")
+OPTIONAL_FIELDS = ("reading_type", "time", "time_of_day")
 _FLOW, _HEIGHT = "00060", "00065"
 _FACTORS = {_FLOW: units.FLOW, _HEIGHT: units.LENGTH}
 _SAME_MOMENT_S = 3 * 3600
@@ -35,7 +35,9 @@ def is_api_table(table: Table) -> bool:
 
 
 def read_api_table(table: Table, path: Path) -> list[GaugeRecord]:
-    columns: dict[str, Any] = {key: table.text(name) for key in (*FIELDS, *_OPTIONAL) if (name := table.find([key]))}
+    columns: dict[str, Any] = {
+        key: table.text(name) for key in (*FIELDS, *OPTIONAL_FIELDS) if (name := table.find([key]))
+    }
     columns["value"] = [None if np.isnan(value) else value for value in table.numbers(table.find(["value"]) or "")]
     return _records((dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)), path)
 

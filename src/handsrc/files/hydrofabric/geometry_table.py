@@ -11,7 +11,7 @@ from handsrc.base.limits import MOST_STAGES, check_rows
 from handsrc.base.units import squeeze
 from handsrc.files.hydrofabric.reach_columns import REACH_ID
 from handsrc.files.tabular.table import Table, read_table
-from handsrc.science.geometry.sums import CELLS, Geometry
+from handsrc.science.geometry.sums import BED, CELLS, SURFACE, VOLUME, Geometry
 
 # In the order of the last axis of Geometry.sums. TauDEM's "wet area" is the water surface; NOAA's is not.
 _SUMS = {
@@ -58,6 +58,24 @@ def has_geometry(path: Path) -> bool:
     return all(names.intersection(spellings) for spellings in _SUMS.values())
 
 
+def branch_tables(path: Path, folder: Path) -> dict[str, Path]:
+    """Write each branch's rows of a NOAA HUC's table into `folder`."""
+    import pyarrow.csv
+
+    table = read_table(path, {*REACH_ID, *_STAGE, "branchid"}, shapes=False)
+    if (column := table.find(["branchid"])) is None:
+        raise InputError(f"{path}: it has no branch_id. Give the HUC's own hydrotable, or one branch's folder.")
+    branches, written = table.ids(column), {}
+    for branch in np.unique(branches[~ids.is_missing(branches)]).tolist():
+        if isinstance(branch, int):
+            rows, written[str(branch)] = (
+                table.take(np.flatnonzero(branches == branch)),
+                folder / f"hydrotable_{branch}.csv",
+            )
+            pyarrow.csv.write_csv(pyarrow.table(list(rows.columns), list(rows.names)), written[str(branch)])
+    return written
+
+
 class _Rows:
     """A table with a row per reach and stage."""
 
@@ -86,7 +104,7 @@ class _Rows:
         if clash[row := int(clash.argmax())]:
             raise InputError(
                 f"{self.table.place(row)}: reach {self.ids[self._reach[row]]} has two different rows at stage "
-                f"{self.stages_m[self._stage[row]]:g}. Keep one; of a NOAA HUC table, keep one branch."
+                f"{self.stages_m[self._stage[row]]:g}. Keep one; or for a NOAA HUC, give its whole folder."
             )
         return grid
 
@@ -97,8 +115,9 @@ class _Rows:
 def read_geometry_table(path: Path) -> GeometryTable:
     rows = _Rows(path)
     sums = np.stack([rows.gridded(_needed(rows.table, *column)) for column in _SUMS.items()], axis=-1)
+    if flow := rows.table.find(_FLOW):
+        _allow_bathymetry(sums)
     sums[~_sound(sums)] = np.nan
-    flow = rows.table.find(_FLOW)
     return GeometryTable(rows.ids, rows.stages_m, sums, rows.table.take(rows.first), rows.flows(flow) if flow else None)
 
 
@@ -115,6 +134,15 @@ def _needed(table: Table, usual: str, spellings: tuple[str, ...]) -> str:
         f"{table.source}: no column {usual!r} among {ids.preview(table.names, 30)}. "
         "Give a full table as CFIM, NOAA FIM or TauDEM writes it."
     )
+
+
+def _allow_bathymetry(sums: np.ndarray) -> None:
+    """NOAA adds a channel's volume to rows that have no wet cell. They take the areas of the first row that has."""
+    for field in (CELLS, SURFACE, BED):
+        values = sums[..., field]
+        first = np.take_along_axis(values, (values > 0).argmax(axis=1)[:, None], axis=1)
+        under = (np.cumsum(values > 0, axis=1) == 0) & (values == 0) & (sums[..., VOLUME] > 0)
+        values[under] = np.broadcast_to(first, values.shape)[under]
 
 
 def _sound(sums: np.ndarray) -> np.ndarray:

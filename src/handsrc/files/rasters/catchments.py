@@ -135,6 +135,8 @@ def raster_catchments(
 def _id_offset(raster: Raster) -> int:
     """NOAA's int16 rasters hold the last four digits of each HydroID, and a file beside them the first."""
     path = raster.path.with_name("hydroid_prefix.txt")
+    if not path.is_file() and raster.path.parent.parent.name == "branches":
+        path = raster.path.parents[2] / path.name  # the HUC's folder
     if raster.dtype != np.int16 or not path.is_file():
         return 0
     if not (prefix := read_text(path).strip()).isdecimal() or len(prefix) > 12:

@@ -1,5 +1,6 @@
-"""A CFIM HUC6 folder or a NOAA FIM branch folder, as the region file that one would write for it."""
+"""A CFIM HUC6 folder or a NOAA FIM HUC or branch folder, as the region file that one would write for it."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -7,20 +8,30 @@ from handsrc.base.errors import InputError
 from handsrc.base.ids import preview
 from handsrc.files.hydrofabric.geometry_table import has_geometry
 
+_LEFT_OVER = re.compile(r"(\.nohand0|_float32|_int32)$")  # CFIM's table without its HAND 0; NOAA's rasters before int16
+
 
 def archive_region(folder: Path) -> dict[str, Any] | None:
     """None for a folder of any other kind."""
     if (folder / "branches").is_dir():
-        branches = sorted(path.name for path in (folder / "branches").iterdir() if path.is_dir())
-        raise InputError(f"{folder}: this is a whole NOAA HUC. Give one folder under branches/: {preview(branches)}.")
+        table = _first(folder, "hydro[Tt]able.csv", "hydro[Tt]able.parquet")
+        return {"inputs": {"branches": "branches", **_named(rating_table=table)}}
     inputs = _noaa(folder) or _cfim(folder)
-    if not inputs:
-        return None
+    return {"inputs": _with_reaches(inputs)} if inputs else None
+
+
+def branch_inputs(folder: Path, huc_table: Path | None) -> dict[str, Any] | None:
+    """`huc_table` holds this branch's rows of the HUC's table."""
+    inputs = _noaa(folder, huc_table)
+    return _with_reaches(inputs) if inputs else None
+
+
+def _with_reaches(inputs: dict[str, Any]) -> dict[str, Any]:
     if "reaches" not in inputs and "reach_attributes" in inputs:
         inputs["reaches"] = inputs.pop("reach_attributes")
     if "rating_table" in inputs:  # it also says which reaches are lakes
         inputs["reach_attributes"] = [inputs["rating_table"], *filter(None, [inputs.get("reach_attributes")])]
-    return {"inputs": inputs}
+    return inputs
 
 
 def cfim_dem(flowlines: Path) -> Path | None:
@@ -32,6 +43,7 @@ def cfim_dem(flowlines: Path) -> Path | None:
 def _first(folder: Path, *patterns: str) -> Path | None:
     for pattern in patterns:
         found = sorted(folder.glob(pattern))
+        found = [path for path in found if not _LEFT_OVER.search(path.stem)] or found
         if len(found) > 1:
             raise InputError(f"{folder}: it holds {preview(path.name for path in found)}. Keep one unit in a folder.")
         if found:
@@ -40,16 +52,17 @@ def _first(folder: Path, *patterns: str) -> Path | None:
 
 
 def _named(**paths: Path | None) -> dict[str, str]:
-    return {setting: path.name for setting, path in paths.items() if path}
+    return {setting: str(path.absolute()) for setting, path in paths.items() if path}
 
 
-def _noaa(folder: Path) -> dict[str, Any] | None:
+def _noaa(folder: Path, huc_table: Path | None = None) -> dict[str, Any] | None:
     """The table comes first: NOAA alters HAND after summing it, so the raster cannot give the table back."""
-    hydro_table = _first(folder, "hydro[Tt]able_*.csv")
+    own_table = _first(folder, "hydro[Tt]able_*.csv")
+    hydro_table = huc_table or own_table
     hand = _first(folder, "rem_zeroed_masked_*.tif")
     if not (hydro_table or hand):
         return None
-    tables = (hydro_table, _first(folder, "src_full_crosswalked_*.csv"), _first(folder, "src_base_*.csv"))
+    tables = (hydro_table, own_table, _first(folder, "src_full_crosswalked_*.csv"), _first(folder, "src_base_*.csv"))
     geometry = next((table for table in tables if table and has_geometry(table)), None)
     return _named(
         geometry=geometry,

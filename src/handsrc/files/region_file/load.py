@@ -1,7 +1,6 @@
 """Find a region file, read it, and say plainly what is wrong with it."""
 
 import os
-import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 from handsrc.base.errors import InputError
 from handsrc.files.region_file.archive_folders import archive_region, cfim_dem
+from handsrc.files.region_file.areas import Area, parse_area
 from handsrc.files.region_file.settings_text import read_settings_text
 from handsrc.files.region_file.validation import validated
 from handsrc.settings.region import Region
@@ -24,8 +24,12 @@ def bundled_root() -> Path:
     return _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent.parent
 
 
-def is_code(name: str | os.PathLike[str]) -> bool:
-    return isinstance(name, str) and re.fullmatch("[0-9]{6}", name) is not None and not _named(Path(name))
+def area_of(region: RegionSource) -> Area | None:
+    """The place to download that a region's name stands for. A region of that name comes first."""
+    if isinstance(region, Mapping) or (area := parse_area(os.fspath(region))) is None:
+        return None
+    is_own = not isinstance(region, str) or _named(Path(region)) or Path(region).exists()
+    return area if area.kind == "polygon" or not is_own else None
 
 
 def data_folder(name: str) -> Path:
@@ -56,11 +60,11 @@ def find_region(name: str | os.PathLike[str]) -> Path:
         if candidate.is_file():
             return candidate.resolve()
     if path.is_dir():
-        raise InputError(f"{path}: it holds no region.toml, and is no CFIM or NOAA branch folder. Write a region file.")
+        raise InputError(f"{path}: it holds no region.toml, and is no CFIM or NOAA folder. Write a region file.")
     known = sorted({file.stem for folder in _config_folders() for file in folder.glob("*.toml")})
     raise InputError(
-        f"{path}: no such region. Give the path of a region file, a HUC code of six digits, or a name under "
-        f"configs/ ({', '.join(known)})."
+        f"{path}: no such region. Give the path of a region file, a HUC code with its leading zero, "
+        f"USGS-<gauge>, a box, a file of polygons, or a name under configs/ ({', '.join(known)})."
     )
 
 

@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,20 +29,25 @@ def check_replaceable(path: Path, layer: str) -> None:
 
 
 def write_layer(path: Path, frame: "geopandas.GeoDataFrame", layer: str, driver: str) -> None:
+    write_layers(path, {layer: frame}, driver)
+
+
+def write_layers(path: Path, layers: Mapping[str, "geopandas.GeoDataFrame"], driver: str) -> None:
     if not cut_by_pyogrio(path):
-        _write(path, frame, layer, driver)
+        _write(path, layers, driver)
         return
     with tempfile.TemporaryDirectory() as folder:
-        _write(Path(folder, f"layer{path.suffix}"), frame, layer, driver)
+        _write(Path(folder, f"layer{path.suffix}"), layers, driver)
         for file in Path(folder).iterdir():
             shutil.move(file, path.with_suffix(file.suffix))
 
 
-def _write(path: Path, frame: "geopandas.GeoDataFrame", layer: str, driver: str) -> None:
+def _write(path: Path, layers: Mapping[str, "geopandas.GeoDataFrame"], driver: str) -> None:
     import pyogrio
 
     try:
         with warnings.catch_warnings(action="ignore"):  # of a table without CRS, or a name without .gpkg
-            frame.to_file(path, layer=None if driver == "ESRI Shapefile" else layer, driver=driver)
+            for layer, frame in layers.items():
+                frame.to_file(path, layer=None if driver == "ESRI Shapefile" else layer, driver=driver)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise OSError(str(error)) from None

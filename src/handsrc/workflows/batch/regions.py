@@ -4,13 +4,14 @@ import glob
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from handsrc.base.errors import InputError
 from handsrc.files.atomic import PathLike
-from handsrc.files.region_file.load import data_folder, find_region, is_code, region_name
+from handsrc.files.region_file.areas import Area
+from handsrc.files.region_file.load import area_of, data_folder, find_region, region_name
 from handsrc.files.tabular.text import read_text
 from handsrc.workflows.batch.dataset import FILES
 
@@ -19,7 +20,7 @@ from handsrc.workflows.batch.dataset import FILES
 class Source:
     name: str  # of its folder in the batch
     path: Path  # absolute, since workers have their own working folders
-    code: str = ""  # a HUC6 to download into `path`
+    area: Area | None = None  # to download into `path`
     problem: str = ""
 
 
@@ -37,18 +38,27 @@ def _expanded(given: str, beside: Path, lists: bool) -> Iterator[str]:
 
 def _source(given: str) -> Source:
     path = Path(given).expanduser()
-    if is_code(given) and not path.exists():
-        return Source(given, data_folder(given), given)
     try:
+        if area := area_of(given):
+            return Source(area.name, data_folder(area.name), area)
         path = path.resolve() if path.is_dir() and not (path / "region.toml").exists() else find_region(given)
     except InputError as error:
         return Source(region_name(given), path.resolve(), problem=str(error))
     return Source(region_name(path), path)
 
 
-def list_regions(regions: Sequence[PathLike]) -> list[Source]:
-    """In order of name. Regions that share a name are told apart by a digest of their paths."""
+def list_regions(
+    regions: Sequence[PathLike], parts_of: Callable[[Area], list[str] | None] = lambda _: None
+) -> list[Source]:
+    """In order of name. Regions that share a name are told apart by a digest of their paths.
+
+    `parts_of` gives the codes that stand for a large place, or None for one that is a region itself.
+    """
     found = [_source(name) for given in regions for name in _expanded(str(given), Path(), lists=True)]
+    parts = [parts_of(whole.area) if whole.area else None for whole in found]
+    found = [
+        part for whole, codes in zip(found, parts, strict=True) for part in (map(_source, codes) if codes else [whole])
+    ]
     sources = list({source.path: source for source in found}.values())
     if not sources:
         raise InputError("No region was given. Name at least one, or a .txt file that lists them.")
@@ -57,5 +67,5 @@ def list_regions(regions: Sequence[PathLike]) -> list[Source]:
     named = []
     for name, source in zip(names, sources, strict=True):
         suffix = "-" + hashlib.sha256(bytes(source.path)).hexdigest()[:6] if counts[name.casefold()] > 1 else ""
-        named.append(Source(name + suffix, source.path, source.code, source.problem))
+        named.append(Source(name + suffix, source.path, source.area, source.problem))
     return sorted(named, key=lambda source: source.name)

@@ -10,6 +10,7 @@ from handsrc.base import ids
 from handsrc.base.errors import HandsrcError, InputError, Progress, no_progress
 from handsrc.files.atomic import PathLike, locked
 from handsrc.files.rasters.windows import thread_count
+from handsrc.files.region_file.areas import Area
 from handsrc.files.store.run import open_run
 from handsrc.files.store.stored import StoredRun
 from handsrc.workflows.batch import dataset
@@ -18,7 +19,7 @@ from handsrc.workflows.batch.merged_network import merge_networks
 from handsrc.workflows.batch.pooling import pools
 from handsrc.workflows.batch.regions import list_regions
 from handsrc.workflows.batch.tasks import Task, build_region, report_region
-from handsrc.workflows.fetch import addresses
+from handsrc.workflows.fetch.addresses import Addresses
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,14 @@ def build_batch(
     threads: int | None = None,
     pool: bool = True,
     report: bool = False,
+    huc8: bool = False,
     progress: Progress | None = None,
 ) -> Batch:
     """Build many regions. Those that fail do not stop the rest: look at `Batch.failures`.
 
     Args:
-        regions: Region files, folders, names, HUC6 codes, glob patterns, or .txt files that list them.
+        regions: Region files, folders, names, places to download, glob patterns, or .txt files that list them.
+            A HUC2 or HUC4 code stands for its HUC8s.
         out: The folder for the runs and the joined dataset. Regions finished there earlier are skipped.
         scheduler: The address of a dask scheduler, whose workers must see the same paths. By default a local
             cluster is started, so a script needs `if __name__ == "__main__"`.
@@ -58,11 +61,22 @@ def build_batch(
         threads: For each region; by default its share of its machine's cores.
         pool: Let ungauged reaches use the gauges of other regions.
         report: Also write each region's report.
+        huc8: Let a HUC6 code stand for its HUC8s too, rather than for CFIM's archive.
     """
     if min(1 if workers is None else workers, thread_count(threads)) < 1 or (workers and scheduler):
         raise InputError("Give 1 or more workers, and only for the local cluster: a scheduler brings its own.")
-    sources = list_regions([regions] if isinstance(regions, str | os.PathLike) else regions)
-    folder, urls = Path(out).expanduser().resolve(), addresses(None, None)
+    folder, urls = Path(out).expanduser().resolve(), Addresses.chosen()
+
+    def parts_of(area: Area) -> list[str] | None:
+        from handsrc.workflows.fetch.region import list_subbasins
+
+        return (
+            list_subbasins(area, urls, progress or no_progress)
+            if area.has_subbasins or (huc8 and area.is_cfim)
+            else None
+        )
+
+    sources = list_regions([regions] if isinstance(regions, str | os.PathLike) else regions, parts_of)
     tasks = {source.name: Task(source, folder / source.name, threads, urls) for source in sources if not source.problem}
     failures = {source.name: source.problem for source in sources if source.problem}
     if not tasks:

@@ -7,7 +7,7 @@ from typing import Any
 import filelock
 
 from handsrc._version import __version__
-from handsrc.base.errors import InputError
+from handsrc.base.errors import InputError, no_progress
 from handsrc.files.fingerprint import version_stamp
 from handsrc.files.region_file.load import load_region
 from handsrc.files.store import layout
@@ -19,6 +19,7 @@ from handsrc.settings.region import Region
 from handsrc.workflows.batch.cluster import worker_threads
 from handsrc.workflows.batch.regions import Source
 from handsrc.workflows.build.tables import build
+from handsrc.workflows.fetch.addresses import Addresses
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Task:
     source: Source
     folder: Path
     threads: int | None
-    urls: dict[str, str]  # the client's, for downloads
+    urls: Addresses  # the client's, for downloads
 
 
 def _inputs_key(region: Region) -> str:
@@ -49,13 +50,12 @@ def build_region(task: Task, pool: PooledGauges | None = None, pool_key: str | N
 
     A worker goes on with its region after its client is killed, so a second client's task waits for it.
     """
-    source, notes = task.source, []
+    source, notes = task.source, list[str]()
     with filelock.FileLock(task.folder.parent / f".{task.folder.name}.lock"):
-        if source.code and not (source.path / "region.toml").exists():
-            from handsrc.workflows.fetch import fetch_region
+        if source.area:
+            from handsrc.workflows.fetch.region import ready_region
 
-            urls = task.urls
-            notes = fetch_region(source.code, source.path, cfim_url=urls["cfim"], usgs_url=urls["usgs"]).warnings
+            _, notes = ready_region(source.area, source.path, False, task.urls, no_progress)
         region, region_file = load_region(source.path)
         keys, earlier = {"inputs": _inputs_key(region), "pool": pool_key or ""}, _finished(task.folder)
         if earlier.get("inputs") == keys["inputs"] and pool_key in (None, earlier["pool"]):

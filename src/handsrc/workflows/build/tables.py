@@ -10,7 +10,7 @@ import numpy as np
 from handsrc.base.errors import Progress, no_progress
 from handsrc.files.fingerprint import checksum, files_of
 from handsrc.files.rasters.windows import thread_count
-from handsrc.files.region_file.load import RegionSource, data_folder, is_code, load_region, on_its_dem, region_name
+from handsrc.files.region_file.load import RegionSource, area_of, data_folder, load_region, on_its_dem, region_name
 from handsrc.files.store import layout, write
 from handsrc.files.store.folder import replacing
 from handsrc.files.store.gauge_data import write_gauge_data
@@ -39,8 +39,8 @@ def build_tables(
 
     Args:
         region: A region file, a folder that holds region.toml, a CFIM or NOAA folder, a name under configs/,
-            a HUC6 code to download, or a dict with the sections of a region file, whose paths are relative to
-            the working folder.
+            a place to download (see `fetch_region`), or a dict with the sections of a region file, whose paths are
+            relative to the working folder.
         out: The run folder; by default runs/<region name>. An earlier run in it stays until this one is complete.
         threads: Threads for the raster pass; all cores by default. The result does not depend on it.
         reuse_geometry: Skip deriving HAND, and the raster pass, where `out` has their results for the same inputs.
@@ -54,15 +54,14 @@ def build_tables(
         InputError: An input or a setting is wrong.
         HandsrcError: The results could not be written.
     """
-    threads, warnings = thread_count(threads), []
-    default = Path("runs", "region" if isinstance(region, Mapping) else region_name(region))
+    threads, warnings = thread_count(threads), list[str]()
+    area = area_of(region)
+    default = Path("runs", area.name if area else "region" if isinstance(region, Mapping) else region_name(region))
     folder = Path(out or default).expanduser().absolute()
-    if not isinstance(region, Mapping) and is_code(region) and not Path(region).exists():
-        code, region = str(region), data_folder(str(region)) / "region.toml"
-        if not region.exists() or from_dem:
-            from handsrc.workflows.fetch import fetch_region
+    if area:
+        from handsrc.workflows.fetch.region import ready_region
 
-            warnings = fetch_region(code, dem=from_dem, gauges=not region.exists(), progress=progress).warnings
+        region, warnings = ready_region(area, data_folder(area.name), from_dem, None, progress or no_progress)
     settings, region_file = load_region(region)
     if from_dem:
         settings = on_its_dem(settings, "the region" if isinstance(region, Mapping) else region)

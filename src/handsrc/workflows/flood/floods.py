@@ -1,13 +1,15 @@
 """The floods that a user asks for: from flows, a stage or a gauge height; once, or at each time."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 from handsrc.base.errors import InputError, Progress
 from handsrc.files.atomic import PathLike
+from handsrc.files.download.nwm import is_request
 from handsrc.files.flows.values import Time
 from handsrc.workflows.flood.mapper import Mapper, Scenario
 from handsrc.workflows.flood.reach_flows import Flows, flow_files, read_series
@@ -39,6 +41,17 @@ class FloodSource:
         kinds = [self.flows is not None or self.flow_column is not None, from_gauge, self.stage is not None]
         if sum(kinds) != 1 or (from_gauge and None in (self.gauge, self.gauge_height)):
             raise InputError("Give one of: flows, a flow column, a stage, or a gauge with its gauge height.")
+
+    def fetched(self, mapper: Mapper, progress: Progress) -> Self:
+        """With the flows downloaded, if they are a request such as "nwm" and no file has that name."""
+        named = self.flows[0] if isinstance(self.flows, list | tuple) and len(self.flows) == 1 else self.flows
+        if not isinstance(named, str | os.PathLike) or not is_request(str(named)) or Path(named).exists():
+            return self
+        from handsrc.workflows.fetch.flows import flows_of_runs
+
+        flows = flows_of_runs(mapper.runs, str(named), progress)
+        mapper.notes.append(f"The flows are {flows.title}.")
+        return replace(self, flows=flows.path)
 
     def files(self) -> list[Path]:
         return [*flow_files(self.flows), *([Path(self.stage)] if isinstance(self.stage, str | os.PathLike) else [])]

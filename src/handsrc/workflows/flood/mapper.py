@@ -56,6 +56,7 @@ class Scenario:
 class Mapper:
     def __init__(self, runs: MappedRuns, rules: MapRules, from_stage: bool = False, needs_ground: bool = False) -> None:
         self.runs, self.rules, self.warnings = runs, rules, list(runs.warnings)
+        self.notes: list[str] = []  # on what is mapped; no warnings
         levels_given = rules.outlet_level_m is not None or rules.lake_level_m is not None
         without = [run for run in runs.runs.values() if not run.has_rivers]
         if without and (rules.method == "profile" or levels_given or needs_ground):

@@ -58,6 +58,8 @@ class FloodMap:
     """With `each_time`, the flooded area at each. The other figures are then those of the peak."""
     members: int = 1
     """Of the ensemble."""
+    notes: list[str] = field(default_factory=list)
+    """Such as which forecast was downloaded."""
 
     @cached_property
     def stages(self) -> "pandas.DataFrame":
@@ -105,7 +107,7 @@ def map_flood(
         run: A run or its folder; or the folder of a batch, for one map of all its regions.
         out: The GeoTIFF to write: depth in metres, 0 where dry, nodata where unknown. None finds only stages.
         flows: A flow table or National Water Model file; several, a folder or a pattern, for their peak; or a
-            dict of flow by feature id.
+            dict of flow by feature id. Or "nwm" and the like, to download them: see `fetch_flows`.
         flow_column: The column of `flows` to use; without `flows`, a column of the region's reach table.
         stage: Height above HAND zero for every reach, or a table of `reach_id` and `stage_m`.
         gauge: A calibrated gauge, whose river is mapped at `gauge_height`.
@@ -144,6 +146,7 @@ def map_flood(
     runs, threads, report = open_runs(run), thread_count(threads), progress or no_progress
     mapper = Mapper(runs, rules, from_stage=stage is not None, needs_ground=elevation is not None)
     places_file = Path(places).expanduser() if places else None
+    source = source.fetched(mapper, report)
     floods = source.floods(mapper, each_time, report)
     if each_time and floods.untimed:
         raise InputError(
@@ -220,5 +223,6 @@ def _summarised(mapper: Mapper, floods: Floods, flooded: Flooded | None, at_time
         cut_shoreline=cut,
         grades=grade_counts(runs.joined(lambda run: run.grades)[wet]),
         area_by_time_m2={time_in_words(time): each.area_m2 for time, each in zip(floods.times, at_times, strict=True)},
+        notes=mapper.notes,
         members=max(len(floods.member_peaks), 1),
     )

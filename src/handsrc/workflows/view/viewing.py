@@ -80,10 +80,11 @@ def view_flood(
     )
     check_page_name(target)
     mapper = Mapper(runs, rules, from_stage=stage is not None)
+    source = source.fetched(mapper, report)
     scenarios, labels, peak = _scenarios(mapper, source, columns, report)
     shown = np.unique(np.linspace(0, len(labels) - 1, _MOST_POSITIONS).round().astype(int)).tolist()
     if len(shown) < len(labels):
-        mapper.warnings.append(f"The slider has {len(shown)} of the {len(labels)} floods. The peak is that of all.")
+        mapper.notes.append(f"The slider has {len(shown)} of the {len(labels)} floods. The peak is that of all.")
     mapper.warn_of((peak or scenarios[-1]).stages)
 
     with outputs([*runs.protected(), *source.files(), *([observed] if observed else [])]) as place:
@@ -117,7 +118,7 @@ def _scenarios(
     floods = replace(source, flow_column=columns[0] if columns else None).floods(mapper, True, progress)
     if len(floods.member_peaks) > 1:
         kind = "median" if floods.times else "highest"
-        mapper.warnings.append(f"The depths are of the {kind} flow of {len(floods.member_peaks)} ensemble members.")
+        mapper.notes.append(f"The depths are of the {kind} flow of {len(floods.member_peaks)} ensemble members.")
     labels = [*map(time_in_words, floods.times)] or columns or ["The flood"]
     return floods.at_times or [floods.highest], labels, floods.highest if len(labels) > 1 else None
 
@@ -129,6 +130,6 @@ def _page(mapper: Mapper, data: dict[str, Any]) -> str:
         _SCRIPTS,
         data,
         title=escape(mapper.runs.folder.name),
-        made=escape(f"Mapped by handsrc {__version__}, from {how}"),
+        made=escape(" ".join([*mapper.notes, f"Mapped by handsrc {__version__}, from {how}"])),
         warnings=warning_list(list(dict.fromkeys(mapper.warnings))),
     )

@@ -50,6 +50,10 @@ class RegionGeometry:
 
 def load_reaches_and_geometry(context: BuildContext, background: Executor) -> RegionGeometry:
     inputs = context.region.inputs
+    if inputs.branches:
+        from handsrc.workflows.build.geometry.branches import load_branches
+
+        return load_branches(context, lambda branch: load_reaches_and_geometry(branch, background))
     if inputs.geometry:
         return _from_table(context, inputs.geometry)
     if not inputs.hand:

@@ -1,6 +1,11 @@
 """A run's HAND and catchments, as they were for its tables."""
 
+from pathlib import Path
+
+import numpy as np
+
 from handsrc.base.errors import InputError
+from handsrc.base.ids import NO_ID
 from handsrc.files.rasters.hand_and_catchments import HandAndCatchments
 from handsrc.files.store.layout import DERIVED_RASTERS
 from handsrc.files.store.stored import StoredRun
@@ -10,22 +15,35 @@ from handsrc.workflows.inputs import open_hand_and_catchments, with_derived
 
 def open_run_rasters(run: StoredRun, hand_is_read: bool) -> list[HandAndCatchments]:
     """One pair; or that of each branch of a NOAA HUC. A large file is checked only if it is to be read."""
-    derived = run.info["terrain"]
-    if not (derived or {"hand", "catchments"} <= run.info["inputs"].keys()):
+    derived, branches = run.info["terrain"], run.info.get("branches")
+    if not (derived or branches or {"hand", "catchments"} <= run.info["inputs"].keys()):
         raise InputError(
             f"{run.folder}: the run was built from a table alone, and a map needs rasters. Add hand and "
             "catchments to the region and build it again, or ask only for --stage-table."
         )
-    settings = run.info["settings"]  # checked when the run was built; the other inputs need not exist now
+    if branches:
+        folder, no_codes = run.input("branches"), np.full(run.ids.size, NO_ID)
+        return [
+            _opened(
+                run,
+                {name: folder / branch / file for name, file in files.items()},
+                np.where(run.reach("branch_id") == int(branch), run.reach("raster_code"), NO_ID),
+                no_codes,
+            )
+            for branch, files in branches.items()
+        ]
     if derived:
         catchments = run.derived(DERIVED_RASTERS["catchments"])
         paths = {"catchments": catchments, "hand": (run.derived if hand_is_read else run.file)(DERIVED_RASTERS["hand"])}
     else:
         paths = {name: run.input(name) for name in ("hand", "catchments")}
+    return [_opened(run, paths, run.ids, run.reach("raster_code"))]
+
+
+def _opened(run: StoredRun, paths: dict[str, Path], reach_ids: np.ndarray, codes: np.ndarray) -> HandAndCatchments:
+    settings = run.info["settings"]  # checked when the run was built; the other inputs need not exist now
     inputs = Inputs.model_construct(**settings["inputs"] | paths)
     columns, units = Columns.model_construct(**settings["columns"]), Units.model_construct(**settings["units"])
     region = Region.model_construct(inputs=inputs, columns=columns, units=units)
-    region = with_derived(region, paths) if derived else region
-    return [
-        open_hand_and_catchments(region, run.ids, run.reach("raster_code"), lambda _: None)
-    ]  # the tables have warned
+    region = with_derived(region, paths) if run.info["terrain"] else region
+    return open_hand_and_catchments(region, reach_ids, codes, lambda _: None)  # the tables have warned

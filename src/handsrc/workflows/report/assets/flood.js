@@ -2,7 +2,7 @@
 
 const UNKNOWN = 0;
 const WET = 2; // layers.py has the codes
-const NOT_MAPPED = "#6b7683";
+const NOT_MAPPED = "#b08d3c";
 const { limits: DEPTH_LIMITS, colours: DEPTH_COLOURS } = DATA.style.depth;
 const PALETTES = {
   depth: Uint32Array.from({ length: WET + 100 * DEPTH_LIMITS.at(-1) + 1 }, (_, code) => {
@@ -98,6 +98,7 @@ function showReach(reach) {
     element("h3", {}, `Reach ${DATA.ids[reach]}, graded `, element("span", { style: `color:${DATA.style.grades[gradeOf(reach)]}` }, gradeOf(reach))),
     element("p", {}, facts.join(" · ")),
     hasCurve(reach) ? chart(lines, bandOf(reach), dot, topStage, false) : "",
+    hasCurve(reach) ? element("p", { class: "faint" }, "The shading is the 90% band of stage.") : "",
     flagList(reach),
   );
 }
@@ -133,8 +134,8 @@ byId("zoom-in").addEventListener("click", () => floodMap.zoom(2));
 byId("zoom-out").addEventListener("click", () => floodMap.zoom(0.5));
 byId("zoom-all").addEventListener("click", () => floodMap.showAll());
 
-// It opens on the reach with most flow.
-const firstFlows = atReaches(0).flow;
-floodMap.chosen = firstFlows.reduce((best, flow, reach) => (hasCurve(reach) && flow > (firstFlows[best] || 0) ? reach : best), 0);
+// It opens on a long reach with much flow.
+const sizes = atReaches(0).flow.map((flow, reach) => (hasCurve(reach) && flow * numbers.length_m[reach]) || 0);
+floodMap.chosen = sizes.reduce((best, size, reach) => (size > sizes[best] ? reach : best), 0);
 showLines();
 showFlood();

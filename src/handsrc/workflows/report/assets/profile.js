@@ -70,7 +70,7 @@ function showProfile(reach, flood, onChoose) {
   const has = (kind) => places.some((place) => place.kind === kind);
   const legend = [
     legendEntry(PROFILE_COLOURS.bed, "HAND zero: the bed or water that the DEM shows"),
-    channel.some((level, i) => level < datum[i]) ? legendEntry(PROFILE_COLOURS.ground, "under the hidden channel") : "",
+    channel.some((level, i) => level < datum[i]) ? legendEntry(PROFILE_COLOURS.ground, "bed of the hidden channel") : "",
     water.length ? legendEntry(COLOURS.curve, "water") : "",
     legendEntry("#ffb3d9", `reach ${DATA.ids[reach]}`),
     has("gauge") ? element("span", {}, "▽ highest level observed at a gauge") : "",

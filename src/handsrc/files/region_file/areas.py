@@ -1,0 +1,48 @@
+"""The places that can be downloaded: a watershed code, a gauge's basin, a box or a polygon."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from handsrc.base.errors import InputError
+
+_CODE = re.compile(r"(?:huc[-_:]?)?((?:[0-9]{2}){1,6})", re.IGNORECASE)
+_GAUGE = re.compile(r"(?:usgs|gauge|gage)[-:]([0-9]{8,15})", re.IGNORECASE)
+_BOX = re.compile(r"(?:box:)?" + ", ?".join([r"(-?[0-9]+\.?[0-9]*)"] * 4), re.IGNORECASE)
+_POLYGON_SUFFIXES = (".geojson", ".gpkg", ".shp", ".fgb", ".kml")
+
+
+@dataclass(frozen=True)
+class Area:
+    kind: str  # "huc", "gauge", "box" or "polygon"
+    text: str  # its digits, its edges or its file
+    name: str  # of its folders
+
+    @property
+    def is_cfim(self) -> bool:
+        return self.kind == "huc" and len(self.text) == 6
+
+    @property
+    def has_subbasins(self) -> bool:
+        """Whether it is too large to be one region."""
+        return self.kind == "huc" and len(self.text) < 6
+
+    @property
+    def edges(self) -> list[float]:
+        return [float(edge) for edge in self.text.split(",")]
+
+
+def parse_area(text: str) -> Area | None:
+    path = Path(text).expanduser()
+    if path.suffix.lower() in _POLYGON_SUFFIXES and path.is_file():
+        return Area("polygon", str(path.resolve()), path.stem)
+    if code := _CODE.fullmatch(text):
+        return Area("huc", code[1], code[1])
+    if gauge := _GAUGE.fullmatch(text):
+        return Area("gauge", gauge[1], f"USGS-{gauge[1]}")
+    if box := _BOX.fullmatch(text):
+        west, south, east, north = map(float, box.groups())
+        if not (-180 <= west < east <= 180 and -90 <= south < north <= 90):
+            raise InputError(f"{text}: this is not a box. Give west,south,east,north in degrees.")
+        return Area("box", ",".join(box.groups()), "box_" + "_".join(box.groups()))
+    return None

@@ -1,0 +1,1 @@
+"""Download what a region or a flood needs."""
