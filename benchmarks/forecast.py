@@ -60,17 +60,17 @@ def main(run: Path, folder: Path) -> None:
     flows = write_flows(run, folder / "flows")
     alone = [timed_command("map", run, "--flows", path, "--out", folder / "one.tif", "-q").seconds for path in flows]
     together = timed_command("map", run, "--flows", folder / "flows", "--each-time", "--out", folder / "maps", "-q")
-    rows = {
-        f"{TIMES} separate maps": (sum(alone), None),
-        "--each-time": (together.seconds, together.megabytes),
-        "only writing its rasters": (writing_s(sorted((folder / "maps").glob("*.tif")), folder / "one.tif"), None),
-    }
+    rows = {f"{TIMES} separate maps": (sum(alone), None), "--each-time": (together.seconds, together.megabytes)}
     for name, given in (("one flood", flows[TIMES // 2]), (f"{TIMES} times", folder / "flows")):
         page = Path(run, f"view-{name.split()[0]}.html")
         viewed = timed_command("view", run, "--flows", given, "--out", page, "-q")
         rows[f"view, {name}"] = viewed.seconds, viewed.megabytes
         rows[f"  opening its page of {page.stat().st_size / 1e6:.1f} MB"] = opening_s(page), None
-    print(pd.DataFrame.from_dict(rows, orient="index", columns=["seconds", "peak MB"]).round(1).fillna(""))
+    rows["only writing --each-time's rasters"] = (
+        writing_s(sorted((folder / "maps").glob("*.tif")), folder / "one.tif"),
+        None,
+    )
+    print(pd.DataFrame.from_dict(rows, orient="index", columns=["seconds", "peak MB"]).round(1).to_string(na_rep=""))
 
 
 if __name__ == "__main__":

@@ -16,8 +16,9 @@ from handsrc.science.flood.series import Peak, row_totals
 from handsrc.science.flood.skill import NO_BENCHMARK, UNMAPPED, Skill, agreement
 from handsrc.workflows.flood.depths.painting import DepthSource, Painted
 from handsrc.workflows.flood.depths.writing import FloodTotals, for_each_painted
-from handsrc.workflows.view.tiles import TiledLayer
+from handsrc.workflows.view.tiles import TiledLayer, fit_tiles
 
+MOST_BYTES = 24_000_000  # of the page, which then opens in under two seconds
 _WET = 2  # the code of the least depth; 0 is unknown and 1 dry. Each one above it is a centimetre
 
 
@@ -55,6 +56,13 @@ class PageLayers:
     reaches: TiledLayer  # a reach's row plus 1
     floods: list[FloodLayers]
 
+    def weights(self) -> dict[TiledLayer, float]:
+        """The flood that the page opens with keeps its detail longest."""
+        weights: dict[TiledLayer, float] = {self.reaches: 3}
+        for number, flood in enumerate(self.floods):
+            weights |= dict.fromkeys(filter(None, (flood.depth, flood.agreement)), 1 if number else 30)
+        return weights
+
 
 def paint_layers(
     source: DepthSource,
@@ -89,6 +97,8 @@ def paint_layers(
                         peak.add(number, flood.depth_m, None)
             if peak.depth_m is not None:
                 floods[0].add(box, peak.depth_m, row_totals(peak.depth_m), observed)
+            with lock:
+                fit_tiles(layers.weights(), MOST_BYTES)
 
         for_each_painted(source, add, threads, progress)
     return layers

@@ -17,15 +17,13 @@ from handsrc.workflows.report.hillshade import hillshade
 from handsrc.workflows.report.payload import curve_data, map_data
 from handsrc.workflows.report.positions import Positions, positions_on
 from handsrc.workflows.report.profiles import profile_data
-from handsrc.workflows.view.layers import FloodLayers
-from handsrc.workflows.view.tiles import TILE, TiledLayer, fit
+from handsrc.workflows.view.layers import MOST_BYTES, FloodLayers, PageLayers
+from handsrc.workflows.view.tiles import TILE, fit
 
-MOST_BYTES = 24_000_000
-_HILLSHADE_PIXELS = 3000  # along the longer side
+_HILLSHADE_PIXELS = 2500  # along the longer side
 _MOST_FLOWS = 500_000
 _MOST_VERTICES = 200_000
 _MOST_STAGES = 300_000  # reaches x floods, for the dot on each reach's curve
-_FIRST_WEIGHT = 8  # the flood that the page opens with keeps its detail longest
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class Position:
     layers: FloodLayers
 
 
-def view_data(mapper: Mapper, grid: Grid, positions: Sequence[Position], reaches: TiledLayer) -> dict[str, Any]:
+def view_data(mapper: Mapper, grid: Grid, positions: Sequence[Position], layers: PageLayers) -> dict[str, Any]:
     stored = list(mapper.runs.runs.values())
     lines = positions_on(grid, [Run(run.folder, run.info) for run in stored], _MOST_VERTICES)
     if lines is None or lines.kind != "lines":
@@ -51,19 +49,15 @@ def view_data(mapper: Mapper, grid: Grid, positions: Sequence[Position], reaches
         "tile": TILE,
         "floods": [_flood(each, with_stages or each is positions[0]) for each in positions],
     }
-    weights: dict[TiledLayer, float] = {reaches: 1}
-    for number, position in enumerate(positions):
-        own = filter(None, (position.layers.depth, position.layers.agreement))
-        weights |= dict.fromkeys(own, 1 if number else _FIRST_WEIGHT)
-    overviews = [layer.overview() for layer in weights if layer is not reaches]
-    fit(weights, MOST_BYTES - len(as_json([data, overviews])))
+    fit(layers.weights(), MOST_BYTES - len(as_json(data)))
     if (step := max(position.layers.depth.step for position in positions)) > 1:
-        which = "its depths are" if positions[0].layers.depth.step > 1 else "all depths but the first flood's may be"
-        mapper.warnings.append(f"To keep the page small, {which} the deepest of up to {step} x {step} cells.")
+        first = positions[0].layers.depth.step
+        finer = f" The first flood has {first} x {first}." if first < step else ""
+        mapper.warnings.append(f"To keep the page small, a depth is the deepest of up to {step} x {step} cells.{finer}")
     for flood, position in zip(data["floods"], positions, strict=True):
         agreement = position.layers.agreement
-        flood |= {"depth": position.layers.depth.for_page(True), "agreement": agreement and agreement.for_page(True)}
-    return data | {"reaches": reaches.for_page(False)}
+        flood |= {"depth": position.layers.depth.for_page(), "agreement": agreement and agreement.for_page()}
+    return data | {"reaches": layers.reaches.for_page()}
 
 
 def _flood(position: Position, with_stages: bool) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Rasters of whole-number codes, compressed in tiles for a page, and made coarser only if the page gets too large."""
 
 import base64
+import threading
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -12,28 +13,50 @@ from handsrc.files.rasters.windows import Box, split
 
 TILE = 256  # cells of the map, however coarse a layer is
 _OVERVIEW_PIXELS = 1024  # along the longer side
+_KEY_BYTES = 12
 
 
 def encoded(codes: np.ndarray) -> bytes:
-    """Differences along each row, with their first bytes first. tiles.js undoes this."""
-    steps = np.diff(codes, axis=1, prepend=codes.dtype.type(0))
-    return zlib.compress(steps.view(np.uint8).reshape(-1, codes.itemsize).T.tobytes(), 3)
+    """Differences along each row, folded so that small ones of either sign are small; first bytes first.
+
+    tiles.js undoes this.
+    """
+    steps = codes.copy()
+    steps[:, 1:] -= codes[:, :-1]
+    signed = steps.view(f"<i{codes.itemsize}")
+    folded = (signed << 1) ^ (signed >> (8 * codes.itemsize - 1))
+    packer = zlib.compressobj(strategy=zlib.Z_RLE)  # noise has no longer matches to search for
+    return packer.compress(folded.view(np.uint8).reshape(-1, codes.itemsize).T.tobytes()) + packer.flush()
 
 
 def decoded(data: bytes, side: int, dtype: np.dtype) -> np.ndarray:
     planes = np.frombuffer(zlib.decompress(data), dtype=np.uint8).reshape(dtype.itemsize, -1)
-    return np.cumsum(planes.T.copy().view(dtype).reshape(-1, side), axis=1, dtype=dtype)
+    folded = planes.T.copy().view(dtype).reshape(-1, side)
+    return np.cumsum((folded >> 1) ^ -(folded & 1), axis=1, dtype=dtype)
+
+
+def _text(data: bytes) -> str:
+    return base64.b64encode(data).decode()
 
 
 class TiledLayer:
-    """Code 0 is unknown. Where cells are merged the highest code stands for them, or else the first."""
+    """Tiles for detail, and an overview. Once the tiles would be no finer, there is only the overview.
+
+    Code 0 is unknown. Where cells are merged the highest code stands for them, or else the first.
+    """
 
     def __init__(self, grid: Grid, dtype: str, keeps_highest: bool) -> None:
         self._dtype, self._keeps_highest, self.step = np.dtype(dtype), keeps_highest, 1
         self._tiles: dict[tuple[int, int], bytes | int] = {}  # a number is the code of all its cells
         self._overview_step = min(1 << (-(-max(grid.box.shape) // _OVERVIEW_PIXELS) - 1).bit_length(), TILE)
         shape = [-(-size // TILE) * TILE // self._overview_step for size in grid.box.shape]
-        self._overview = np.zeros(shape, dtype=self._dtype)
+        self._overview, self._lock = np.zeros(shape, dtype=self._dtype), threading.Lock()
+        self.tile_bytes = 0
+        """In the page."""
+
+    @property
+    def has_tiles(self) -> bool:
+        return self.step < self._overview_step
 
     def _reduced(self, codes: np.ndarray, factor: int) -> np.ndarray:
         while factor > 1 and self._keeps_highest:
@@ -41,54 +64,69 @@ class TiledLayer:
             codes = np.maximum(codes[:, ::2], codes[:, 1::2])
         return codes[::factor, ::factor]
 
+    def _keep(self, place: tuple[int, int], tile: np.ndarray) -> None:
+        first = int(tile[0, 0])
+        if not (tile == first).all():
+            self._tiles[place] = data = encoded(tile)
+            self.tile_bytes += _KEY_BYTES + len(data) * 4 // 3
+        elif first:
+            self._tiles[place] = first
+            self.tile_bytes += _KEY_BYTES
+
     def add(self, box: Box, codes: np.ndarray) -> None:
         """A window whose corner is that of a tile."""
-        side = TILE // self._overview_step
-        for part in split(box, (TILE, TILE)):
-            tile = np.zeros((TILE, TILE), dtype=self._dtype)
-            tile[: part.shape[0], : part.shape[1]] = codes[tuple(slice(*ends) for ends in part.within(box))]
-            row, column, first = part.top // TILE, part.left // TILE, int(tile[0, 0])
-            uniform = bool((tile == first).all())
-            small = first if uniform else self._reduced(tile, self._overview_step)
-            self._overview[row * side : (row + 1) * side, column * side : (column + 1) * side] = small
-            if first or not uniform:
-                self._tiles[row, column] = first if uniform else encoded(tile)
-
-    @property
-    def size(self) -> int:
-        """About its tiles' bytes in the page."""
-        return sum(12 + (0 if isinstance(tile, int) else len(tile) * 4 // 3) for tile in self._tiles.values())
-
-    @property
-    def can_coarsen(self) -> bool:
-        return self.step < TILE // 4
+        padded = np.pad(codes.astype(self._dtype, copy=False), [(0, -size % TILE) for size in codes.shape])
+        with self._lock:
+            padded, side = self._reduced(padded, self.step), TILE // self.step
+            small = self._reduced(padded, self._overview_step // self.step)
+            top, left = box.top // self._overview_step, box.left // self._overview_step
+            self._overview[top : top + small.shape[0], left : left + small.shape[1]] = small
+            for part in split(Box(0, padded.shape[0], 0, padded.shape[1]), (side, side)) if self.has_tiles else ():
+                place = box.top // TILE + part.top // side, box.left // TILE + part.left // side
+                self._keep(place, padded[part.top : part.bottom, part.left : part.right])
 
     def coarsen(self) -> None:
-        for place, tile in self._tiles.items():
-            if not isinstance(tile, int):
-                self._tiles[place] = encoded(self._reduced(decoded(tile, TILE // self.step, self._dtype), 2))
-        self.step *= 2
+        """Past the overview's own step, only when all windows have been added."""
+        with self._lock:
+            tiles, side = self._tiles, TILE // self.step
+            self._tiles, self.tile_bytes, self.step = {}, 0, 2 * self.step
+            if self.step > self._overview_step:
+                self._overview, self._overview_step = self._reduced(self._overview, 2), self.step
+            for place, tile in tiles.items() if self.has_tiles else ():
+                codes = np.full((2, 2), tile) if isinstance(tile, int) else decoded(tile, side, self._dtype)
+                self._keep(place, self._reduced(codes, 2))
 
-    def overview(self) -> dict[str, Any] | None:
-        """None if the tiles are coarse enough to draw whole."""
-        if self._overview_step <= self.step:
-            return None
-        data = base64.b64encode(encoded(self._overview)).decode()
-        return {"step": self._overview_step, "width": self._overview.shape[1], "data": data}
+    def size(self) -> int:
+        return self.tile_bytes + len(encoded(self._overview)) * 4 // 3
 
-    def for_page(self, with_overview: bool) -> dict[str, Any]:
+    def for_page(self) -> dict[str, Any]:
         tiles = {
-            f"{row},{column}": tile if isinstance(tile, int) else base64.b64encode(tile).decode()
+            f"{row},{column}": tile if isinstance(tile, int) else _text(tile)
             for (row, column), tile in sorted(self._tiles.items())
         }
-        overview = self.overview() if with_overview else None
-        return {"bytes": self._dtype.itemsize, "step": self.step, "tiles": tiles, "overview": overview}
+        overview = {
+            "step": self._overview_step,
+            "width": self._overview.shape[1],
+            "data": _text(encoded(self._overview)),
+        }
+        return {
+            "bytes": self._dtype.itemsize,
+            "step": self.step,
+            "tiles": tiles if self.has_tiles else None,
+            "overview": overview,
+        }
+
+
+def fit_tiles(weights: Mapping[TiledLayer, float], most_bytes: int) -> None:
+    """While windows are still being added, so that no time goes into detail that would be dropped."""
+    while sum(layer.tile_bytes for layer in weights) > most_bytes:
+        max(weights, key=lambda layer: layer.tile_bytes / weights[layer]).coarsen()
 
 
 def fit(weights: Mapping[TiledLayer, float], most_bytes: int) -> None:
     """Coarsen the largest layer, by its size over its weight, until all fit."""
-    sizes = {layer: layer.size for layer in weights}
-    while sum(sizes.values()) > most_bytes and (coarser := [layer for layer in weights if layer.can_coarsen]):
+    sizes = {layer: layer.size() for layer in weights}
+    while sum(sizes.values()) > most_bytes and (coarser := [layer for layer in weights if layer.step < TILE]):
         layer = max(coarser, key=lambda layer: sizes[layer] / weights[layer])
         layer.coarsen()
-        sizes[layer] = layer.size
+        sizes[layer] = layer.size()

@@ -98,7 +98,7 @@ def view_flood(
         if extent and not any(astuple(positions[0].layers.skill())[:UNMAPPED]):
             raise InputError(f"{benchmark} and the flood have no known cell in common. Check its place and its CRS.")
         report("Writing the page", 0, 1)
-        data = view_data(mapper, depths.grid, positions, layers.reaches)
+        data = view_data(mapper, depths.grid, positions, layers)
         path.write_text(_page(mapper, data), encoding="utf-8", errors="replace", newline="\n")
     return FloodPage(target, mapper.warnings)
 

@@ -12,12 +12,17 @@ async function inflate(text, bytes, width) {
     for (let i = 0; i < size; i++) codes[i] |= planes[plane * size + i] << (8 * plane);
   }
   for (let start = 0; start < size; start += width) {
-    for (let i = start + 1; i < start + width; i++) codes[i] += codes[i - 1];
+    for (let i = start, code = 0; i < start + width; i++) codes[i] = code += (codes[i] >>> 1) ^ -(codes[i] & 1);
   }
   return codes;
 }
 
 async function codeAt(layer, column, row) {
+  if (!layer.tiles) {
+    const { data, width, step } = layer.overview;
+    layer.codes ??= inflate(data, layer.bytes, width);
+    return (await layer.codes)[Math.floor(row / step) * width + Math.floor(column / step)];
+  }
   const tile = layer.tiles[`${Math.floor(row / DATA.tile)},${Math.floor(column / DATA.tile)}`] ?? 0;
   if (typeof tile === "number") return tile;
   const side = DATA.tile / layer.step;
@@ -57,7 +62,7 @@ function cachedPicture(key, data, layer, width, palette, onReady) {
 function drawLayer(pen, name, layer, palette, { left, top, width, height }, onReady) {
   const { overview } = layer;
   const { columns, rows } = DATA.map.grid;
-  const whole = overview && cachedPicture(name, overview.data, layer, overview.width, palette, onReady);
+  const whole = cachedPicture(name, overview.data, layer, overview.width, palette, onReady);
   const drawWhole = () => pen.drawImage(whole, left, top, whole.width * overview.step * width, whole.height * overview.step * height);
   const visible = (start, size, room, cells) => {
     const [first, end] = [-start, room - start].map((at) => Math.min(Math.max(at / size, 0), cells) / DATA.tile);
@@ -65,7 +70,7 @@ function drawLayer(pen, name, layer, palette, { left, top, width, height }, onRe
   };
   const [across, down] = [visible(left, width, pen.canvas.clientWidth, columns), visible(top, height, pen.canvas.clientHeight, rows)];
   pen.imageSmoothingEnabled = width * layer.step < 1;
-  if (overview && across.length * down.length > MOST_PICTURES / 4) {
+  if (!layer.tiles || across.length * down.length > MOST_PICTURES / 4) {
     if (whole) drawWhole();
     return Boolean(whole);
   }
