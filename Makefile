@@ -1,13 +1,14 @@
 # make src-tables [REGION=place-or-path] [OUT=folder]  build tables and report; default: both samples
 # make src-tables REGION="a b c"                       several regions, a pattern or a .txt list: a batch
 # make test                                            lint, type-check and test
+# make test-lowest                                     the tests, on the oldest dependencies allowed
 # make bench [BENCH="options"]                         time tables and maps; see docs/performance.md
 
 PYTHON ?= python3
 BIN := .venv/bin
 export REGION OUT
 
-.PHONY: src-tables test bench sample core install clean
+.PHONY: src-tables test test-lowest bench sample core install clean
 PIP := $(BIN)/python -m pip install --quiet --compile --editable
 
 # Only the core is installed, and then any extra that these regions need.
@@ -32,6 +33,13 @@ test: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+# The oldest version of every dependency that pyproject.toml allows, in an environment of its own.
+test-lowest: core
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv/lowest --resolution lowest-direct --editable ".[all,dev]"
+	.venv/lowest/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 bench: install
 	$(PIP) ".[bench]" || echo "Whitebox is left out of the comparison."

@@ -72,6 +72,8 @@ def test_an_interrupt_or_a_kill_leaves_one_whole_run(valley, sent, step):
         "tables region.toml --out run --fresh",
         "tables dem.toml --out run",
         "report run",
+        "view run --stage 1",
+        "map run --flows q.csv --each-time --out . --places at.csv",
         "sensitivity run",
         *(f"export run --format {form} --out kept.gpkg" for form in ("csv", "netcdf", "gpkg", "swmm")),
     ],
@@ -81,11 +83,15 @@ def test_a_full_disk_changes_nothing(valley, command):
     valley.layer("lines.gpkg", {"id": [1, 2, 3]}, valley_lines())
     valley.text("dem.toml", '[inputs]\ndem = "dem.tif"\nreaches = "lines.gpkg"')
     handsrc.export_run(valley.build(), "gpkg", valley.folder / "kept.gpkg")
+    valley.text("q.csv", "time,reach_id,discharge\n2030-01-01,1,5\n2030-01-02,1,9")
+    valley.text("at.csv", "x,y\n1000105,1499995")
+    handsrc.map_flood(valley.out, valley.folder / "peak.tif", stage=1)
     if "dem" in command:  # so that nothing is left to compile
         handsrc.build_tables(valley.folder / "dem.toml", valley.folder / "other")
     before = contents(valley.folder)
     result = cli(*command.split(), cwd=valley.folder, preexec_fn=full_disk(700))
     assert (result.returncode, "free space" in result.stderr) == (1, True), result.stderr
+    assert "netcdf" not in command or "File too large" in result.stderr
     assert contents(valley.folder) == before
 
 

@@ -12,6 +12,9 @@ import pytest
 
 import handsrc
 from handsrc import InputError, doublemanning, gisrating, resistance
+from handsrc.files.flows.read import read_flow_steps
+from handsrc.files.gauges.marks import read_marks
+from handsrc.files.places import read_places
 from support import cli, valley_flow
 
 DEPTHS = np.arange(1, 9) / 4
@@ -54,6 +57,24 @@ TABLES = {
     "flows": (
         [("feature_id", "discharge_cms"), (1, 1250.25), (2, 0.5), (3, 1.125)],
         lambda work, name: (handsrc.map_flood(work.build(), flows=work.folder / name).stages.stage_m,),
+    ),
+    "forecast": (
+        [("date", "feature_id", "discharge_cms"), (DAYS[0], 1, 1250.25), (DAYS[1], 1, 0.5)],
+        lambda work, name: zip(
+            *((s.time, s.values) for s in read_flow_steps(work.folder / name, None, None, True)), strict=True
+        ),
+    ),
+    "marks": (
+        [("lon", "lat", "elevation_m", "flow_cms", "event"), (-79.25, 36.5, 1203.5, 1250, "Río")],
+        lambda work, name: (lambda m: (m.points.items, m.elevation_m, m.flow_cms, m.events))(
+            read_marks(work.folder / name, None)
+        ),
+    ),
+    "places": (
+        [("name", "x", "y"), ("Río, upper", 1000105.5, 1499995.25)],
+        lambda work, name: (lambda p: (p.shapes.items, next(iter(p.columns.values()))))(
+            read_places(work.folder / name, "EPSG:5070")
+        ),
     ),
     "roughness": (
         [("comid", "manning_n"), (1, 0.035), (2, 0.125), (3, 0.1)],
@@ -124,7 +145,7 @@ FORMS = {
 @pytest.mark.parametrize("table", TABLES)
 def test_every_form_gives_the_clean_result(valley, table):
     rows, read = TABLES[table]
-    expected = read(valley, valley.text("clean.csv", as_text(rows)).name)
+    expected = list(read(valley, valley.text("clean.csv", as_text(rows)).name))
     for form, save in FORMS.items():
         path = valley.folder / f"mi río.{'xlsx' if 'xlsx' in form else 'csv'}"
         path.write_bytes(save(rows))

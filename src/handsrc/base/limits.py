@@ -9,6 +9,7 @@ MOST_STAGES = 10_000
 MOST_ROWS = 500_000_000  # reaches x stages; the contiguous US has 227 million
 MOST_TEXT_BYTES = 2_000_000_000  # a CFIM table of 50,000 reaches has 830 million
 MOST_FLOW_VALUES = 300_000_000  # in one file: a hundred times of the whole National Water Model
+MOST_MARKS = 100_000  # the USGS has surveyed fewer in all
 MOST_PLACES = 5_000_000  # the buildings of a large state
 MOST_TIMES = 500  # each has a file open; the longest forecast has 240
 MOST_SETTINGS_BYTES = 1_000_000

@@ -1,6 +1,7 @@
 """Write outputs beside their final place, and move them in only when all are complete."""
 
 import contextlib
+import errno
 import os
 import shutil
 import tempfile
@@ -24,20 +25,47 @@ def _derived_from(path: Path) -> list[Path]:
 
 
 @contextlib.contextmanager
-def locked(folder: Path, busy: str) -> Iterator[None]:
-    """Make a folder, and keep other processes out of it. The lock ends with the process, however that does."""
-    lock = filelock.FileLock(folder / LOCK)
+def file_lock(path: Path, wait: bool) -> Iterator[None]:
+    """It ends with the process, however that does. Raises filelock.Timeout if it is held, and is not waited for."""
+    lock = filelock.FileLock(path)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except filelock.Timeout:
-        raise InputError(f"{folder}: {busy}. Wait for it, or choose another folder.") from None
-    except (FileExistsError, NotADirectoryError, PermissionError) as error:
-        raise InputError(f"{folder}: cannot be made a folder to write in: {error.strerror}. Choose another.") from None
+        _check_locking(path)
+        lock.acquire(timeout=-1 if wait else 0)
+    except OSError as error:
+        if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+            raise
+        raise HandsrcError(
+            f"{path.parent}: its file system has no locks, which keep two runs from writing there at once. "
+            "Use a local disk, or mount it with locks (flock on Lustre)."
+        ) from None
     try:
         yield
     finally:
         lock.release()
+
+
+def _check_locking(path: Path) -> None:
+    """filelock would fall back on a marker file, which stays in the way after a kill."""
+    with contextlib.suppress(ImportError, BlockingIOError), tempfile.TemporaryFile(dir=path.parent) as probe:
+        import fcntl
+
+        fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+@contextlib.contextmanager
+def locked(folder: Path, busy: str) -> Iterator[None]:
+    """Make a folder, and keep other processes out of it."""
+    with contextlib.ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(file_lock(folder / LOCK, wait=False))
+        except filelock.Timeout:
+            raise InputError(f"{folder}: {busy}. Wait for it, or choose another folder.") from None
+        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+            raise InputError(
+                f"{folder}: cannot be made a folder to write in: {error.strerror}. Choose another."
+            ) from None
+        yield
 
 
 @contextlib.contextmanager

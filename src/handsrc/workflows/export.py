@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from handsrc.base.errors import InputError
+from handsrc.base import ids
+from handsrc.base.errors import InputError, Warn
 from handsrc.files.atomic import PathLike, outputs
 from handsrc.files.exports import long_tables, models, netcdf
 from handsrc.files.exports.options import Export
@@ -29,6 +30,28 @@ _FORMATS: dict[str, tuple[Callable[[Path, Export], None], tuple[str, ...]]] = {
     "hspf": (models.write_hspf, ("us", "si")),
     "swmm": (models.write_swmm, ("us", "si")),
 }
+
+
+def _raster_ids(run: StoredRun, format: str, warn: Warn) -> np.ndarray:
+    """What the run's catchment raster holds for each reach: its id, or its GridCode."""
+    from handsrc.workflows.flood.depths.run_rasters import open_run_rasters
+
+    numbers, codes = ids.as_integers(run.ids), run.reach("raster_code")
+    if run.info.get("branches"):
+        return codes if format == "noaa" else numbers  # only NOAA's table can repeat an id, in each branch
+    if ids.is_missing(codes).all() or np.array_equal(codes[run.has_curve], numbers[run.has_curve]):
+        return numbers
+    if not run.info["terrain"]:
+        if not {"hand", "catchments"} <= run.info["inputs"].keys():
+            return numbers
+        try:
+            if not np.array_equal(open_run_rasters(run, hand_is_read=False)[0].catchments.codes, codes):
+                return numbers
+        except InputError as error:
+            warn(f"{error} So the table has the reaches' ids, which a raster of GridCodes will not match.")
+            return numbers
+    warn("The catchment raster holds codes of its own, so the table has those for ids, as the other tool needs.")
+    return codes
 
 
 def export_run(
@@ -65,7 +88,12 @@ def export_run(
     stored, warnings = StoredRun(run.folder, run.info), list[str]()
     wanted = np.full(stored.ids.size, reaches is None)
     wanted[stored.find([] if reaches is None else reaches)] = True
-    export = Export(stored, wanted, (units or systems[0]) == "us", max_stage_m, max_rows, huc, warnings.append)
+    raster_ids = (
+        _raster_ids(stored, format, warnings.append) if format in ("noaa", "taudem") else ids.as_integers(stored.ids)
+    )
+    export = Export(
+        stored, wanted, (units or systems[0]) == "us", max_stage_m, max_rows, huc, warnings.append, raster_ids
+    )
     if export.count == 0 and format != "gpkg":
         raise InputError(f"{run.folder}: none of the reaches asked for has a curve. See the flags in reaches.parquet.")
     if format == "gpkg":

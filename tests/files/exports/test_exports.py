@@ -136,7 +136,8 @@ def test_users_ids_stay_text(valley):
     curves = [line.split() for line in export(run, valley, "swmm").read_text().splitlines() if "RATING" in line]
     assert [(len(words), words[0]) for words in curves] == [(4, "RC__1_1"), (4, "RC_A_B__END_"), (4, "RC_a_b__END__")]
     with xr.open_dataset(export(run, valley, "netcdf")) as data:
-        assert sorted(data.reach_id.values) == sorted(names)
+        assert sorted(data.discharge_cms.reach_id.values) == sorted(names)
+        assert [data[name].dtype.kind for name in data.discharge_cms.dims] == ["i", "f"]  # as CF asks
     with pytest.raises(handsrc.InputError, match="whole-number ids"):
         export(run, valley, "noaa")
 

@@ -31,8 +31,9 @@ def _rows(export: Export, from_zero: bool) -> Iterator[tuple[Columns, np.ndarray
 
 
 def _whole_ids(export: Export, name: str) -> np.ndarray:
-    numbers = ids.as_integers(export.run.ids)
-    if (bad := ids.is_missing(numbers) & export.wanted).any():
+    """These tools join the table to the catchment raster's values."""
+    numbers = export.raster_ids
+    if (bad := ids.is_missing(numbers) & export.wanted & export.run.has_curve).any():
         raise InputError(f"{name} needs whole-number ids, and reach {export.run.ids[bad][0]!r} has none. Use csv.")
     return numbers
 
@@ -122,6 +123,12 @@ def _or(values: np.ndarray, default: int | np.ndarray) -> np.ndarray:
     return np.where(ids.is_missing(values), default, values)
 
 
+def _spelled_huc(huc: int) -> str:
+    """A code has an even number of digits, so an odd one has lost its leading zero."""
+    digits = str(huc)
+    return digits.zfill(len(digits) + len(digits) % 2) if huc else "0" * 8
+
+
 def _hucs(export: Export) -> np.ndarray:
     if export.huc is not None and not (export.huc.isascii() and export.huc.isdecimal() and len(export.huc) <= 12):
         raise InputError(f"{export.huc!r} is not a hydrologic unit code. Give its digits, such as 03020201.")
@@ -129,15 +136,22 @@ def _hucs(export: Export) -> np.ndarray:
     if ids.is_missing(known[export.wanted]).any():
         export.warn("The reach table gave no HUC, so 00000000 was written. Set it with --huc.")
     kinds, kind = np.unique(_or(known, 0), return_inverse=True)
-    return np.array([export.huc.zfill(8) if export.huc else f"{huc:08d}" for huc in kinds], dtype=object)[kind]
+    return np.array([export.huc.zfill(8) if export.huc else _spelled_huc(huc) for huc in kinds], dtype=object)[kind]
+
+
+def _outside_ids(export: Export) -> np.ndarray:
+    """A reach that is not in the run has no code in the raster; its id serves only if the raster holds ids."""
+    holds_ids = np.array_equal(export.raster_ids, ids.as_integers(export.run.ids))
+    return np.where(holds_ids, ids.as_integers(export.run.reach("downstream_id")), ids.NO_ID)
 
 
 def write_noaa(path: Path, export: Export) -> None:
     run, numbers, given = export.run, _whole_ids(export, "NOAA's hydroTable"), _reach_values(export)
+    below = ids.locate(run.ids, run.reach("downstream_id"))
     calibrated = np.isin(run.reach("roughness_source"), [*OWN_GAUGE, *OTHER_GAUGES])
     per_reach = {
         "feature_id": _or(run.reach("feature_id"), numbers),
-        "NextDownID": _or(ids.as_integers(run.reach("downstream_id")), -1),
+        "NextDownID": _or(np.where(below >= 0, numbers[below], _outside_ids(export)), -1),
         "order_": np.nan_to_num(run.reach("stream_order")).astype(np.int64),
         "calb_applied": np.array(["False", "True"], dtype=object)[calibrated.astype(int)],
         "obs_source": np.array(["", "usgs_rating"], dtype=object)[calibrated.astype(int)],

@@ -10,6 +10,7 @@ from handsrc.base import ids
 from handsrc.files.exports.options import Export
 from handsrc.files.store.layout import TABLE_COLUMNS
 
+_PROBE_BYTES = 2**22
 _PER_REACH = {
     "feature_id": (None, "id of the reach in flow forecasts"),
     "length_m": ("m", "reach length"),
@@ -27,7 +28,10 @@ def write_netcdf(path: Path, export: Export) -> None:
     try:
         with netCDF4.Dataset(path, "w") as file:
             _fill(file, export)
-    except RuntimeError as error:  # the library's word for a full disk
+    except (RuntimeError, OSError) as error:
+        # The library calls a full disk "Permission denied" or "HDF error". A plain write shows the true cause.
+        with path.open("ab") as stream:
+            stream.write(bytes(_PROBE_BYTES))
         raise OSError(str(error)) from None
 
 
@@ -42,7 +46,11 @@ def _fill(file: Any, export: Export) -> None:
             "history": f"{run.info['created']}: built; exported by handsrc {__version__}",
         }
     )
-    file.createDimension("reach_id", rows.size)
+    # A coordinate must be a number, so text ids are labels along a numbered dimension.
+    along = "reach" if run.ids.dtype == object else "reach_id"
+    file.createDimension(along, rows.size)
+    if along == "reach":
+        _variable(file, along, "i4", (along,), None, "place of the reach in the file")[:] = np.arange(rows.size)
     file.createDimension("stage_m", stages.size)
     _variable(file, "stage_m", "f8", ("stage_m",), "m", "stage above HAND zero")[:] = stages
     for name, (unit, meaning) in {"reach_id": (None, "reach id"), **_PER_REACH}.items():
@@ -51,12 +59,14 @@ def _fill(file: Any, export: Export) -> None:
         fill = None if name == "reach_id" or kind is str else np.nan if kind == np.float64 else ids.NO_ID
         # A fill value makes readers turn integers into floats, so ids get one only if they need it.
         fill = None if kind == np.int64 and not ids.is_missing(values).any() else fill
-        _variable(file, name, kind, ("reach_id",), unit, meaning, fill_value=fill)[:] = values
+        _variable(file, name, kind, (along,), unit, meaning, fill_value=fill)[:] = values
     chunks = (min(rows.size, max(2**16 // stages.size, 1)), stages.size)
     packing = {"zlib": True, "complevel": 1, "chunksizes": chunks, "fill_value": np.nan}
     for name, (unit, meaning) in TABLE_COLUMNS.items():
-        _variable(file, name, "f8", ("reach_id", "stage_m"), unit, meaning, **packing)
+        _variable(file, name, "f8", (along, "stage_m"), unit, meaning, **packing)
     file["discharge_cms"].standard_name = "water_volume_transport_in_river_channel"
+    for name in (*_PER_REACH, *TABLE_COLUMNS) if along == "reach" else ():
+        file[name].coordinates = "reach_id"
     done = 0
     for block in export.curves(list(TABLE_COLUMNS)):
         for name, values in block.columns.items():

@@ -18,6 +18,7 @@ class Export:
     max_rows: int | None
     huc: str | None
     warn: Warn
+    raster_ids: np.ndarray  # what the catchment raster holds for each reach; NO_ID if that is no whole number
 
     @property
     def count(self) -> int:

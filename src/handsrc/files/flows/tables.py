@@ -1,5 +1,6 @@
 """Flows or stages in a table: NOAA's flow file, t-route's output, or the user's own."""
 
+import contextlib
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
@@ -12,6 +13,7 @@ from handsrc.base.units import squeeze, words
 from handsrc.files.flows.values import ValuesById, unit_factor
 from handsrc.files.gauges.records import without_sentinels
 from handsrc.files.hydrofabric.reach_columns import REACH_ID
+from handsrc.files.tabular.headings import NotUnderstood, unit_in
 from handsrc.files.tabular.quantities import Column, Quantity
 from handsrc.files.tabular.table import Table
 
@@ -31,12 +33,15 @@ EXPECTED = {*_ID_NAMES, *FLOW.spellings, *STAGE.spellings}
 def flow_columns(table: Table) -> list[str]:
     if table.find(_TIME):
         return []
-    named = ((name, FLOW.find(table, name)) for name in table.names if squeeze(name) not in _ID_NAMES)
-    return [
-        name
-        for name, column in named
-        if column and (column.to_si or squeeze(name) in FLOW.spellings or _IN_CFS.fullmatch(squeeze(name)))
-    ]
+    return [name for name in table.names if _names_flow(name)]
+
+
+def _names_flow(heading: str) -> bool:
+    with contextlib.suppress(NotUnderstood):
+        return bool(
+            squeeze(heading) in FLOW.spellings or _IN_CFS.fullmatch(squeeze(heading)) or unit_in(heading, units.FLOW)
+        )
+    return False
 
 
 def table_steps(

@@ -7,6 +7,7 @@ import numpy as np
 
 from handsrc.base import ids, units
 from handsrc.base.errors import InputError
+from handsrc.base.limits import MOST_MARKS
 from handsrc.base.units import squeeze, words
 from handsrc.files.gauges.sites import POSITION_NAMES, read_points
 from handsrc.files.gauges.stage_flow import FLOW
@@ -36,6 +37,8 @@ def read_marks(path: Path, assumed_crs: str | None) -> Marks:
             f"{table.source}: no marks with a longitude and latitude, or x and y, "
             f"among {ids.preview(table.names, 30)}. Add them."
         )
+    if len(table) > MOST_MARKS:
+        raise InputError(f"{table.source}: it has {len(table):,} marks, and the limit is {MOST_MARKS:,}. Thin them.")
     elevation_m, flow_cms = measured(table, _ELEVATION, None, needed=True), measured(table, FLOW, None)
     problems = {
         "it needs a position and an elevation. Fill them in": np.isnan(elevation_m) | ~points.present(),

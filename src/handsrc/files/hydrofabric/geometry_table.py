@@ -85,6 +85,8 @@ class _Rows:
         row_stages = table.numbers(_needed(table, "Stage", _STAGE))
         if (bad := np.flatnonzero(ids.is_missing(row_ids) | ~(np.isfinite(row_stages) & (row_stages >= 0)))).size:
             raise InputError(f"{table.place(bad[0])}: the row needs an id, and a stage of 0 or more. Mend or drop it.")
+        if (lone := _lone_rows(row_ids)).size:
+            raise InputError(f"{table.place(lone[0])}: {row_ids[lone[0]]!r} is no reach with a curve. Remove the row.")
         self.first, self._reach = np.unique(ids.locate(row_ids, row_ids), return_inverse=True)
         self.stages_m, self._stage, counts = np.unique(np.round(row_stages, 6), return_inverse=True, return_counts=True)
         self.ids = row_ids[self.first]
@@ -110,6 +112,12 @@ class _Rows:
 
     def flows(self, name: str) -> TableFlows:
         return TableFlows(self.ids, self.stages_m, self.gridded(name), self.gridded(self.table.find(_N)))
+
+
+def _lone_rows(row_ids: np.ndarray) -> np.ndarray:
+    """Those of a table of numbered reaches that have a word of their own in place of an id, such as Mean."""
+    worded = np.flatnonzero(ids.is_missing(ids.as_integers(row_ids)))
+    return worded if len(set(row_ids[worded])) == worded.size < row_ids.size else worded[:0]
 
 
 def read_geometry_table(path: Path) -> GeometryTable:

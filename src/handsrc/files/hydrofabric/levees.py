@@ -8,6 +8,7 @@ import shapely
 
 from handsrc.base import ids, units
 from handsrc.base.errors import InputError
+from handsrc.base.limits import MOST_PLACES
 from handsrc.files.gauges.records import without_sentinels
 from handsrc.files.tabular.quantities import Quantity
 from handsrc.files.tabular.table import is_vector, read_table
@@ -46,6 +47,10 @@ def read_levees(path: Path, assumed_crs: str | None, dem_unit_m: float) -> Levee
     parts, part_row = shapely.get_parts(outlines, return_index=True)
     xyz, line = shapely.get_coordinates(parts, include_z=True, return_index=True)
     row = part_row[line]
+    if row.size > MOST_PLACES:
+        raise InputError(
+            f"{table.source}: it has {row.size:,} vertices, and the limit is {MOST_PLACES:,}. Clip it to the DEM."
+        )
 
     crest, height = _CREST.find(table), _HEIGHT.find(table)
     if column := crest or height:

@@ -45,7 +45,7 @@ ID_COLUMNS = {
     ),
     "feature_id": ("featureid", "comid"),
     "raster_code": ("gridcode",),
-    "lake_id": ("lakeid", "waterbodyid", "wbareacomi"),
+    "lake_id": ("lakeid", "waterbodyid", "wbareacomi", "rlnhdwaterbodycomid"),
     "huc": ("huc", "huc8"),
     "branch_id": ("branchid",),
     "from_node": ("fromnode",),
@@ -80,7 +80,7 @@ def _says_lake(text: str) -> bool:
 _KINDS: dict[str, dict[str, Callable[[str], bool]]] = {
     "lake": {
         **dict.fromkeys(("lake", "islake"), _says_lake),
-        **dict.fromkeys(("lakeid", "waterbodyid", "nhdwaterbodycomid"), _names_lake),
+        **dict.fromkeys(("lakeid", "waterbodyid", "nhdwaterbodycomid", "rlnhdwaterbodycomid"), _names_lake),
         "wbareatype": lambda text: squeeze(text) in ("lakepond", "reservoir"),
     },
     "canal": {

@@ -1,6 +1,6 @@
 """Quantities in tables: the column names that each goes by, and the unit that each name implies."""
 
-import re
+import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,10 +11,8 @@ from handsrc.base.errors import InputError
 from handsrc.base.ids import preview
 from handsrc.base.units import GRADIENT, Factors, squeeze
 from handsrc.files.gauges.records import without_sentinels
+from handsrc.files.tabular import headings
 from handsrc.files.tabular.table import Table
-
-_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
-_THOUSANDS = re.compile(r"(?:x ?|in )?(?:1,?000s?|thousands?|10\^3)(?: of)? (.+)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -57,20 +55,25 @@ class Quantity:
     def find(self, table: Table, chosen: str | None = None) -> Column | None:
         """The column that the user chose, or else the first with a usual name."""
         name = table.find([chosen] if chosen else self.spellings)
-        if name is None:
+        if (name := name or (None if chosen else self._by_label(table))) is None:
             return None
         if squeeze(name) in self.spellings:
             return Column(name, self.spellings[squeeze(name)])
-        ending = name.replace("(", "_").replace("[", "_").replace(" ", "_").rpartition("_")[2]
-        factor, bracketed = self.factors.get(squeeze(ending)), _BRACKETED.search(name)
-        if bracketed and (thousands := _THOUSANDS.fullmatch(bracketed[1])) and squeeze(thousands[1]) in self.factors:
-            return Column(name, 1000 * self.factors[squeeze(thousands[1])])
-        if bracketed and factor and squeeze(bracketed[1].rpartition(", ")[2]) not in self.factors:
+        try:
+            return Column(name, headings.unit_in(name, self.factors))
+        except headings.NotUnderstood:
             raise InputError(
-                f"{table.source}: the unit of column {name!r} is not wholly understood. Convert its values to a plain "
-                f"unit, and name it like {self.stems[0]}_{squeeze(ending)}."
-            )
-        return Column(name, factor)
+                f"{table.source}: the unit of column {name!r} is not wholly understood. Convert its values to a "
+                f"plain unit, and name it like {self.stems[0]}_{next(iter(self.factors))}."
+            ) from None
+
+    def _by_label(self, table: Table) -> str | None:
+        """A usual name with more to it, as in "Level / Niveau (mAOD)", provided that its unit is clear."""
+        for name in (name for stem in self.stems for name in table.names if stem in headings.labels(name)):
+            with contextlib.suppress(headings.NotUnderstood):
+                if headings.unit_in(name, self.factors):
+                    return name
+        return None
 
     def in_si(self, numbers: np.ndarray, factor: float) -> np.ndarray:
         """A slope in degrees needs its tangent. Beyond 90 it is a sentinel, and stays impossible."""

@@ -18,6 +18,7 @@ from handsrc.base.errors import InputError
 from handsrc.base.limits import MOST_TEXT_BYTES, too_large
 from handsrc.base.units import squeeze
 from handsrc.files import arrow
+from handsrc.files.tabular.headings import labels
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,6 +29,7 @@ _MARKS = (
 _SEPARATORS = ",\t;| "
 _HEADER_WITHIN = 50  # lines that are neither blank nor comments
 _COMMENT = re.compile(r"#(?!DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?|NULL!)")  # a spreadsheet's error is a cell
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "totaal", "totale")
 _RDB_FORMATS = re.compile(r"([0-9]+[sndSND][\t ]*)+\n")
 
 
@@ -94,10 +96,18 @@ def parse_delimited(text: str, path: Path, expected: Collection[str]) -> Delimit
     for column in columns:
         if not filled.all():
             filled |= arrow.to_numpy(pc.binary_length(column), np.int32) > 0
+    if filled.sum() > 1 and _is_total(columns, last := int(np.flatnonzero(filled)[-1])):
+        filled[last] = False
     if not filled.all():
         rows = arrow.from_numpy(np.flatnonzero(filled))
         columns = [column.take(rows) for column in columns]
     return Delimited(names, columns, lines[filled] + first_line, text[:start], separator)
+
+
+def _is_total(columns: list[pa.Array | pa.ChunkedArray], row: int) -> bool:
+    """A spreadsheet's row of sums: the word, and otherwise only numbers."""
+    texts = [text for column in columns if (text := column[row].as_py()) and not re.match(r"[-+]?[.,]?[0-9]", text)]
+    return len(texts) == 1 and squeeze(texts[0]) in _TOTALS
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -118,7 +128,7 @@ def _find_header(text: str, path: Path, expected: Collection[str]) -> tuple[int,
         present = [separator for separator in _SEPARATORS[:-1] if separator in line[0]] or [",", " "]
         for separator in present:
             cells = _split(line[0], separator)
-            known = sum(squeeze(cell) in expected for cell in cells if squeeze(cell))
+            known = sum(any(name in expected for name in (squeeze(cell), *labels(cell)) if name) for cell in cells)
             if known < 2 and line[0].startswith(("#", '"#')):  # a comment, and not a column of row numbers
                 continue
             if separator == " " and (known < 2 or 2 * known <= len(cells)):

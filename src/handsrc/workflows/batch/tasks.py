@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from handsrc._version import __version__
 from handsrc.base.errors import InputError, no_progress
+from handsrc.files.atomic import file_lock
 from handsrc.files.fingerprint import version_stamp
 from handsrc.files.region_file.load import load_region
 from handsrc.files.store import layout
@@ -51,7 +50,7 @@ def build_region(task: Task, pool: PooledGauges | None = None, pool_key: str | N
     A worker goes on with its region after its client is killed, so a second client's task waits for it.
     """
     source, notes = task.source, list[str]()
-    with filelock.FileLock(task.folder.parent / f".{task.folder.name}.lock"):
+    with file_lock(task.folder.parent / f".{task.folder.name}.lock", wait=True):
         if source.area:
             from handsrc.workflows.fetch.region import ready_region
 

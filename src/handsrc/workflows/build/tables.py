@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from handsrc.base import ids
 from handsrc.base.errors import Progress, no_progress
 from handsrc.files.fingerprint import checksum, files_of
 from handsrc.files.rasters.windows import thread_count
@@ -15,6 +16,7 @@ from handsrc.files.store import layout, write
 from handsrc.files.store.folder import replacing
 from handsrc.files.store.gauge_data import write_gauge_data
 from handsrc.files.store.run import Run
+from handsrc.files.tabular.paging import has_next_page
 from handsrc.science.roughness.ungauged.pool import PooledGauges
 from handsrc.settings.region import Region
 from handsrc.workflows.build.geometry.checks import check_geometry
@@ -81,6 +83,11 @@ def build(
 ) -> Run:
     """A batch also gives a `pool`, and keys by which it will know the run."""
     inputs = [file for path in region.files().values() for file in (path, *files_of(path))]
+    if paged := [path for path in dict.fromkeys(inputs) if path.is_file() and has_next_page(path)]:
+        warnings.append(
+            f"{ids.preview(paged, 3)}: a `next` link says that this is one page of several, so data may be missing. "
+            "Save the other pages too, or ask again with a higher limit."
+        )
     with replacing(folder, inputs) as staging, ThreadPoolExecutor(1) as background:
         info = provenance(region, region_file, folder)
         mapped = {name: path for name, path in region.files().items() if name in ("hand", "catchments")}

@@ -11,6 +11,7 @@ import numpy as np
 
 from handsrc.base import ids
 from handsrc.base.errors import InputError, Warn
+from handsrc.files.flows.model_output import is_model_output
 from handsrc.files.flows.read import read_event_flows
 from handsrc.files.gauges.marks import read_marks
 from handsrc.files.rasters.flood_extent import open_extent
@@ -111,6 +112,11 @@ def _from_points(
         flow_cms, event_cms = listed.flow_cms[row], None
         if np.isnan(flow_cms):
             if event not in events:
+                if events and observed.flows and is_model_output(observed.flows):
+                    raise InputError(
+                        f"{observed.flows}: it holds one flood, and {listed.places[row]} names a second. "
+                        "Give a table with a column for each."
+                    )
                 events[event] = _event_flows(observed, event, reaches, listed.places[row])
             event_cms = events[event]
             flow_cms = event_cms[node_reach[node]]
