@@ -64,7 +64,7 @@ def open_page(browser):
     """The test fails at any error in the console, or any request."""
     page, problems = browser.new_page(offline=True), []
     page.on("console", lambda message: problems.append(message.text) if message.type == "error" else None)
-    page.on("pageerror", problems.append)
+    page.on("pageerror", lambda error: problems.append(error))
     page.on("request", lambda request: None if request.is_navigation_request() else problems.append(request.url))
 
     def opened(path):

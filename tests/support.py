@@ -13,6 +13,7 @@ import shapely
 from rasterio.transform import from_origin
 
 import handsrc
+from forked import run_forked
 
 ROOT = Path(__file__).resolve().parents[1]
 WEST, NORTH = 1_000_000.0, 1_500_000.0
@@ -121,7 +122,10 @@ def python(*arguments, **options):
 
 
 def cli(*arguments, **options):
-    return python("-m", "handsrc", *arguments, **options)
+    """In a process of its own. Unless it needs a wholly new one, that is forked with the libraries already loaded."""
+    if options.keys() - {"cwd"} or arguments[:1] == ("batch",) or sys.platform != "linux":
+        return python("-m", "handsrc", *arguments, **options)
+    return run_forked([*map(str, arguments)], options.get("cwd") or Path.cwd())
 
 
 def read_raster(path):

@@ -1,5 +1,7 @@
 """The manual names everything that the code has."""
 
+import re
+
 import pytest
 
 import handsrc
@@ -22,6 +24,17 @@ def test_every_setting_is_documented():
 def test_every_flag_and_column_is_documented(sample_run):
     names = [*handsrc.FLAGS, *sample_run.tables.variables, *sample_run.reaches, *sample_run.gauges]
     assert [name for name in names if f"`{name}`" not in page("outputs.md")] == []
+
+
+def test_every_link_leads_somewhere():
+    def anchors(path):
+        headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    for source in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", source.read_text(encoding="utf-8")):
+            target = source.parent / file if file else source
+            assert target.exists() and (not anchor or anchor in anchors(target)), f"{source.name}: {file}#{anchor}"
 
 
 @pytest.mark.parametrize("name", handsrc.__all__)
@@ -48,6 +61,10 @@ def test_the_python_examples_run(tmp_path, monkeypatch, capsys, name):
 def test_the_commands_run(tmp_path, name):
     blocks = [block.split("```")[0] for block in page(name).split("```sh\n")[1:]]
     for command in "".join(blocks).splitlines():
+        if added := re.fullmatch(r"printf '(.*)' >> (\S+)", command):
+            with (tmp_path / added[2]).open("a") as stream:
+                stream.write(added[1].replace("\\n", "\n"))
+            continue
         words = [ROOT / word if word.startswith("data-samples") else word for word in command.split()[1:]]
         result = cli(*words, cwd=tmp_path)
         assert result.returncode == 0, result.stderr

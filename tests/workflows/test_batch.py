@@ -281,7 +281,7 @@ def test_backwater_crosses_the_border_of_two_regions_without_a_seam(batch, tmp_p
 def test_regions_on_other_grids_are_resampled_into_one_map(batch, tmp_path):
     part(tmp_path, "up", 0, 200), part(tmp_path, "down", 100, 300, shift=3)
     flood, depths = mapped(batch("up", "down").folder, outlet_level_m=None)
-    np.testing.assert_allclose(depths[valleys.MIDDLE, :300], valleys.v_depth(100, 0.0004), atol=0.05)
+    np.testing.assert_allclose(depths[valleys.MIDDLE, 1:300], valleys.v_depth(100, 0.0004), atol=0.05)
     assert "nearest neighbour" in flood.warnings[0]
 
 

@@ -24,7 +24,7 @@ def calibrated(name: str, measurements: pandas.DataFrame) -> Law:
 
 
 def _trials(name: str, site: pandas.DataFrame) -> Iterator[tuple[str, Law, pandas.Series]]:
-    if site.d84_m.median() > 0:
+    if site.d84_m.notna().any() and site.d84_m.median() > 0:
         yield "d84", Law.from_d84(name, site.d84_m.median()), site.slope
     for rank in RANKS:  # with only one visit to the site, its slope must serve for all flows
         one = ranked(site, rank)

@@ -79,7 +79,9 @@ def test_a_killed_download_resumes_unless_the_file_has_changed(server, replaced)
     filler = np.random.default_rng(0).bytes(2_000_000)
     server.files[ARCHIVE], server.faults = zipped({"filler": filler} | server.unit), {".zip": ["stall"]}
     killed_when(server.stalled, "fetch", CODE, "--no-gauges")
-    server.files[ARCHIVE], server.sent = zipped({"filler": filler[replaced:]} | server.unit), 0
+    server.sent = 0
+    if replaced:
+        server.files[ARCHIVE] = zipped({"filler": filler[1:]} | server.unit)
     handsrc.fetch_region(CODE, gauges=False)
     assert server.sent / len(server.files[ARCHIVE]) == pytest.approx(1 if replaced else 0.5, abs=0.05)
     assert (server.folder / "cfim" / f"{CODE}hand.tif").read_bytes() == server.unit[f"{CODE}/{CODE}hand.tif"]
