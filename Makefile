@@ -10,6 +10,7 @@ export REGION OUT
 
 .PHONY: src-tables test test-lowest bench sample core install clean
 PIP := $(BIN)/python -m pip install --quiet --compile --editable
+UV := $(BIN)/uv pip install --quiet --compile-bytecode
 
 # Only the core is installed, and then any extra that these regions need.
 src-tables: core
@@ -28,17 +29,19 @@ else
 	$(BIN)/handsrc $$command "$$@" --report $${OUT:+--out "$$OUT"}
 endif
 
+# The kernels are compiled on one core while the types are checked on another.
+test: export HANDSRC_CACHE_DIR = $(CURDIR)/.venv/kernels
 test: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/python tests/compile_kernels.py & $(BIN)/mypy; status=$$?; wait; exit $$status
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # The oldest version of every dependency that pyproject.toml allows, in an environment of its own.
-test-lowest: core
+test-lowest: .venv/made
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
-	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv/lowest --resolution lowest-direct --editable ".[all,dev]"
+	$(UV) --python .venv/lowest --resolution lowest-direct --editable ".[all,dev]"
 	.venv/lowest/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 bench: install
@@ -55,18 +58,23 @@ core: .venv/core-installed
 	@$(BIN)/python -m compileall -q src
 
 # Every extra, and the development tools.
-install: .venv/installed core
+install: .venv/installed
+	@$(BIN)/python -m compileall -q src
 
-.venv/core-installed: pyproject.toml
+.venv/made:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "handsrc needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
+	@touch $@
+
+.venv/core-installed: pyproject.toml .venv/made
 	$(PIP) .
 	@touch $@
 
-.venv/installed: .venv/core-installed
-	$(PIP) ".[all,dev]"
-	$(PIP) ".[readback]" || echo "Some export tests will be skipped."
-	@touch $@
+# uv is several times faster, but does not read pip's settings; where it fails, pip does the job.
+.venv/installed: pyproject.toml .venv/made
+	{ $(BIN)/python -m pip install --quiet uv && $(UV) --python .venv --editable ".[all,dev,readback]"; } || \
+	{ $(PIP) ".[all,dev]" && { $(PIP) ".[readback]" || echo "Some export tests will be skipped."; }; }
+	@touch .venv/core-installed $@
 
 clean:
 	rm -rf .venv .hypothesis .mypy_cache .pytest_cache .ruff_cache dist

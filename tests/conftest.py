@@ -25,7 +25,8 @@ SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 @pytest.fixture(scope="session", autouse=True)
 def own_kernel_cache(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
-    os.environ["HANDSRC_CACHE_DIR"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "kernels")
+    folder = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    os.environ.setdefault("HANDSRC_CACHE_DIR", str(folder / "kernels"))
 
 
 @pytest.fixture(scope="session")
