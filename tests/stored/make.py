@@ -38,6 +38,15 @@ def main(target):
         inputs = {"dem": home / "dem.tif", "reaches": home / "lines.geojson"}
         handsrc.build_tables({"inputs": inputs, "stages": stages}, home / "dem-run")
 
+        for branch in ("0", "7"):
+            (folder := home / "huc" / "branches" / branch).mkdir(parents=True)
+            handsrc.export_run(home / "run", "noaa", folder / f"hydroTable_{branch}.csv", huc="01080203")
+            shutil.copy(home / "hand.tif", folder / f"rem_zeroed_masked_{branch}.tif")
+            shutil.copy(
+                home / "catchments.tif", folder / f"gw_catchments_reaches_filtered_addedAttributes_{branch}.tif"
+            )
+        handsrc.build_tables(home / "huc", home / "huc-run")
+
         slope = np.geomspace(1e-4, 1e-2, 60)
         noise = np.random.default_rng(0).lognormal(0, 0.2, 60)
         table = dict.fromkeys(("areasqkm", "lengthkm", "arbolatesu", "pathlength"), 1) | {"slope": slope}

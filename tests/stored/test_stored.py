@@ -31,6 +31,14 @@ def test_a_run_opens_maps_exports_and_reports(stored, name):
     for form in ("noaa", "netcdf", "gpkg", "swmm"):
         handsrc.export_run(run, form, stored / f"out.{form}")
     assert "Can I trust" in handsrc.write_report(run).read_text()
+    assert "Flood: " in handsrc.view_flood(run, flows=flows).path.read_text()
+
+
+@pytest.mark.parametrize("folder", ["v2/huc-run", "batch-v1/batch"])
+def test_a_noaa_huc_and_a_batch_map(tmp_path, folder):
+    kept = shutil.copytree(Path(__file__).parent / folder.partition("/")[0], tmp_path / "kept")
+    handsrc.map_flood(kept / folder.partition("/")[2], kept / "depth.tif", stage=1.0)
+    np.testing.assert_allclose(read_raster(kept / "depth.tif"), np.tile(np.maximum(1 - PROFILE, 0), (90, 1)), atol=1e-4)
 
 
 def test_a_run_from_a_dem_maps_by_the_method_of_its_version(stored):
