@@ -47,6 +47,7 @@ def table(work, heading):
         ("Q (meter^3 / sec)", 1),
         ("Discharge / Débit (cms)", 1),
         ("Q (peak, cfs)", CFS),
+        ("Q (cfs, 000s)", 1000 * CFS),
     ],
 )
 def test_every_reader_converts(work, reader, heading, factor):
@@ -56,7 +57,16 @@ def test_every_reader_converts(work, reader, heading, factor):
 @pytest.mark.parametrize("reader", ["flows", "gauge", "station"])
 @pytest.mark.parametrize(
     "heading",
-    ["Q (100 cfs)", "Q (million cfs)", "Q (log cms)", "Q (acre-ft/day)", "Q (cfs/mi2)", "flow_mgd", "Q x100 (cfs)"],
+    [
+        "Q (100 cfs)",
+        "Q (million cfs)",
+        "Q (log cms)",
+        "Q (acre-ft/day)",
+        "Q (cfs/mi2)",
+        "flow_mgd",
+        "Q x100 (cfs)",
+        "Q/1000 (cfs)",
+    ],
 )
 def test_every_reader_refuses_the_rest(work, reader, heading):
     with pytest.raises(InputError, match=r"not wholly understood|no column Discharge"):
@@ -73,6 +83,10 @@ def test_every_reader_refuses_the_rest(work, reader, heading):
         ("q_x1000_cfs", 1000 * CFS),
         ("flow_ft3_s", CFS),
         ("peak_cfs (2016)", CFS),
+        *((heading, CFS) for heading in ("Thousand_year_cfs", "Thousand Oaks (cfs)", "Q (100 yr cfs)", "Q (peak cfs)")),
+        *((heading, CFS) for heading in ("Q per FEMA (cfs)", "Q_E2_cfs")),
+        *((heading, 1000 * CFS) for heading in ("Q ('000) (cfs)", "Q 000s cfs", "Flow in thousands (cfs)")),
+        *((heading, None) for heading in ("Q_plan_K_cfs", "Q (1000) cfs", "Q (100, cfs)", "Q_7_day")),
         ("Q (peak)", None),
         ("Q_1000_cfs", None),
     ],
@@ -93,4 +107,4 @@ def test_gauge_files_of_other_countries(work, stage):
 @given(st.lists(st.sampled_from(["Q", "(", ")", "cfs", "1000", "x", "100", "/", "per", "_", " ", ",", "^", "k"])))
 def test_any_heading_is_read_or_refused(pieces):
     with contextlib.suppress(NotUnderstood):
-        assert unit_in("".join(pieces), units.FLOW) in (None, CFS, 1000 * CFS, pytest.approx(1e6 * CFS))
+        assert unit_in("".join(pieces), units.FLOW) in (None, CFS, 1000 * CFS)

@@ -85,6 +85,28 @@ def test_a_flow_above_the_valid_range_is_mapped_with_a_warning(valley):
     assert "55,000 m3/s is above the file's valid_range" in flood.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("dtype", "attributes"),
+    [
+        ("u2", {}),
+        ("i2", {"add_offset": 400.0}),
+        ("i2", {"_Unsigned": "true"}),
+        ("i4", {"missing_value": [-1, -2]}),
+        ("f4", {}),
+    ],
+)
+def test_packed_flows_and_their_fill_values(valley, dtype, attributes):
+    with netCDF4.Dataset(valley.folder / "q.nc", "w") as file:
+        file.createDimension("feature_id", 2)
+        file.createVariable("feature_id", "i4", "feature_id")[:] = [1, 2]
+        flow = file.createVariable("streamflow", dtype, "feature_id")
+        flow.setncatts({"scale_factor": 0.01, **attributes})
+        flow[0] = 400
+    np.testing.assert_allclose(
+        handsrc.map_flood(valley.build(), flows=valley.folder / "q.nc").stages.discharge_cms, [400, np.nan, np.nan]
+    )
+
+
 def test_a_film_of_water_is_no_flood(valley):
     valley.raster("hand.tif", 0 * valley.hand)
     flood = handsrc.map_flood(valley.build(), valley.folder / "d.tif", flows={1: 0.001, 2: 0.001, 3: 50})
@@ -146,6 +168,17 @@ def test_femas_hazard_areas(valley):
         handsrc.score_map(valley.folder / "d.tif", valley.folder / "nfhl.gpkg", flood_zone=z) for z in (None, "0.2%")
     )
     assert (usual.csi, usual.dry_m2, rare.csi) == (1, 11 * 9000, pytest.approx(5 / 7))
+
+
+@pytest.mark.parametrize(
+    ("zones", "warned"), [(["100yr"] * 2, False), (["Zone AE", "FLOODWAY"], False), (["AE", "?"], True)]
+)
+def test_an_unknown_zone_is_never_dry(valley, zones, warned):
+    shapes = [shapely.box(WEST + first, NORTH - 900, WEST + end, NORTH) for first, end in ((80, 100), (100, 130))]
+    valley.layer("zones.gpkg", {"FLD_ZONE": zones}, shapes)
+    valley.raster("d.tif", (valley.hand < 0.6).astype("f4"))
+    skill = handsrc.score_map(valley.folder / "d.tif", valley.folder / "zones.gpkg")
+    assert (skill.csi, bool(skill.warnings)) == (1, warned)
 
 
 def test_the_lakes_of_early_nextgen(valley):

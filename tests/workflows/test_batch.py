@@ -278,6 +278,16 @@ def test_backwater_crosses_the_border_of_two_regions_without_a_seam(batch, tmp_p
     assert any("hardly overlap" in warning for warning in flood.warnings) == (upper[1] == lower[0])
 
 
+def test_a_shared_reach_is_no_outlet_and_takes_a_flow_from_either_region(batch, tmp_path):
+    part(tmp_path, "up", 0, 200), part(tmp_path, "down", 100, 300)
+    folder = batch("up", "down").folder
+    with pytest.raises(handsrc.InputError, match="4 is not an outlet"):
+        mapped(folder, outlet_level_m={4: 102.5})
+    for name in ("up", "down"):
+        (tmp_path / "q.csv").write_text(f"region,reach_id,discharge\n{name},3,100")
+        assert mapped(folder, flows=tmp_path / "q.csv")[0].stages.set_index("reach_id").discharge_cms[3] == 100
+
+
 def test_regions_on_other_grids_are_resampled_into_one_map(batch, tmp_path):
     part(tmp_path, "up", 0, 200), part(tmp_path, "down", 100, 300, shift=3)
     flood, depths = mapped(batch("up", "down").folder, outlet_level_m=None)

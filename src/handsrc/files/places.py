@@ -1,6 +1,5 @@
 """The user's points, lines or polygons, such as buildings and road crossings, with their own columns."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,17 +9,15 @@ from handsrc.base import ids
 from handsrc.base.errors import InputError
 from handsrc.base.limits import MOST_PLACES
 from handsrc.files.gauges.sites import POSITION_NAMES, read_points
-from handsrc.files.tabular.table import Table, is_vector, read_table
+from handsrc.files.tabular.table import is_vector, read_table
 from handsrc.files.tabular.vector import choose_layer
 from handsrc.science.shapes import Shapes
-
-_NEGATIVE_NUMBER = re.compile(r"-[0-9]+[.,]?[0-9]*")
 
 
 @dataclass(frozen=True)
 class Places:
     shapes: Shapes
-    columns: dict[str, np.ndarray]
+    columns: dict[str, np.ndarray]  # as text, which keeps every digit
 
 
 def read_places(path: Path, assumed_crs: str) -> Places:
@@ -37,15 +34,7 @@ def read_places(path: Path, assumed_crs: str) -> Places:
             f"{table.source}: no shapes, and no longitude and latitude or x and y, "
             f"among {ids.preview(table.names, 30)}. Add them."
         )
-    return Places(shapes.checked(assumed_crs, None), {name: _column(table, name) for name in table.names if name})
-
-
-def _column(table: Table, name: str) -> np.ndarray:
-    """As text, which keeps leading zeros; but negative numbers would then be guarded as if they were formulas."""
-    texts = table.text(name)
-    if any(map(_NEGATIVE_NUMBER.fullmatch, texts)):
-        try:
-            return table.numbers(name)
-        except InputError:
-            pass
-    return np.array(texts, dtype=object)
+    return Places(
+        shapes.checked(assumed_crs, None),
+        {name: np.array(table.text(name), dtype=object) for name in table.names if name},
+    )

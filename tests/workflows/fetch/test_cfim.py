@@ -154,6 +154,7 @@ def test_a_refresh_keeps_the_users_edits_and_survives_a_failure(server):
         handsrc.fetch_region(CODE, refresh=True)
     assert handsrc.fetch_region(CODE).ratings == 2
     assert (handsrc.fetch_region(CODE, refresh=True).ratings, path.read_text()) == (1, edited)
+    assert sorted(file.name for file in server.folder.glob("withdrawn-*/*")) == ["08000002.exsa.rdb", "usgs-sites.csv"]
 
 
 def test_gauges_for_a_region_of_your_own(server, valley):

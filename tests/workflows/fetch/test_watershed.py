@@ -145,7 +145,11 @@ def test_the_dem_is_the_usgss_own_cells_for_just_the_place(server):
     server.asked.clear()
     assert (handsrc.fetch_region(CODE, margin_m=300).region_file, server.asked) == (got.region_file, [])
     with pytest.raises(InputError, match="margin of 300 m"):
-        handsrc.fetch_region(CODE)
+        handsrc.fetch_region(CODE, margin_m=2000)
+    assert handsrc.fetch_region(CODE, refresh=True).region_file == got.region_file
+    Path("mine", "dem").mkdir(parents=True)
+    with pytest.raises(InputError, match="dem that handsrc did not download"):
+        handsrc.fetch_region(CODE, "mine")
 
 
 @pytest.mark.parametrize("kind", ["huc8", "huc10", "gauge", "box", "polygon"])

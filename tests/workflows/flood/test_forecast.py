@@ -108,6 +108,37 @@ def test_of_two_forecasts_for_one_time_the_later_counts(valley, run):
     assert "latest forecast" in flood.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("heading", "first", "second"),
+    [
+        ("date,hour", "2030-01-01,6", "2030-01-02,0"),
+        ("date,time", "2030-01-01,0600", "2030-01-02,0000"),
+        ("Date,Time", "1 Jan 2030,6:00 AM", "2 Jan 2030,00:00"),
+        ("reference_time,lead_time", "2030-01-01 00:00,6", "2030-01-01 18:00,6"),
+    ],
+)
+def test_a_time_in_two_columns(valley, run, heading, first, second):
+    flows = valley.text("q.csv", f"{heading},reach_id,discharge\n{first},1,5\n{second},1,2\n")
+    flood = handsrc.map_flood(run, valley.folder / "maps", flows=flows, each_time=True)
+    assert list(flood.area_by_time_m2) == ["2030-01-01 06:00 UTC", "2030-01-02 00:00 UTC"]
+
+
+def test_two_flows_for_one_time_are_not_merged_in_silence(valley, run):
+    files = [valley.text(f"2030-01-01_{hour}h.csv", f"reach_id,discharge\n1,{hour}") for hour in (3, 6)]
+    twice = valley.text("twice.csv", "date,step,reach_id,discharge\n2030-01-01,1,1,5\n2030-01-01,2,1,9")
+    for flows in (files, twice):
+        with pytest.raises(InputError, match=r"its own time|its full time"):
+            handsrc.map_flood(run, valley.folder / "maps", flows=flows, each_time=True)
+    assert "Only the peak is shown" in handsrc.view_flood(run, flows=twice).warnings[0]
+
+
+def test_each_reach_may_have_its_own_time_of_issue(valley, run):
+    rows = "".join(f"2030-01-01 06:00,2030-01-01 00:{reach}0,{reach},{reach}\n" for reach in (1, 2, 3))
+    flows = valley.text("q.csv", "valid_time,issue_time,reach_id,discharge\n" + rows)
+    flood = handsrc.map_flood(run, valley.folder / "maps", flows=flows, each_time=True)
+    assert (flood.stages.discharge_cms.tolist(), flood.warnings) == ([1, 2, 3], [])
+
+
 def test_a_files_name_may_give_its_time(valley, run):
     files = [valley.text(name, "feature_id,discharge\n1,5") for name in ("q_2030-01-01T06.csv", "q_203001011230.csv")]
     flood = handsrc.map_flood(run, valley.folder / "maps", flows=files, each_time=True)
@@ -127,6 +158,8 @@ def test_a_files_name_may_give_its_time(valley, run):
         "1/31/2030 6:00 PM",
         "47514.75",
         "2030013118",
+        "2030-01-31 13:00 UTC-05:00",
+        "2030-01-31 20:00 GMT+2",
     ],
 )
 def test_times_as_people_write_them(text):
@@ -165,5 +198,15 @@ def test_depth_at_points_lines_and_polygons(valley, run):
     assert (found.name[0], found.input_depth_m[0], found["'+a,b"][0]) == ("'=well", "007", -1.5)
     assert "1 places lie where the flood is not known" in flood.warnings[0]
     lon, lat = pyproj.Transformer.from_crs(5070, 4326, always_xy=True).transform(WEST + 125, NORTH - 15)
-    handsrc.map_flood(run, stage=stages, places=valley.text("p.csv", f"lat,lon\n{lat},{lon}"), place_table=out)
-    assert pd.read_csv(out).depth_m.tolist() == [0.6]
+    handsrc.map_flood(
+        run,
+        stage=stages,
+        places=valley.text(
+            "p.csv", f"id,lat,lon\n-12345678901234567,{lat},{lon}\nTotal,{lat},{lon}\nTotal,{lat},{lon}"
+        ),
+        place_table=out,
+    )
+    assert pd.read_csv(out)[["id", "depth_m"]].to_numpy().tolist() == [
+        ["-12345678901234567", 0.6],
+        *[["Total", 0.6]] * 2,
+    ]

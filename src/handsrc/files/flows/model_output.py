@@ -95,12 +95,13 @@ def model_steps(path: Path, chosen: str | None, unit: str | None, each_time: boo
         raise InputError(f"{path}: its flows are in {stated!r}, which is not understood. Convert them to m3 s-1.")
     factor = unit_factor(stated or unit or "cms", units.FLOW)
     scale, offset = float(flow.attributes.get("scale_factor", 1)), float(flow.attributes.get("add_offset", 0))
-    valid_max = (float(np.ravel(flow.attributes.get("valid_range", np.inf))[-1]) * scale + offset) * factor
-    fills = [flow.attributes[name] for name in ("_FillValue", "missing_value") if name in flow.attributes]
+    limits = flow.attributes.get("valid_range", flow.attributes.get("valid_max", np.inf))
+    valid_max = (float(np.ravel(limits)[-1]) * scale + offset) * factor
+    fills, unsigned = _fill_values(flow, packed.dtype), str(flow.attributes.get("_Unsigned")).lower() == "true"
 
     def unpacked(stored: np.ndarray) -> np.ndarray:
-        values = without_sentinels(stored.astype(np.float64)) if scale == 1 else stored.astype(np.float64)
-        values = values * scale + offset
+        values = (stored.astype(f"u{stored.itemsize}") if unsigned else stored).astype(np.float64)
+        values = (without_sentinels(values) if scale == 1 else values) * scale + offset
         values[np.isin(stored, fills) | ~(without_sentinels(values) >= 0)] = np.nan
         return values * factor
 
@@ -116,6 +117,14 @@ def model_steps(path: Path, chosen: str | None, unit: str | None, each_time: boo
             for stored in series:
                 np.fmax(peak, unpacked(stored), out=peak)
             yield ValuesById(keys[of_reach], peak, True, str(path), **labels)  # type: ignore[arg-type]
+
+
+def _fill_values(flow: _Variable, dtype: np.dtype) -> np.ndarray:
+    """As stored. NetCDF has a default for each type, where none is stated."""
+    import netCDF4
+
+    fill = flow.attributes.get("_FillValue", netCDF4.default_fillvals.get(dtype.str[1:], []))
+    return np.r_[np.ravel(fill), np.ravel(flow.attributes.get("missing_value", []))]
 
 
 def _lists_nexuses(variables: Mapping[str, _Variable], key: _Variable) -> bool:

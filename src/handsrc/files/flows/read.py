@@ -20,7 +20,8 @@ from handsrc.files.flows.values import Time, ValuesById
 from handsrc.files.tabular.table import Table, read_table
 
 _TIME_IN_NAME = re.compile(
-    r"(?<![0-9])([12][0-9]{3})-?([01][0-9])-?([0-3][0-9])(?:[T_ -]?([0-2][0-9])[-_:]?([0-5][0-9])?)?"
+    r"(?<![0-9])([12][0-9]{3})-?([01][0-9])-?([0-3][0-9])"
+    r"(?:[T_ -]?([0-2][0-9])(?:[-_:]?([0-5][0-9])(?:00)?)?)?(?![0-9])"
 )
 
 
@@ -99,5 +100,5 @@ def read_event_flows(path: Path, event: str | None, unit: str | None) -> ValuesB
     return from_table(table, FLOW, column, unit)
 
 
-def read_stages(path: Path, unit: str | None) -> ValuesById:
-    return from_table(_table(path), STAGE, None, unit)
+def read_stages(path: Path, unit: str | None, regions: Collection[str]) -> Iterator[ValuesById]:
+    return tables.table_steps(_table(path), None, unit, False, regions, STAGE)

@@ -10,7 +10,8 @@ import numpy as np
 from handsrc.base import ids, units
 from handsrc.base.errors import InputError
 from handsrc.base.units import squeeze, words
-from handsrc.files.flows.values import ValuesById, unit_factor
+from handsrc.files import arrow
+from handsrc.files.flows.values import Time, ValuesById, unit_factor
 from handsrc.files.gauges.records import without_sentinels
 from handsrc.files.hydrofabric.reach_columns import REACH_ID
 from handsrc.files.tabular.headings import NotUnderstood, unit_in
@@ -26,6 +27,7 @@ _ISSUED = words("referencetime issuetime t0")
 _MEMBER = words("member ensemblemember ensemble")
 # NOAA's recurrence flows, and the mean flows of NHDPlus.
 _IN_CFS = re.compile(r"[0-9]+yearrecurrenceflow(17c)?|q[a-f](ma|0[1-9]|1[0-2])")
+_TIME_OF_DAY = re.compile(r"[0-9]{1,4}|[0-9]{1,2}:[0-9]{2}.*")
 _MODEL_PREFIX = re.compile(r"^nwm[0-9]*-")
 EXPECTED = {*_ID_NAMES, *FLOW.spellings, *STAGE.spellings}
 
@@ -45,7 +47,12 @@ def _names_flow(heading: str) -> bool:
 
 
 def table_steps(
-    table: Table, chosen: str | None, unit: str | None, each_time: bool, regions: Collection[str]
+    table: Table,
+    chosen: str | None,
+    unit: str | None,
+    each_time: bool,
+    regions: Collection[str],
+    quantity: Quantity = FLOW,
 ) -> Iterator[ValuesById]:
     """The flows of each member and each of the `regions` that it names; at each time, or else their peak."""
     table, chosen = _only_reach_flows(table, chosen)
@@ -54,18 +61,41 @@ def table_steps(
         labels["member"] = table.text(member)
     if (region := table.find(["region"])) and not set(regions).isdisjoint(table.text(region)):
         labels["region"] = table.text(region)
-    if each_time and (time := table.find(_TIME)):
-        labels["time"] = table.times(time)
+    if timed := each_time and bool(table.find(_TIME)):
         if issued := table.find(_ISSUED):
             labels["issued"] = table.times(issued)
+        labels["time"] = _times(table, labels.get("issued"))
     groups: dict[tuple, list[int]] = {}
     for row, key in enumerate(zip(*labels.values(), strict=True)):
         groups.setdefault(key, []).append(row)
     if not groups:
-        yield from_table(table, FLOW, chosen, unit)
+        yield from_table(table, quantity, chosen, unit)
     for key, rows in groups.items():
-        values = from_table(table.take(np.array(rows)), FLOW, chosen, unit)
+        values = from_table(table.take(np.array(rows)), quantity, chosen, unit, at_one_time=timed)
         yield replace(values, **dict(zip(labels, key, strict=True)))
+
+
+def _times(table: Table, issued: Sequence[Time] | None) -> list[Time]:
+    """From one column; or from a date and an hour, or a forecast's start and a lead time."""
+    name, date = table.find(_TIME) or "", table.find(["date"])
+    if date and squeeze(name) in ("time", "timeutc", "date") and (clock := table.find(["time", "timeutc", "hour"])):
+        texts = table.text(clock)
+        if all(map(_TIME_OF_DAY.fullmatch, texts)):
+            in_digits = squeeze(clock) != "hour" and any(len(text) > 2 and text.isdecimal() for text in texts)
+            clocks = [_clock(text, in_digits) for text in texts]
+            joined = arrow.from_text([f"{day} {text}" for day, text in zip(table.dates(date), clocks, strict=True)])
+            return replace(table, names=[clock], columns=[joined]).times(clock)
+    times = table.times(name)
+    if issued and times and isinstance(times[0], np.timedelta64):
+        return [start + lead for start, lead in zip(issued, times, strict=True)]  # type: ignore[operator]
+    return times
+
+
+def _clock(text: str, in_digits: bool) -> str:
+    """`in_digits`, 630 is half past six; otherwise a number is an hour."""
+    if ":" in text:
+        return text
+    return f"{int(text) // 100}:{int(text) % 100:02d}" if in_digits else f"{text}:00"
 
 
 def _only_reach_flows(table: Table, chosen: str | None) -> tuple[Table, str | None]:
@@ -82,7 +112,12 @@ def _only_reach_flows(table: Table, chosen: str | None) -> tuple[Table, str | No
 
 
 def from_table(
-    table: Table, quantity: Quantity, chosen: str | None, unit: str | None, id_names: Sequence[str] = ()
+    table: Table,
+    quantity: Quantity,
+    chosen: str | None,
+    unit: str | None,
+    id_names: Sequence[str] = (),
+    at_one_time: bool = False,
 ) -> ValuesById:
     """With a time column, an id's rows are a series, and its peak is taken."""
     key, column = table.find([*id_names, *_ID_NAMES]), quantity.find(table, chosen)
@@ -100,10 +135,11 @@ def from_table(
     first = rows[ids.locate(keys[rows], keys[rows])]
     peak = values.copy()
     np.fmax.at(peak, first, values[rows])
-    if not table.find(_TIME) and (clash := rows[values[rows] < peak[first]]).size:
+    if (at_one_time or not table.find(_TIME)) and (clash := rows[values[rows] < peak[first]]).size:
+        remedy = "give each its full time, in one column" if at_one_time else "add a time column to map the peak"
         raise InputError(
             f"{table.place(clash[0])}: {keys[clash[0]]} is listed twice, with different values. "
-            "Keep one row, or add a time column to map the peak."
+            f"Keep one row, or {remedy}."
         )
     kept = rows[first == rows]
     return ValuesById(keys[kept], peak[kept], squeeze(key) in _FEATURE_ID and not id_names, table.source)

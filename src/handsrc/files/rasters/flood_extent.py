@@ -1,6 +1,5 @@
 """A flood's extent, as a raster or polygons, read on any grid: above 0 is flooded, and NaN is unknown."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ import numpy as np
 
 from handsrc.base.errors import InputError, Warn
 from handsrc.files.gauges.records import without_sentinels
+from handsrc.files.hydrofabric.fema_zones import fema_flooded, has_fema_zones
 from handsrc.files.rasters.grid import Grid
 from handsrc.files.rasters.raster import Raster, Reader, open_raster
 from handsrc.files.rasters.windows import Box
@@ -17,8 +17,6 @@ from handsrc.files.tabular.table import Table, holds_shapes, read_table
 from handsrc.files.tabular.vector import choose_layer
 
 Source = Callable[[], AbstractContextManager[Reader]]
-_ONE_PERCENT_ZONE = re.compile(r"[AV](E|H|O|R|[0-9]{1,2})?(/.*)?|OPEN WATER")
-_SHADED_X = ("0.2", "1 PCT", "1 PERCENT")  # the 0.2% flood; and the 1% flood where it is shallow, small or future
 
 
 @dataclass(frozen=True)
@@ -39,12 +37,12 @@ def open_extent(path: Path, grid: Grid, warn: Warn, coding: ExtentCoding | None 
             raise InputError(f"{path}: it is a raster, and a flood zone goes with FEMA's polygons. Leave that out.")
         return raster_source(open_raster(path, None).on(grid, resample=True), warn, coding)
     table = _polygon_table(path)
-    if table.find(["fldzone"]):
-        flooded = fema_flooded(table, coding.flood_zone)
+    if has_fema_zones(table):
+        flooded = fema_flooded(table, coding.flood_zone, warn)
         shows_dry = (flooded == 0).any() and not coding.nodata_is_dry  # or else it was cut to the flood
         return _coded_polygons(table, flooded, np.nan if shows_dry else 0, grid)
     if coding.flood_zone or coding.wet_values:
-        raise InputError(f"{path}: it has no FLD_ZONE, so all its polygons are flood. Give no zone and no wet values.")
+        raise InputError(f"{path}: it has no FEMA zones, so all its polygons are flood. Give no zone or wet values.")
     return _coded_polygons(table, np.ones(len(table)), 0, grid)
 
 
@@ -59,6 +57,11 @@ def raster_source(raster: Raster, warn: Warn, coding: ExtentCoding, option: str 
             def read(box: Box) -> np.ndarray:
                 values = stored(box)
                 missing = np.isnan(without_sentinels(values)) | (values == raster.nodata) | (values == 32767)
+                undeclared = raster.dtype == np.uint8 and raster.nodata != 255 and 255 not in (coding.wet_values or ())
+                if undeclared and (values == 255).any() and (coding.wet_values or (values == 1).any()):
+                    raise InputError(
+                        f"{raster.path}: it holds both 1 and 255, or other codes. If 255 is nodata, declare it so."
+                    )
                 if coding.wet_values:
                     return np.where(missing, unknown, np.isin(values, coding.wet_values))
                 if not warned and _holds_classes(values[~missing]):
@@ -68,8 +71,6 @@ def raster_source(raster: Raster, warn: Warn, coding: ExtentCoding, option: str 
                         f"If 1 is dry and 2 flooded, add {option} 2."
                     )
                 values[missing] = unknown
-                if raster.dtype == np.uint8 and raster.nodata != 255 and (values == 255).any() and (values == 1).any():
-                    raise InputError(f"{raster.path}: it holds both 1 and 255. If 255 is nodata, declare it so.")
                 return values
 
             yield read
@@ -101,41 +102,14 @@ def _coded_polygons(table: Table, flooded: np.ndarray, outside: float, grid: Gri
     from handsrc.files.rasters.polygons import PolygonCatchments
 
     assert table.shapes is not None
-    known = np.flatnonzero(~np.isnan(flooded))
-    shapes = table.shapes.checked(None, None).take(known)
-    classes = PolygonCatchments(flooded[known].astype(np.int64), shapes, np.arange(2), grid)
+    values = np.array([np.nan, 0, 1, outside], dtype=np.float32)  # where polygons overlap, the later class counts
+    classes = PolygonCatchments(
+        np.nan_to_num(flooded + 1).astype(np.int64), table.shapes.checked(None, None), np.arange(3), grid
+    )
 
     @contextmanager
     def source() -> Iterator[Reader]:
         with classes.reader() as read:
-
-            def read_flooded(box: Box) -> np.ndarray:
-                codes = read(box)
-                return np.select([codes == code for code in classes.codes], [0, 1], outside).astype(np.float32)
-
-            yield read_flooded
+            yield lambda box: values[read(box)]
 
     return source
-
-
-def fema_flooded(table: Table, flood_zone: str | None) -> np.ndarray:
-    """For each of FEMA's hazard areas: 1 if it is in that flood, 0 if not, and NaN if it was not studied."""
-    chance = (flood_zone or "1").strip().removesuffix("%")
-    if chance not in ("1", "0.2"):
-        raise InputError(f"unknown flood zone {flood_zone!r}. Use 1% or 0.2%.")
-    zones, kind = table.text(table.find(["fldzone"]) or ""), table.find(["zonesubty"])
-    if chance == "0.2" and kind is None and "X" in map(str.upper, zones):
-        raise InputError(f"{table.source}: it has no ZONE_SUBTY, which tells the 0.2% flood from dry zone X. Add it.")
-
-    def flooded(zone: str, subtype: str) -> float:
-        if _ONE_PERCENT_ZONE.fullmatch(zone):
-            return 1
-        if zone not in ("X", "B", "C", "X500") and not zone.startswith(("0.2", "X ")):
-            return np.nan  # D is undetermined; the rest are not included
-        shaded = zone in ("B", "X500") or f"{zone} {subtype}".removeprefix("X ").startswith(_SHADED_X)
-        return chance == "0.2" and shaded
-
-    subtypes = table.text(kind) if kind else [""] * len(table)
-    return np.array(
-        [flooded(zone.upper(), subtype.upper()) for zone, subtype in zip(zones, subtypes, strict=True)], float
-    )

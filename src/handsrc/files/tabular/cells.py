@@ -124,6 +124,7 @@ def parse_time(text: str, starts_with_day: bool | None) -> np.datetime64 | np.ti
     try:
         clock, digits = _CLOCK.search(text), re.fullmatch(r"[0-9]{8}T?([0-9]{2})([0-9]{2})?([0-9]{2})?Z?", text)
         spelled = clock[0] if clock else f"{digits[1]}:{digits[2] or 0}" if digits else "0:00"
+        spelled = re.sub(r"(?i)\s*(UTC|GMT)\s*(?=[-+])", "", spelled)  # dateutil would reverse the sign, as POSIX does
         if not (clock or digits) and len(re.findall("[0-9]+", text)) > 3:
             raise ValueError(text)
         time = parser.parse(spelled, default=datetime.datetime.combine(date, datetime.time()), tzinfos=_zone)

@@ -1,8 +1,10 @@
 """Delimited text as people save it: any encoding and separator, with comments or a title on top."""
 
 import codecs
+import contextlib
 import csv
 import io
+import math
 import re
 import zipfile
 from collections.abc import Collection
@@ -105,9 +107,17 @@ def parse_delimited(text: str, path: Path, expected: Collection[str]) -> Delimit
 
 
 def _is_total(columns: list[pa.Array | pa.ChunkedArray], row: int) -> bool:
-    """A spreadsheet's row of sums: the word, and otherwise only numbers."""
-    texts = [text for column in columns if (text := column[row].as_py()) and not re.match(r"[-+]?[.,]?[0-9]", text)]
-    return len(texts) == 1 and squeeze(texts[0]) in _TOTALS
+    """A spreadsheet's row of sums: the word, and otherwise only numbers, one at least the sum of those above it."""
+    cells = [(column, text) for column in columns if (text := column[row].as_py())]
+    worded = [text for _, text in cells if not re.match(r"[-+]?[.,]?[0-9]", text)]
+    if len(worded) != 1 or squeeze(worded[0]) not in _TOTALS:
+        return False
+    for column, _ in cells:
+        with contextlib.suppress(ValueError):
+            *above, total = (float(text.replace(",", ".") or 0) for text in column[: row + 1].to_pylist())
+            if math.isclose(sum(above), total, rel_tol=1e-3):
+                return True
+    return len(cells) == 1
 
 
 def _split(line: str, separator: str) -> list[str]:

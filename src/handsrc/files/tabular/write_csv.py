@@ -1,5 +1,6 @@
 """CSV in which users' text stays text."""
 
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from handsrc.base import ids
 from handsrc.files import arrow
 
 _RUN_AS_FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")  # and the quote itself, so that it can be undone
+_NEGATIVE_NUMBER = re.compile(r"-[0-9]+([.,][0-9]+)?")
 
 
 def inert(text: str) -> str:
@@ -24,7 +26,9 @@ def _array(values: np.ndarray) -> pa.Array:
         texts = values.tolist()
         code = {text: number for number, text in enumerate(set(texts))}
         index = np.fromiter(map(code.__getitem__, texts), dtype=np.int32, count=len(texts))
-        return arrow.from_text([inert(text) for text in code]).take(arrow.from_numpy(index, index == code.get("", -1)))
+        return arrow.from_text([text if _NEGATIVE_NUMBER.fullmatch(text) else inert(text) for text in code]).take(
+            arrow.from_numpy(index, index == code.get("", -1))
+        )
     return arrow.from_numpy(values, np.isnan(values) if values.dtype.kind == "f" else ids.is_missing(values))
 
 

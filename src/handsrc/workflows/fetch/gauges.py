@@ -1,6 +1,8 @@
 """Keep a folder of USGS gauges, and renew it without losing any."""
 
+import datetime
 import shutil
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +35,7 @@ def update_gauges(search: GaugeSearch, url: str, folder: Path, refresh: bool, wa
 
 
 def _take_over(home: Path, folder: Path, lacking: list[str], warn: Warn) -> None:
-    """The ratings of gauges that are no longer listed go. Any other file of which no new copy came stays."""
+    """Ratings that are no longer listed are set aside, with the old table of sites. Other files stay."""
     earlier = {path.name for path in (folder / RATINGS).glob("*") if path.is_file()}
     ratings, new = (
         {name for name in earlier if name.endswith(".exsa.rdb")},
@@ -44,11 +46,17 @@ def _take_over(home: Path, folder: Path, lacking: list[str], warn: Warn) -> None
         raise HandsrcError(f"{folder}: the USGS now lists no rating here. The earlier ones are kept; try later.")
     if kept := sorted(earlier & {*lacking}):
         warn(f"No new copy came of {ids.preview(kept)}, so the earlier ones were kept.")
+    if withdrawn := sorted(ratings - new - {*kept}):
+        aside = Path(tempfile.mkdtemp(prefix=f"withdrawn-{datetime.date.today()}-", dir=folder))
+        for path in (folder / SITES, *(folder / RATINGS / name for name in withdrawn)):
+            if path.exists():
+                shutil.copy2(path, aside)
+        warn(f"The USGS no longer lists {ids.preview(withdrawn)}. They are not used, and were moved to {aside}.")
     (folder / RATINGS).mkdir(exist_ok=True)
     for path in (home / RATINGS).iterdir():  # one by one, so that no moment has none
         path.replace(folder / RATINGS / path.name)
     (home / SITES).replace(folder / SITES)
-    for name in ratings - new - {*kept}:
+    for name in withdrawn:
         (folder / RATINGS / name).unlink()
     shutil.rmtree(home)
 

@@ -21,6 +21,7 @@ from handsrc.workflows.fetch.gauges import RATINGS, SITES, box_around, update_ga
 from handsrc.workflows.fetch.watershed import DEM, HYDROGRAPHY, fetch_watershed
 
 _SOURCE, _SUBBASINS = ".source", "subbasins.txt"
+_CELL_M, _MARGIN_M = 10, 2000.0
 _NATIONAL = {"roughness": {"prior": "national"}}
 
 
@@ -39,8 +40,8 @@ class _Wanted:
     gauges: bool = True
     refresh: bool = False
     cfim_dem: bool = False
-    cell_m: int = 10
-    margin_m: float = 2000.0
+    cell_m: int | None = None
+    margin_m: float | None = None
 
 
 def fetch_region(
@@ -50,8 +51,8 @@ def fetch_region(
     gauges: bool = True,
     refresh: bool = False,
     dem: bool = False,
-    cell_m: int = _Wanted.cell_m,
-    margin_m: float = _Wanted.margin_m,
+    cell_m: int | None = None,
+    margin_m: float | None = None,
     cfim_url: str | None = None,
     usgs_url: str | None = None,
     progress: Progress | None = None,
@@ -67,14 +68,14 @@ def fetch_region(
         gauges: Also get the USGS ratings and site records inside the region.
         refresh: Get the gauges anew. The USGS revises ratings often.
         dem: Also keep CFIM's DEM, for `build_tables(from_dem=True)`.
-        cell_m: Of the USGS's DEM: 10 or 30.
-        margin_m: How far around the place to take the USGS's DEM and rivers.
+        cell_m: Of the USGS's DEM: 10 or 30. By default 10, or as the folder was first fetched.
+        margin_m: How far around the place to take the USGS's DEM and rivers. By default 2,000 m, or likewise.
         cfim_url: The folder of CFIM's archives; by default $HANDSRC_CFIM_URL, or ORNL's.
         usgs_url: The Water Data API; by default $HANDSRC_USGS_URL, or the USGS's.
     """
-    if cell_m not in PRODUCTS or not 0 <= margin_m <= 50_000:
+    if cell_m not in (None, *PRODUCTS) or not 0 <= (margin_m or 0) <= 50_000:
         raise InputError("The DEM's cells are 10 or 30 m, and the margin from 0 to 50,000 m.")
-    wanted = _Wanted(Addresses.chosen(cfim=cfim_url, usgs=usgs_url), gauges, refresh, dem, int(cell_m), margin_m)
+    wanted = _Wanted(Addresses.chosen(cfim=cfim_url, usgs=usgs_url), gauges, refresh, dem, cell_m, margin_m)
     area, report = area_of(region), progress or no_progress
     folder = Path(out).expanduser().resolve() if out else data_folder(area.name if area else region_name(region))
     if not (area and area.has_subbasins):
@@ -118,17 +119,15 @@ def _fetch(region: Area | PathLike, folder: Path, wanted: _Wanted, progress: Pro
     settings, region_file = (None, None) if isinstance(region, Area) else load_region(region)
     with locked(folder, "another download is under way here"):
         if isinstance(region, Area) and not region.is_cfim:
-            _claim(folder, _source(region), f"cells of {wanted.cell_m} m and a margin of {wanted.margin_m:g} m")
-            around = fetch_watershed(
-                region, folder, wanted.cell_m, wanted.margin_m, wanted.urls, warnings.append, progress
-            )
+            cell_m, margin_m = _claim_for_watershed(folder, _source(region), wanted)
+            around = fetch_watershed(region, folder, cell_m, margin_m, wanted.urls, warnings.append, progress)
             search: GaugeSearch | None = GaugeSearch(
                 around, with_measurements=True, site=region.text if region.kind == "gauge" else ""
             )
             content: dict[str, Any] = {"inputs": {"dem": DEM, "reaches": HYDROGRAPHY}, **_NATIONAL}
         else:
             code = region.text if isinstance(region, Area) else ""
-            _claim(folder, code or str(region_file or Path(str(region)).resolve()), "")
+            _claim(folder, code or str(region_file or Path(str(region)).resolve()))
             if settings is None:
                 fetch_cfim(code, wanted.urls.cfim, folder / "cfim", wanted.cfim_dem, progress)
                 if archive_region(folder / "cfim") is None:
@@ -161,18 +160,30 @@ def _check_source(folder: Path, source: str, earlier: str) -> None:
         raise InputError(f"{folder}: it holds the downloads of {earlier}. Move it, or fetch to another with --out.")
 
 
-def _claim(folder: Path, source: str, options: str) -> None:
-    """A folder holds one region's downloads, so they are never taken for another's."""
-    marker, used = folder / _SOURCE, any((folder / name).exists() for name in ("cfim", SITES, RATINGS, HYDROGRAPHY))
-    if not (marker.exists() and used):
-        marker.write_text(f"{source}\n{options}".strip(), encoding="utf-8")
-        return
-    earlier, _, earlier_options = marker.read_text(encoding="utf-8").partition("\n")
+def _claim(folder: Path, source: str, *details: float) -> list[str]:
+    """A folder holds one region's downloads, so they are never taken for another's. Returns the first `details`."""
+    marker, names = folder / _SOURCE, ("cfim", SITES, RATINGS, *((HYDROGRAPHY, DEM) if details else ()))
+    if not (marker.exists() and any((folder / name).exists() for name in names)):
+        marker.write_text("\n".join([source, *(f"{detail:g}" for detail in details)]), encoding="utf-8")
+    earlier, *earlier_details = marker.read_text(encoding="utf-8").split("\n")
     _check_source(folder, source, earlier)
-    if options and options != earlier_options:
+    return earlier_details
+
+
+def _claim_for_watershed(folder: Path, source: str, wanted: _Wanted) -> tuple[int, float]:
+    """The DEM's cell size and margin."""
+    if not (folder / _SOURCE).exists() and (own := [name for name in (DEM, HYDROGRAPHY) if (folder / name).exists()]):
         raise InputError(
-            f"{folder}: it was fetched with {earlier_options}. Give the same, or another folder with --out."
+            f"{folder}: it has a {own[0]} that handsrc did not download. Choose another folder with --out."
         )
+    asked = wanted.cell_m or _CELL_M, _MARGIN_M if wanted.margin_m is None else wanted.margin_m
+    cell_m, margin_m = map(float, _claim(folder, source, *asked))
+    if wanted.cell_m not in (None, cell_m) or (wanted.margin_m is not None and abs(wanted.margin_m - margin_m) > 1):
+        raise InputError(
+            f"{folder}: it was fetched with cells of {cell_m:g} m and a margin of {margin_m:g} m. "
+            "Choose another folder with --out."
+        )
+    return int(cell_m), margin_m
 
 
 def _relative(value: Any, folder: Path) -> Any:

@@ -25,11 +25,14 @@ class JoinedRivers:
     ) -> None:
         self._runs = runs
         self.rivers = {name: RunRivers(run) for name, run in runs.runs.items() if run.has_rivers}
+        with_rivers = {name: rivers.run for name, rivers in self.rivers.items()}
+        self._seams = _seams(with_rivers, warn) if len(with_rivers) > 1 else {}
+        for name, seams in self._seams.items():  # a river that goes on in a neighbour has no outlet here
+            own = self.rivers[name]
+            own.outlet_nodes = np.setdiff1d(own.outlet_nodes, np.concatenate([mine for _, mine, _ in seams]))
         by_run = {rivers.run: rivers for rivers in self.rivers.values()}
         self._lake_m = self._given(lake_level_m, lake_levels_m)
         self._outlet_m = self._given(outlet_level_m, lambda run, levels: by_run[run].outlet_levels_m(levels))
-        with_rivers = {name: rivers.run for name, rivers in self.rivers.items()}
-        self._seams = _seams(with_rivers, warn) if len(with_rivers) > 1 else {}
 
     def _given(self, levels: Levels | None, in_run: Callable[[StoredRun, Levels], np.ndarray]) -> np.ndarray:
         """Each place that is named need be in only one of the runs."""

@@ -140,6 +140,8 @@ def map_flood(
         place_table = place_table or (Path(out, "places.csv") if places else None)
     if (places is None) != (place_table is None):
         raise InputError("Give --places with the shapes, and --place-table for the CSV to write.")
+    if place_table and Path(place_table).suffix.lower() not in (".csv", ".txt"):
+        raise InputError(f"{place_table}: the table of places is a CSV. End its name in .csv.")
     if extent:
         driver_for(Path(extent))
         check_replaceable(Path(extent).expanduser(), EXTENT_LAYER)

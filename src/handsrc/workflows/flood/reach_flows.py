@@ -13,7 +13,7 @@ from handsrc.base.limits import MOST_TIMES
 from handsrc.files.atomic import PathLike
 from handsrc.files.flows.read import list_flow_files, read_flow_steps
 from handsrc.files.flows.tables import FLOW, from_table
-from handsrc.files.flows.values import Time, ValuesById, unit_factor
+from handsrc.files.flows.values import Time, ValuesById, time_in_words, unit_factor
 from handsrc.files.hydrofabric.reach_columns import REACH_ID
 from handsrc.files.hydrofabric.reaches import read_reach_table
 from handsrc.files.store.stored import StoredRun
@@ -108,13 +108,12 @@ class ReachMatcher:
             )
 
     def __call__(self, by_id: ValuesById) -> np.ndarray | None:
-        """None if no id is in the runs. A reach that two regions have takes a value given for either."""
+        """None if no id is in the runs."""
         rows = self._rows(by_id)
         if not (rows >= 0).any():
             self.unrelated = by_id
             return None
-        values = np.append(by_id.values, np.nan)[rows]
-        return np.where(np.isnan(values), values[self._runs.same], values) if self._runs.is_batch else values
+        return np.append(by_id.values, np.nan)[rows]
 
     def none_matched(self) -> InputError:
         if self.unrelated is None:
@@ -143,6 +142,30 @@ def _steps(
         progress("Reading flows", done, len(files))
 
 
+class _AtOneTime:
+    """Each reach's flow from the latest forecast that has one. Without a time, its highest."""
+
+    def __init__(self, count: int) -> None:
+        self.flow_cms, self._issued = np.full((2, count), np.nan)
+
+    def add(self, step: ValuesById, flow_cms: np.ndarray, runs: MappedRuns) -> bool:
+        """Returns whether any reach now has had two forecasts."""
+        if step.time is None:
+            np.fmax(self.flow_cms, flow_cms, out=self.flow_cms)
+            return False
+        issued = -np.inf if step.issued is None else float(step.issued.astype(np.int64))
+        again = ~np.isnan(flow_cms + self.flow_cms)
+        if (clash := again & (self._issued == issued) & ~np.isclose(flow_cms, self.flow_cms)).any():
+            raise InputError(
+                f"{step.source}: reach {runs.joined(lambda run: run.ids)[clash][0]} has another flow for "
+                f"{time_in_words(step.time)} in an earlier file. Give each file its own time, in a column or its name."
+            )
+        later = ~np.isnan(flow_cms) & ~(self._issued >= issued)
+        superseded = bool((again & (self._issued != issued)).any())
+        self.flow_cms[later], self._issued[later] = flow_cms[later], issued
+        return superseded
+
+
 def read_series(
     runs: MappedRuns,
     flows: Flows | None,
@@ -154,20 +177,15 @@ def read_series(
 ) -> FlowSeries:
     """With no `flows`, from a column of the reach table. Of several forecasts for one time, the latest counts."""
     match, superseded, beyond_valid, untimed = ReachMatcher(runs), False, "", ""
-    found: dict[tuple[Time | None, str], tuple[Time | None, np.ndarray]] = {}
+    found: dict[tuple[Time | None, str], _AtOneTime] = {}
     for step in _steps(runs, flows, column, unit, each_time, progress):
         untimed = untimed or (step.source if step.time is None else "")
         if (values := match(step)) is None:
             continue
         if (values > step.valid_max).any():
             beyond_valid = f"{step.source}: a flow of {np.nanmax(values):,.0f} m3/s is above the file's valid_range."
-        issued, earlier = found.setdefault((step.time, step.member), (step.issued, values))
-        if issued is None or step.issued is None or issued == step.issued:
-            found[step.time, step.member] = issued, np.fmax(earlier, values)
-        else:
-            superseded = True
-            if step.issued > issued:
-                found[step.time, step.member] = step.issued, values
+        known = found.setdefault((step.time, step.member), _AtOneTime(values.size))
+        superseded |= known.add(step, values, runs)
         if len(found) > MOST_TIMES and len({time for time, _ in found}) > MOST_TIMES:
             raise InputError(f"{step.source}: there are over {MOST_TIMES} times. Give fewer, or map their peak.")
     if not found:
@@ -176,7 +194,7 @@ def read_series(
         warn(f"{beyond_valid} It was mapped: check that it is real.")
     if superseded:
         warn("Some times are in several forecasts. The latest forecast was used for each.")
-    return _series({key: values for key, (_, values) in found.items()}, untimed)
+    return _series({key: runs.shared(known.flow_cms) for key, known in found.items()}, untimed)
 
 
 def _series(found: Mapping[tuple[Time | None, str], np.ndarray], untimed: str) -> FlowSeries:

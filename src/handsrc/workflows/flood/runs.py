@@ -45,6 +45,14 @@ class MappedRuns:
             ]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
+    def shared(self, values: np.ndarray) -> np.ndarray:
+        """A reach that two regions have takes a value given for either."""
+        if not self.is_batch:
+            return values
+        of_any = np.full(values.size, np.nan)
+        np.fmax.at(of_any, self.same, values)
+        return np.where(np.isnan(values), of_any[self.same], values)
+
     def from_any(self, of_run: Callable[[StoredRun], np.ndarray]) -> np.ndarray:
         """A column that is NaN in the runs that refuse. It is an error only if all do."""
         values, errors = np.full(self.same.size, np.nan), []

@@ -61,6 +61,8 @@ def score_map(
     skill = Skill(dry, miss, false_alarm, hit, unmapped)
     if dry + false_alarm == 0:
         warnings.append(f"{benchmark}: it has no dry cell, so no false alarm can show. See --nodata-is-dry and --wet.")
+    if hit + miss + unmapped == 0:
+        warnings.append(f"{benchmark}: it has no flooded cell on the map. Check its place, and any --wet.")
     if unmapped > 0.05 * (hit + miss):
         warnings.append(f"{unmapped / (unmapped + hit + miss):.0%} of the benchmark's flood is nodata in the map.")
     return replace(skill, warnings=tuple(dict.fromkeys(warnings)))

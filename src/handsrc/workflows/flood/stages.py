@@ -114,8 +114,10 @@ def given_stages(runs: MappedRuns, stage: float | PathLike, unit: str | None) ->
     """One stage for all reaches, or a table of them. No curve is used, so lakes are mapped too."""
     if isinstance(stage, str | os.PathLike):
         match = ReachMatcher(runs)
-        if (stages := match(read_stages(Path(stage), unit))) is None:
+        parts = map(match, read_stages(Path(stage), unit, runs.runs if runs.is_batch else ()))
+        if not (matched := [part for part in parts if part is not None]):
             raise match.none_matched()
+        stages = runs.shared(np.fmax.reduce(matched))
     else:
         stages = np.full(runs.same.size, _height_m(stage, unit))
     no_flow = np.full(stages.size, np.nan)

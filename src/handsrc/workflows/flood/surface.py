@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +30,7 @@ class RunRivers:
         self.capacity, self.run_rows = read_capacity(run.file(layout.CAPACITY))
         self.node_reach = self.run_rows[self.profiles.node_reach]
         """Each node's row in the run's reach table."""
+        self.outlet_nodes = self.profiles.first_node[:-1][np.isnan(self.profiles.mouth_node)]
 
     def solve(
         self, flow_cms: np.ndarray, lake_m: np.ndarray, outlet_m: np.ndarray, taken_m: np.ndarray
@@ -46,10 +46,6 @@ class RunRivers:
         held_m = np.where(np.isnan(taken_m), held_m, taken_m)
         return WaterSurface(water_levels_m(self.profiles, self.capacity, flow, held_m), ~np.isnan(flow))
 
-    @cached_property
-    def outlet_nodes(self) -> np.ndarray:
-        return self.profiles.first_node[:-1][np.isnan(self.profiles.mouth_node)]
-
     def at_reaches(self, values: np.ndarray) -> np.ndarray:
         """From a value at each node, that at the middle of each reach of the run."""
         found = np.full(self.run.ids.size, np.nan)
@@ -59,6 +55,8 @@ class RunRivers:
     def outlet_levels_m(self, levels: Levels) -> np.ndarray:
         """One number is for every outlet whose bed lies under it, as a tide is."""
         found, outlets = np.full(self.run.ids.size, np.nan), self.node_reach[self.outlet_nodes]
+        if not outlets.size:
+            raise InputError(f"{self.run.folder}: all its rivers go on in other regions, so none is an outlet.")
         if isinstance(levels, Mapping):
             found = _by_reach(self.run, levels, np.isin(np.arange(found.size), outlets), "an outlet", [self.run.ids])
         else:

@@ -85,7 +85,7 @@ def view_flood(
     shown = np.unique(np.linspace(0, len(labels) - 1, _MOST_POSITIONS).round().astype(int)).tolist()
     if len(shown) < len(labels):
         mapper.notes.append(f"The slider has {len(shown)} of the {len(labels)} floods. The peak is that of all.")
-    mapper.warn_of((peak or scenarios[-1]).stages)
+    mapper.warn_of(max((each.stages for each in scenarios), key=lambda stages: stages.counts(runs.kept)["above_table"]))
 
     with outputs([*runs.protected(), *source.files(), *([observed] if observed else [])]) as place:
         path = place(target)
@@ -115,7 +115,12 @@ def _scenarios(
             columns,
             None,
         )
-    floods = replace(source, flow_column=columns[0] if columns else None).floods(mapper, True, progress)
+    source = replace(source, flow_column=columns[0] if columns else None)
+    try:
+        floods = source.floods(mapper, True, progress)
+    except InputError as error:
+        floods = source.floods(mapper, False, progress)  # which fails again, unless only the times were at fault
+        mapper.warnings.append(f"Only the peak is shown. {error}")
     if len(floods.member_peaks) > 1:
         kind = "median" if floods.times else "highest"
         mapper.notes.append(f"The depths are of the {kind} flow of {len(floods.member_peaks)} ensemble members.")
