@@ -25,10 +25,10 @@ def mapped_depth_m(run):
     return depths(run, [FLOOD_CMS] * 3)[MIDDLE, GAUGE_COLUMN]
 
 
-def gauged(work, flows, **site):
+def gauged(work, flows, n=TRUE_N, **site):
     """The gauge's zero is 3 m under the bed."""
     pd.DataFrame([{"site_no": 7, **place(MIDDLE, GAUGE_COLUMN), **site}]).to_csv(work.folder / "sites.csv", index=False)
-    record = {"date": "2020-01-01", "stage_m": [3 + v_depth(flow, n=TRUE_N) for flow in flows], "flow_cms": flows}
+    record = {"date": "2020-01-01", "stage_m": [3 + v_depth(flow, n=n) for flow in flows], "flow_cms": flows}
     pd.DataFrame(record).to_csv(work.folder / "7.csv", index=False)
     gauges = {"sites": "sites.csv", "observations": "7.csv", "crs": "EPSG:5070"}
     return build(work, GROUND, river(100, 200), AREAS, gauges=gauges)
@@ -39,6 +39,14 @@ def test_a_surveyed_gauge_puts_the_map_at_its_elevation(work):
     assert (run.gauges.datum[0], run.gauges.elevation_rmse_m[0] < 0.05) == ("surveyed", True)
     assert mapped_depth_m(run) == pytest.approx(TRUE_DEPTH_M, abs=0.05)
     assert handsrc.map_flood(run, flows={2: FLOOD_CMS}).stages.stage_m[1] == pytest.approx(TRUE_DEPTH_M, abs=0.05)
+
+
+@pytest.mark.parametrize(("n", "grade"), [(TRUE_N, "good"), (0.3, "doubtful")])
+def test_reaches_that_take_their_roughness_from_a_doubtful_gauge_say_so(work, n, grade):
+    reaches = gauged(work, [100, 200, 400, 800], n, gauge_zero_m=GROUND[MIDDLE, GAUGE_COLUMN] - 3).reaches
+    beside = reaches[reaches.roughness_source == "network"]
+    assert beside.grade.tolist() == [grade] * 2
+    assert beside["flags"].str.contains("doubtful_gauge").tolist() == [grade == "doubtful"] * 2
 
 
 def test_floods_alone_leave_the_map_near_the_prior_and_say_so(work):

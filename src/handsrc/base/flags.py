@@ -44,6 +44,7 @@ FLAGS: Mapping[str, str] = {
     "dem_mended": "Voids, false zeros or spikes in its catchment were filled from the ground around them.",
     "canal": "A canal, ditch or pipeline. It is never a river's main branch, and rivers flood across it.",
     "implausible_n": "Its gauge is fitted only by an n that no such river has: check the gauge, its reach and the DEM.",
+    "doubtful_gauge": "Its roughness comes mostly from a gauge whose fit is doubtful: see not_spread in gauges.csv.",
 }
 DOUBTFUL_GEOMETRY = (
     *("short_reach", "wider_than_long", "slope_from_neighbours", "slope_limited", "slope_at_floor", "lake"),

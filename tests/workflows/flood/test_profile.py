@@ -149,6 +149,22 @@ def test_water_passes_a_road_that_the_dem_shows_across_the_stream(work, skew):
     assert (depth[road] == 0).all()
 
 
+@pytest.mark.parametrize("head", [100, 104])
+def test_a_line_that_starts_at_a_culvert_does_not_put_its_water_on_top_of_the_road(work, head):
+    road = (COLUMN >= 101) & (COLUMN < 108)
+    run = build(work, np.where(road, 106, v_valley()), [line((MIDDLE, head + 0.5), (MIDDLE, 299.99))])
+    depth = depths(run, [300])
+    np.testing.assert_allclose(depth[MIDDLE, 108:], v_depth(300), rtol=0.08)
+    assert np.nanmax(depth) < 1.1 * v_depth(300)
+    assert not (depth[road] > 0).any()
+
+
+def test_a_steep_head_is_not_taken_for_a_road(work):
+    ground = v_valley() + 0.4 * np.maximum(120 - COLUMN, 0)
+    depth = depths(build(work, ground, [line((MIDDLE, 100.5), (MIDDLE, 299.99))]), [50])
+    assert (depth[MIDDLE, 101:] > 0.3).all()
+
+
 def test_a_side_valley_stores_water_and_carries_none(work, plain):
     bay = (abs(COLUMN - 150) < 8) & (ROW < MIDDLE)
     ground = np.where(bay, v_valley()[MIDDLE] + 0.2, v_valley())

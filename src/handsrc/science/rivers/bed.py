@@ -10,6 +10,7 @@ from handsrc.science.terrain.hydraulic_grid import LOW, HydraulicGrid, low_at
 
 _BANK_M = 0.5  # the search climbs no higher above the line, so it never crosses a levee or the rim of a pit
 _WIDEST_M = 1000.0
+EMBANKMENT_M = 80.0  # the width of the widest
 _OFF_CHANNEL_M = 40.0  # how far a mapped line may lie from the DEM's channel; at least two cells
 
 
@@ -73,6 +74,17 @@ def find_bed(grid: HydraulicGrid, line: Line, stations_m: np.ndarray) -> Bed:
     centres = (cells[:, 1, ::-1] + 0.5) * (grid.width_m, grid.height_m)
     centres_m = np.minimum(stations_m, line.length_m) + ((centres - points) * upstream).sum(axis=1)
     return Bed(cells, elevation_m, centres_m, under_line_m=grid.cells[cells[:, 0, 0], cells[:, 0, 1], LOW])
+
+
+def bed_past_head_m(grid: HydraulicGrid, line: Line) -> float:
+    """The lowest ground just upstream of where a line starts, on its straight way back. Infinite at the DEM's edge."""
+    head = line.points[-1]
+    if at_edge(grid, head):
+        return np.inf
+    (upstream,) = line.upstream_at(line.stations_m[-1:], EMBANKMENT_M)
+    onward = Line.through(np.array([head, head + EMBANKMENT_M * upstream]))
+    bed_m = find_bed(grid, onward, np.linspace(0, EMBANKMENT_M, 9)).elevation_m
+    return float(np.fmin.reduce(bed_m, initial=np.inf))
 
 
 def channel_widths_m(grid: HydraulicGrid, line: Line, bed: Bed) -> np.ndarray:

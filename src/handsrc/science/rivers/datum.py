@@ -7,12 +7,12 @@ from scipy import ndimage
 from scipy.optimize import isotonic_regression
 
 from handsrc.base.compiled import kernel
-from handsrc.science.rivers.bed import Bed
+from handsrc.science.rivers.bed import EMBANKMENT_M, Bed
 
 _USUAL_SCATTER_M = 0.5  # of pools, riffles and a DEM's noise; a sample further off counts only as this far
 _OBSTACLE_M = 1.5  # a bridge or a road stands at least this far above the bed
 _SKEW_ROAD_M = 2.5  # more than a line gains by straying onto a bank
-_EMBANKMENT_M = 80.0  # the width of the widest
+_CROSSING_M = 300.0  # the length of a line across that road, at a skew of 75 degrees
 _STEP_M = 1.5  # above the 1 m terraces of a DEM in whole metres
 _STEP_LENGTH_M = 30.0  # a DEM spreads a dam or a waterfall over about this distance
 _STEP_STEEPER = 5.0  # times the river around it, so that a mountain stream is not all steps
@@ -32,14 +32,16 @@ class Datum:
     pool_depth_m: float  # that a tenth of the bed lies under the datum by
 
 
-def fit_datum(nodes_m: np.ndarray, bed: Bed) -> Datum:
-    """From one sample of the bed near each node, at least one of them known."""
-    spacing_m, stations_m, bed_m = float(nodes_m[1] - nodes_m[0]), bed.stations_m, bed.elevation_m
+def fit_datum(nodes_m: np.ndarray, bed: Bed, past_head_m: float) -> Datum:
+    """From one sample of the bed near each node, at least one of them known, and the bed past the line's head."""
+    on_road = _starts_on_road(nodes_m, bed.elevation_m, past_head_m)
+    spacing_m, stations_m = float(nodes_m[1] - nodes_m[0]), bed.stations_m
+    bed_m = np.where(on_road, past_head_m, bed.elevation_m)
     known = np.flatnonzero(~np.isnan(bed_m))
     known = known[np.argsort(stations_m[known], kind="stable")]
     excess_m = np.zeros(nodes_m.size)
     excess_m[known] = bed_m[known] - _robustly_rising(bed_m[known])
-    blocked = excess_m > _OBSTACLE_M
+    blocked = on_road | (excess_m > _OBSTACLE_M)
     sound = known[np.abs(excess_m[known]) <= max(_OBSTACLE_M, np.abs(excess_m[known]).min())]
     stations_m, rising_m = stations_m[sound], isotonic_regression(bed_m[sound]).x
 
@@ -54,7 +56,7 @@ def fit_datum(nodes_m: np.ndarray, bed: Bed) -> Datum:
     floor_m = ndimage.minimum_filter1d(np.fmin(bed_m, elevation_m), 2 * int(_POOL_M / spacing_m) + 1)
     # Beside a skew road there is low ground, but the line itself stands far higher than it does up- and downstream.
     line_m = np.nan_to_num(bed.under_line_m - elevation_m)
-    blocked |= line_m - ndimage.grey_opening(line_m, 2 * int(_EMBANKMENT_M / 2 / spacing_m) + 3) > _SKEW_ROAD_M
+    blocked |= line_m - ndimage.grey_opening(line_m, 2 * int(EMBANKMENT_M / 2 / spacing_m) + 3) > _SKEW_ROAD_M
     abutments = 2 * max(round(_STEP_LENGTH_M / 2 / spacing_m), 1) + 1
     return Datum(
         elevation_m,
@@ -63,6 +65,16 @@ def fit_datum(nodes_m: np.ndarray, bed: Bed) -> Datum:
         ndimage.maximum_filter1d(blocked, abutments),
         float(np.quantile(-excess_m[known], 0.9)),
     )
+
+
+def _starts_on_road(nodes_m: np.ndarray, bed_m: np.ndarray, past_head_m: float) -> np.ndarray:
+    """The nodes on an embankment at the head, where a line starts at a culvert.
+
+    The line alone would pass for a steep stream. But the ground beyond its head is about as low as its bed below.
+    """
+    above_m = np.where(nodes_m >= nodes_m[-1] - _CROSSING_M, bed_m - past_head_m, np.nan)
+    below_road = np.logical_or.accumulate(above_m <= _USUAL_SCATTER_M)
+    return below_road & (above_m > _USUAL_SCATTER_M) & (below_road & (above_m > _SKEW_ROAD_M)).any()
 
 
 def _robustly_rising(bed_m: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from handsrc.science.network.attributes import bankfull_width_m
-from handsrc.science.rivers.bed import Line, at_edge, find_bed
+from handsrc.science.rivers.bed import Line, at_edge, bed_past_head_m, find_bed
 from handsrc.science.rivers.datum import Datum, fit_datum
 from handsrc.science.rivers.level_paths import LevelPath, ReachLines, level_paths
 from handsrc.science.rivers.profiles import Profiles
@@ -85,7 +85,7 @@ def _river(grid: HydraulicGrid, lines: ReachLines, path: LevelPath, parent: int,
         line=line,
         nodes_m=nodes_m,
         seeds=bed.cells,
-        datum=fit_datum(nodes_m, bed),
+        datum=fit_datum(nodes_m, bed, bed_past_head_m(grid, line)),
         parent=parent,
         mouth_m=float(mouth_m),
         leaves_dem=parent < 0 and at_edge(grid, line.points[0]),

@@ -61,6 +61,11 @@ class GaugeParameters:
             _values(reach, fit)[None], np.full((1, 2, 4), np.nan), np.zeros(1), np.array([transferable]), np.ones(1)
         )
 
+    @property
+    def sound(self) -> np.ndarray:
+        """Whether each fit can stand for the region's rivers."""
+        return ~np.isnan(self.for_region).all(axis=(1, 2))
+
     def arrays(self) -> dict[str, np.ndarray]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
@@ -79,7 +84,7 @@ class GaugeParameters:
         the channel only on clear evidence, so a third of them decide for it. It goes only to reaches whose
         drainage area is known: without one, a creek would get a river's channel.
         """
-        usable = self.transferable & among & ~np.isnan(self.for_region).all(axis=(1, 2))
+        usable = self.transferable & among & self.sound
         if usable.sum() < FEWEST_FOR_REGION:
             return np.zeros((area_known.size, 4))
         weight = self.weight[usable]

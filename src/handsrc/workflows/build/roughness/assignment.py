@@ -83,6 +83,9 @@ def assign_roughness(gauges: list[Gauge], baseline: Baseline, pool: PooledGauges
     site_no = np.array([*site_numbers, ""], dtype=object)[regionalised.donor_gauge]
     source = np.where(regional[:, :2].any(axis=1), "region", prior.names(count)[lender])
     source[regionalised.donor_gauge >= 0] = "network"
+    from_unsound = ~np.append(gauge_parameters.sound, True)[regionalised.donor_gauge] & (
+        regionalised.prior_weight < 0.5
+    )
 
     real = [entry for entry in fitted if not entry[0].marks]
     errors, doubtful = (pool.errors, pool.doubtful) if pool else _errors_left_out(real, prior, gauge_parameters, links)
@@ -94,6 +97,7 @@ def assign_roughness(gauges: list[Gauge], baseline: Baseline, pool: PooledGauges
         regionalised.set_fit(reach, fit)
         datum_se_m[reach] = fit.datum_se_m
         source[reach], site_no[reach] = "gauge", gauge.site_no
+        from_unsound[reach] = bool(gauge.not_spread)
         max_stage_m[reach] = site.points.height_m.max() - fit.hand_zero_m
         slope[reach] = fit.slope or slope[reach]
         if calibration.left_out_m is not None:
@@ -102,9 +106,10 @@ def assign_roughness(gauges: list[Gauge], baseline: Baseline, pool: PooledGauges
     # A borrowed curve is the lender's whole curve, calibration included.
     borrowers = np.flatnonzero((lender >= 0) & (lender != np.arange(count)) & (source != "gauge"))
     regionalised.copy_rows(borrowers, lender[borrowers])
-    for values in (max_stage_m, site_no, source):
+    for values in (max_stage_m, site_no, source, from_unsound):
         values[borrowers] = values[lender[borrowers]]
     source[borrowers[source[borrowers] == "gauge"]] = "neighbour"
+    flags.set("doubtful_gauge", from_unsound & (source != "gauge") & (lender >= 0))
 
     band_source = np.where(
         np.isnan(local_width),
