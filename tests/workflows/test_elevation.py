@@ -41,12 +41,12 @@ def test_a_surveyed_gauge_puts_the_map_at_its_elevation(work):
     assert handsrc.map_flood(run, flows={2: FLOOD_CMS}).stages.stage_m[1] == pytest.approx(TRUE_DEPTH_M, abs=0.05)
 
 
-@pytest.mark.parametrize(("n", "grade"), [(TRUE_N, "good"), (0.3, "doubtful")])
-def test_reaches_that_take_their_roughness_from_a_doubtful_gauge_say_so(work, n, grade):
+@pytest.mark.parametrize(("n", "flagged"), [(TRUE_N, False), (0.3, True)])
+def test_reaches_that_take_their_roughness_from_a_doubtful_gauge_say_so(work, n, flagged):
     reaches = gauged(work, [100, 200, 400, 800], n, gauge_zero_m=GROUND[MIDDLE, GAUGE_COLUMN] - 3).reaches
     beside = reaches[reaches.roughness_source == "network"]
-    assert beside.grade.tolist() == [grade] * 2
-    assert beside["flags"].str.contains("doubtful_gauge").tolist() == [grade == "doubtful"] * 2
+    assert beside["flags"].str.contains("doubtful_gauge").tolist() == [flagged] * 2
+    assert grades_of(np.array(["doubtful_gauge"])).tolist() == ["doubtful"]
 
 
 def test_floods_alone_leave_the_map_near_the_prior_and_say_so(work):
