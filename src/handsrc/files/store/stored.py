@@ -83,7 +83,7 @@ class StoredRun:
         """The reaches that were found on the DEM and numbered there, so that their ids mean nothing elsewhere."""
         return ids.as_integers(self.reach("parent_id")) >= (self.info["terrain"] or {}).get("made_ids_from", np.inf)
 
-    @property
+    @cached_property
     def grades(self) -> np.ndarray:
         return grades_of(self.reach("flags"))
 

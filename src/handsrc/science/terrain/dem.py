@@ -17,10 +17,13 @@ class Dem:
 
     def patched(self) -> "Dem":
         """With each enclosed gap level with its lowest shore, as a lake is, so that rivers run on through it."""
-        holes = ndimage.binary_fill_holes(self.known) & ~self.known
+        if self.known.all():
+            return self
+        label, count = ndimage.label(~self.known)
+        holes = ~self.known & ~np.isin(label, np.r_[label[0], label[-1], label[:, 0], label[:, -1]])
         if not holes.any():
             return self
-        label, count = ndimage.label(holes)
+        label *= holes
         shore = np.where(self.known, ndimage.maximum_filter(label, 3), 0)
         level_m = np.full(count + 1, np.inf, dtype=np.float32)
         np.minimum.at(level_m, shore[shore > 0], self.elevation_m[shore > 0])
@@ -38,7 +41,9 @@ class Dem:
     @cached_property
     def rim(self) -> np.ndarray:
         """The known cells beside an unknown one or the edge, through which water may leave or enter."""
-        return self.known & ~ndimage.binary_erosion(self.known, np.ones((3, 3), dtype=bool))
+        known = np.pad(self.known, 1)
+        known_across = known[:, :-2] & known[:, 1:-1] & known[:, 2:]
+        return self.known & ~(known_across[:-2] & known_across[1:-1] & known_across[2:])
 
     def cells_across(self, metres: float, fewest: int = 1) -> int:
         return max(round(metres / max(self.cell_m)), fewest)

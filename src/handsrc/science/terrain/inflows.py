@@ -11,14 +11,14 @@ _SHORTEST_RIVER_CELLS, _AS_GENTLE = 5, 1.6
 _WALL_M, _LOW_RISE_M, _POND_M, _POND_CELLS = 15.0, 3.0, 0.5, 15
 
 
-def route_inward(dem: Dem, threshold_m2: float) -> tuple[Routing, np.ndarray]:
+def route_inward(dem: Dem, mouths: np.ndarray, threshold_m2: float) -> tuple[Routing, np.ndarray]:
     """The routing, and each cell's level once hollows are filled.
 
     Any rise in its bed can turn a river back out where it enters. Such a mouth is walled.
     """
     surface = dem.elevation_m
     routing, depth_m = route(dem, surface)
-    small = _small_outlets(dem, routing, threshold_m2)
+    small = _small_outlets(dem, mouths, routing, threshold_m2)
     turned = np.union1d(_spilling_backward(dem, routing, (surface + depth_m).ravel()), _leading_inward(dem, small))
     if turned.size:
         routing, depth_m = route(dem, _walled(dem, turned))
@@ -29,15 +29,20 @@ def _window(dem: Dem) -> int:
     return 2 * dem.cells_across(_VALLEY_WIDTH_M / 2, 3) + 1
 
 
+def _around(dem: Dem, cell: int, side: int) -> tuple[slice, ...]:
+    return tuple(slice(max(at - side // 2, 0), at + side // 2 + 1) for at in divmod(cell, dem.shape[1]))
+
+
 def _walled(dem: Dem, mouths: np.ndarray) -> np.ndarray:
-    marked = np.zeros(dem.shape, dtype=bool)
-    marked.ravel()[mouths] = True
-    return dem.elevation_m + np.float32(_WALL_M) * (ndimage.maximum_filter(marked, _window(dem)) & dem.rim)
+    near = np.zeros(dem.shape, dtype=bool)
+    for mouth in mouths.tolist():
+        near[_around(dem, mouth, _window(dem))] = True
+    return dem.elevation_m + np.float32(_WALL_M) * (near & dem.rim)
 
 
-def _small_outlets(dem: Dem, routing: Routing, threshold_m2: float) -> np.ndarray:
+def _small_outlets(dem: Dem, mouths: np.ndarray, routing: Routing, threshold_m2: float) -> np.ndarray:
     """The valley mouths whose water leaves there and then, with too little to be a stream."""
-    mouths, area_m2 = _valley_mouths(dem), routing.areas_m2(dem)
+    area_m2 = routing.areas_m2(dem)
     paths = [routing.path(cell) for cell in mouths.tolist()]
     return mouths[[path.size < _POND_CELLS and area_m2[path[-1]] < threshold_m2 for path in paths]]
 
@@ -74,7 +79,9 @@ def _spilling_backward(dem: Dem, routing: Routing, level_m: np.ndarray) -> np.nd
     return outlets[ponded[deep & (away_m[deepest] > far_m)]]
 
 
-def add_inflows(dem: Dem, routing: Routing, level_m: np.ndarray, heads: list[np.ndarray], stream: np.ndarray) -> None:
+def add_inflows(
+    dem: Dem, mouths: np.ndarray, routing: Routing, level_m: np.ndarray, heads: list[np.ndarray], stream: np.ndarray
+) -> None:
     """Mark their cells in `stream`. `heads` are the cells of the first reaches of the streams found so far.
 
     The more a stream drains, the gentler it is. So a valley no steeper than those heads drains as much.
@@ -82,11 +89,11 @@ def add_inflows(dem: Dem, routing: Routing, level_m: np.ndarray, heads: list[np.
     inland = [head for head in heads if head.size >= _SHORTEST_RIVER_CELLS and _crosses(dem, head)]
     gradients = [_gradient(dem, level_m, head) for head in inland]
     if not gradients:  # a DEM too small to start a stream: its river is the longest valley that crosses it
-        paths = [routing.path(cell, until=stream) for cell in _valley_mouths(dem).tolist()]
+        paths = [routing.path(cell, until=stream) for cell in mouths.tolist()]
         crossing = [path for path in paths if path.size >= _SHORTEST_RIVER_CELLS and _crosses(dem, path)]
         stream[max(crossing, key=len, default=[])] = True
         return
-    for cell in _valley_mouths(dem).tolist():
+    for cell in mouths.tolist():
         path = routing.path(cell, until=stream)
         gentle = path.size > 1 and _gradient(dem, level_m, path) <= _AS_GENTLE * np.median(gradients)
         if gentle and (stream[path[-1]] or _crosses(dem, path)):
@@ -97,12 +104,15 @@ def _gradient(dem: Dem, level_m: np.ndarray, path: np.ndarray) -> float:
     return (level_m[path[0]] - level_m[path[-1]]) / np.hypot(*np.diff(dem.centres(path), axis=0).T).sum()
 
 
-def _valley_mouths(dem: Dem) -> np.ndarray:
+def valley_mouths(dem: Dem) -> np.ndarray:
     """The lowest rim cell of each valley that the rim cuts."""
     size = _window(dem)
     lowest = ndimage.minimum_filter(np.where(dem.rim, dem.elevation_m, np.inf), size)
-    highest = ndimage.maximum_filter(np.where(dem.rim, dem.elevation_m, -np.inf), 3 * size)
-    mouths = dem.rim & (dem.elevation_m == lowest) & (highest - dem.elevation_m >= _VALLEY_DEPTH_M)
+    mouths = dem.rim & (dem.elevation_m == lowest)
+    for cell in np.flatnonzero(mouths).tolist():
+        around = _around(dem, cell, 3 * size)
+        highest_m = dem.elevation_m[around][dem.rim[around]].max()
+        mouths.ravel()[cell] = highest_m - dem.elevation_m.flat[cell] >= _VALLEY_DEPTH_M
     cells = np.flatnonzero(mouths)
     group = ndimage.label(mouths, np.ones((3, 3)))[0].ravel()[cells]  # a level river is many cells wide
     _, first, count = np.unique(np.sort(group), return_index=True, return_counts=True)

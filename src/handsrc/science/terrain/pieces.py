@@ -49,7 +49,7 @@ def cut_pieces(
         shape, points = shapely.line_merge(streams.lines[line]), dem.centres(streams.cells[own])
         if shape.is_empty:  # it has no length
             shape = shapely.LineString([points[0], points[0] + 1e-3])
-        along = shapely.line_locate_point(shape, shapely.points(points))
+        along = _distances_along(shape, points)
         foot, at_rim = streams.area_m2[own].argmax(), dem.rim.ravel()[streams.cells[own]].any()
         stretches = _stretches(dem, along) * at_rim
         # Where the rim cuts a line in two, most water may leave by the upper part, and only the ground can tell.
@@ -76,6 +76,16 @@ def cut_pieces(
     downstream[last_pieces] = np.where(below >= 0, piece_of[below], -1)
     _link_touching(shapes, last_pieces, downstream, min(dem.cell_m) / 10)
     return Pieces(line_of, shapes, share_of, downstream, entering), piece_of
+
+
+def _distances_along(shape: shapely.Geometry, points: np.ndarray) -> np.ndarray:
+    """A traced line has a vertex in each of its cells, which saves searching its whole length for every one."""
+    vertices, wanted = shapely.get_coordinates(shape) @ (1, 1j), points @ (1, 1j)
+    order = np.argsort(vertices, kind="stable")
+    nearest = order[np.minimum(np.searchsorted(vertices[order], wanted), order.size - 1)]
+    if isinstance(shape, shapely.LineString) and (vertices[nearest] == wanted).all():
+        return np.r_[0, np.cumsum(np.abs(np.diff(vertices)))][nearest]
+    return shapely.line_locate_point(shape, shapely.points(points))
 
 
 def _link_touching(shapes: np.ndarray, feet: np.ndarray, downstream: np.ndarray, within_m: float) -> None:

@@ -9,7 +9,7 @@ from rasterio.features import rasterize
 from scipy import ndimage
 
 from handsrc.science.terrain.dem import Dem
-from handsrc.science.terrain.inflows import add_inflows, route_inward
+from handsrc.science.terrain.inflows import add_inflows, route_inward, valley_mouths
 from handsrc.science.terrain.routing import Routing, route
 
 _TILT, _TILTED_M = 0.005, 150.0  # steeper than any wide river, and gentler than most ground
@@ -120,11 +120,12 @@ def _traced(dem: Dem, routing: Routing, chain: np.ndarray) -> shapely.LineString
 
 def by_area(dem: Dem, threshold_m2: float) -> Streams:
     """Cells that drain this much, and rivers that enter over the rim."""
-    routing, level_m = route_inward(dem, threshold_m2)
+    mouths = valley_mouths(dem)
+    routing, level_m = route_inward(dem, mouths, threshold_m2)
     area_m2 = routing.areas_m2(dem)
     stream, none = (area_m2 >= threshold_m2) & dem.known.ravel(), np.empty(0, dtype=np.int64)
     heads = [chain for above, chain in _chains(np.flatnonzero(stream), none, routing, area_m2) if above < 0]
-    add_inflows(dem, routing, level_m, heads, stream)
+    add_inflows(dem, mouths, routing, level_m, heads, stream)
     label, found = np.full(stream.size, -1, dtype=np.int32), list[shapely.LineString]()
     for _, chain in _chains(np.flatnonzero(stream), none, routing, area_m2):
         if chain.size > 1 or routing.downstream[chain[0]] != chain[0]:
