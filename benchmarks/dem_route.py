@@ -86,6 +86,7 @@ def main() -> None:
         folder = options.keep or Path(scratch)
         handsrc("tables", "sample-dem", "--out", folder / "warm", "--quiet")  # compiles the kernels
         side_by_side(make_dem(folder, "lidar", "1.5"), options.repeats, with_peers=True)
+        side_by_side(make_dem(folder, "tiled", "4000"), min(options.repeats, 3), with_peers=True)
         for kind, size in (("lidar", "0.73"), ("tiled", "10000"), ("lidar", "0.25")) if options.scale else ():
             side_by_side(make_dem(folder, kind, size), 1, with_peers=False)
 

@@ -217,3 +217,11 @@ def test_filling_keeps_known_ground_and_invents_no_extreme(ground):
     assert (changed == (np.isnan(ground) & ~np.isnan(filled))).all()
     np.testing.assert_array_equal(filled[~changed], ground[~changed])
     assert ((filled[changed] >= 1) & (filled[changed] <= 7.5)).all()
+
+
+@given(arrays(bool, st.tuples(st.integers(1, 7), st.integers(1, 7))), st.booleans())
+def test_a_void_is_filled_exactly_when_one_lies_between_banks(void, transposed):
+    void = void.T if transposed else void
+    ground = np.where(void, np.nan, 100.0)
+    assert np.array_equal(mending.cells_of(void), np.nonzero(void))
+    assert mending.has_void_between_banks(ground) == mending.fill_narrow_voids(ground, 1.0).any()

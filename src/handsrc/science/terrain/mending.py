@@ -84,12 +84,21 @@ def void_sea(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
     return sea
 
 
+def cells_of(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As np.nonzero, which is ten times slower on a sparse mask, or a transposed one."""
+    if mask.flags.c_contiguous:
+        return np.divmod(np.flatnonzero(mask), mask.shape[1])
+    column, row = np.divmod(np.flatnonzero(mask.T), mask.shape[0])
+    order = np.argsort(row, kind="stable")
+    return row[order], column[order]
+
+
 def _banks(ground_m: np.ndarray, row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For these void cells, the known columns to their left and right, and the span; inf if either is missing."""
     height, width = ground_m.shape
-    void = np.zeros((height, width + 2), dtype=bool)
-    void[:, 1:-1] = np.isnan(ground_m)
-    before, last = np.flatnonzero(void.ravel()[1:] != void.ravel()[:-1]).reshape(-1, 2).T  # of each run of void cells
+    void = np.pad(np.isnan(ground_m), ((0, 0), (1, 1)))
+    line, end = cells_of(void[:, 1:] != void[:, :-1])
+    before, last = (line * (width + 2) + end).reshape(-1, 2).T  # of each run of void cells
     run = np.searchsorted(last, row * (width + 2) + column + 1)
     left, right = before[run] % (width + 2) - 1, last[run] % (width + 2)
     span = np.where((left >= 0) & (right < width), right - left, np.inf)
@@ -101,11 +110,21 @@ def is_suspect(ground_m: np.ndarray, cell_m: float) -> bool:
     return not (np.abs(ground_m) > 0).all() or has_cliff(ground_m, cell_m)
 
 
+def has_void_between_banks(ground_m: np.ndarray) -> bool:
+    """Along any row or column. Only such a void can be filled, and the margin round a DEM is seldom one."""
+    known = ~np.isnan(ground_m)
+    for lines in (known, known.T):
+        stretches = lines[:, 0] + (lines[:, 1:] > lines[:, :-1]).sum(axis=1, dtype=np.int32)
+        if (stretches > 1).any():
+            return True
+    return False
+
+
 def fill_narrow_voids(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
     """By a straight line across the shorter way. Notches in the DEM's outline are left."""
     widest, void = max(round(SEAM_M / cell_m), 3), np.isnan(ground_m)
     filled = np.zeros(void.shape, dtype=bool)
-    row, column = np.nonzero(void & ~_covered(void, widest + 1))
+    row, column = cells_of(void & ~_covered(void, widest + 1))
     if not row.size:
         return filled
     shortest, level_m = np.full(row.size, widest + 2.0), np.full(row.size, np.nan)
@@ -119,9 +138,8 @@ def fill_narrow_voids(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
 
 def between_level_banks(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
     """The voids that are water: four fifths of their cells lie between two banks of one height."""
-    label, count = ndimage.label(np.isnan(ground_m))
     step = max(round(SEAM_M / 2 / cell_m), 1)
-    row, column = (step * index for index in np.nonzero(label[::step, ::step]))
+    row, column = (step * index for index in cells_of(np.isnan(ground_m[::step, ::step])))
     if not row.size:
         return np.zeros(ground_m.shape, dtype=bool)
     level = np.zeros(row.size, dtype=bool)
@@ -129,13 +147,16 @@ def between_level_banks(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
         left, right, span = _banks(ground, along, across)
         apart_m = np.abs(ground[along, left] - ground[along, right])
         level |= (span * cell_m <= WIDEST_RIVER_M) & (apart_m < _LEVEL_BANKS_M)
+    if not level.any():
+        return np.zeros(ground_m.shape, dtype=bool)
+    label, count = ndimage.label(np.isnan(ground_m))
     sampled, agreeing = (np.bincount(label[row, column], weights, count + 1) for weights in (None, level))
     return (agreeing > 0.8 * sampled)[label]
 
 
 def fill_void_rivers(ground_m: np.ndarray, water: np.ndarray, cell_m: float) -> np.ndarray:
     """Where a void has a cell of `water`, such as under a flowline, level it from bank to bank, at the lower."""
-    row, column = np.nonzero(water & np.isnan(ground_m))
+    row, column = cells_of(water & np.isnan(ground_m))
     filled = np.zeros(ground_m.shape, dtype=bool)
     if not row.size:
         return filled

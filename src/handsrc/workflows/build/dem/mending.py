@@ -42,15 +42,17 @@ def mend_dem(
         own, was_known = tuple(slice(*ends) for ends in box.within(around)), ~np.isnan(own_m)
         counts["zeros that stand for missing ground were removed"] += mending.void_false_zeros(window_m)[own].sum()
         counts["spikes were removed"] += mending.void_spikes(window_m, cell_m)[own].sum()
-        filled = mending.fill_narrow_voids(window_m, cell_m)
-        water = _on_line(tree, around) if lines else mending.between_level_banks(window_m, cell_m)
-        if (river := mending.fill_void_rivers(window_m, water, cell_m)).any():
-            filled |= river | mending.fill_narrow_voids(window_m, cell_m)
+        filled = np.zeros(around.shape, dtype=bool)
+        if mending.has_void_between_banks(window_m):
+            filled = mending.fill_narrow_voids(window_m, cell_m)
+            water = _on_line(tree, around) if lines else mending.between_level_banks(window_m, cell_m)
+            if (river := mending.fill_void_rivers(window_m, water, cell_m)).any():
+                filled |= river | mending.fill_narrow_voids(window_m, cell_m)
         counts["voids were filled from their edges"] += filled[own].sum()
         own_m[:] = window_m[own]
         if (sea := mending.void_sea(window_m, cell_m)[own] & was_known).any():
             is_sea.append((box, np.packbits(sea)))
-        cells = np.argwhere(filled[own]) + np.array([box.top, box.left])
+        cells = np.column_stack(mending.cells_of(filled[own])) + np.array([box.top, box.left])
         noted.append(cells[:: len(cells) // _NOTED_CELLS + 1])
         ground.release()
     for box, bits in is_sea:  # last, or the next window would take it for a void
