@@ -95,7 +95,7 @@ def cells_of(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _banks(ground_m: np.ndarray, row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For these void cells, the known columns to their left and right, and the span; inf if either is missing."""
-    height, width = ground_m.shape
+    width = ground_m.shape[1]
     void = np.pad(np.isnan(ground_m), ((0, 0), (1, 1)))
     line, end = cells_of(void[:, 1:] != void[:, :-1])
     before, last = (line * (width + 2) + end).reshape(-1, 2).T  # of each run of void cells
