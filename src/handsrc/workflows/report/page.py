@@ -60,7 +60,7 @@ def _verdict(run: Run) -> list[str]:
     cards = [
         _card(
             f"{grades['good']:,} good",
-            f"{grades['doubtful']:,} reaches are doubtful and {grades['bad']:,} bad. "
+            f"{grades['doubtful']:,} doubtful and {grades['bad']:,} bad. "
             f"{summary['flagged']:,} flagged in all, counting harmless repairs.",
             grades["good"] < reaches,
         ),
