@@ -10,6 +10,7 @@ import numpy as np
 from handsrc.files.rasters.disk_array import DiskArray
 from handsrc.files.store import layout
 from handsrc.science.flood.backwater import Capacity
+from handsrc.science.floodplain.sections import SliceSections
 from handsrc.science.floodplain.stations import Lattice
 from handsrc.science.rivers.profiles import Profiles, Stretches
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid
@@ -26,12 +27,6 @@ class GridShape:
     block_side: int  # cells of the DEM along one of those
     per_routing_cell: int
     spill_m: np.ndarray
-
-
-@dataclass(frozen=True)
-class SliceSections:
-    stages_m: np.ndarray
-    per_metre: np.ndarray  # (slices, stages, 4) sums, for each metre of river
 
 
 def _arrays(prefix: str, value: Any) -> dict[str, Any]:
@@ -77,7 +72,11 @@ def write_capacity(path: Path, capacity: Capacity, run_rows: np.ndarray) -> None
 
 def read_capacity(path: Path) -> tuple[Capacity, np.ndarray]:
     with np.load(path, allow_pickle=False) as stored:
-        return Capacity(*(stored[name] for name in Capacity._fields)), stored["run_rows"]
+        arrays = {name: stored[name] for name in stored}
+    if "crest_share" not in arrays:  # format version 2 has straight lines between rows
+        roots = arrays["root_conveyance"]
+        arrays |= {"crest_share": np.ones_like(roots), "root_at_crest": roots}
+    return Capacity(*(arrays[name] for name in Capacity._fields)), arrays["run_rows"]
 
 
 def hydraulic_grid(cells: DiskArray, shape: GridShape) -> HydraulicGrid:

@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 
 from handsrc.science.curves import hidden_channel
+from handsrc.science.curves.conveyance import CHANNEL, JUMP, JUMP_STAGE, OVERBANK
+from handsrc.science.curves.crests import Crests
 from handsrc.science.curves.manning import Section, average_section, bed_perimeter_m, horton_n, manning_flow
 from handsrc.science.curves.parameters import RoughnessParameters
 from handsrc.science.curves.resistance import STILL_N, equivalent_n
@@ -13,6 +15,7 @@ from handsrc.science.curves.rising import fill_dry_rows, lift_dips
 from handsrc.science.geometry.sums import BED, CELLS, SURFACE, VOLUME, Geometry
 from handsrc.science.network.attributes import area_for_width_m2, bankfull_depth_m, bankfull_width_m
 
+X = lambda k, d: float(__import__("os").environ.get("X_" + k, d))
 _PER_METRE = {"surface_area_m2": "top_width_m", "bed_area_m2": "wetted_perimeter_m", "volume_m3": "flow_area_m2"}
 
 
@@ -24,6 +27,7 @@ class TableBlock:
     columns: dict[str, np.ndarray]  # each (reaches, stages)
     dipped: np.ndarray
     dry: np.ndarray
+    crests: Crests | None = None  # by parts
 
 
 @dataclass(frozen=True)
@@ -41,11 +45,12 @@ class ReachSections:
 
     @classmethod
     def of_one(
-        cls, stages_m: np.ndarray, sums: np.ndarray, length_m: float, slope: float, area_m2: float, law: str = "manning"
+        cls, stages_m: np.ndarray, sums: np.ndarray, length_m: float, slope: float, area_m2: float, law: str = "manning",
+        conveyance: np.ndarray | None = None
     ) -> Self:
-        """One reach, from its (stages, 4) sums."""
+        """One reach, from its (stages, 4) sums, and any (stages, 5) conveyance by parts."""
         return cls(
-            geometry=Geometry.of_sums(stages_m, sums[None]),
+            geometry=Geometry.of_sums(stages_m, sums[None], None if conveyance is None else conveyance[None]),
             length_m=np.array([length_m], dtype=float),
             slope=np.array([slope], dtype=float),
             drainage_area_m2=np.array([area_m2], dtype=float),
@@ -57,6 +62,10 @@ class ReachSections:
     def with_curve(self) -> np.ndarray:
         return np.flatnonzero(self.section_from >= 0)
 
+    @property
+    def by_parts(self) -> bool:
+        return self.geometry.conveyance is not None
+
     def only(self, reach: int) -> Self:
         """The section that gives this reach its curve."""
         source, geometry = self.section_from[reach], self.geometry
@@ -67,6 +76,7 @@ class ReachSections:
             self.slope[source],
             self.drainage_area_m2[source],
             self.law,
+            None if geometry.conveyance is None else geometry.conveyance[source],
         )
         return replace(
             one, bankfull=None if self.bankfull is None else self.bankfull[[source]], least_width=self.least_width
@@ -93,6 +103,14 @@ class ReachSections:
             area[unknown] = area_for_width_m2(np.maximum(self.full_width_m(reaches[unknown]), 1))
         return bankfull_depth_m(area)
 
+    def conveyance_beside(self, reaches: np.ndarray, width_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """At n = 1: of the channel that the DEM shows, less the water over a hidden one this wide; and of the overbanks."""
+        assert self.geometry.conveyance is not None
+        parts = self.geometry.conveyance[self.section_from[reaches]]
+        over_hidden = width_m[:, None] * self.geometry.stages_m ** (5 / 3)
+        channel = np.maximum.accumulate(np.maximum(parts[..., CHANNEL] - over_hidden, 0), axis=1)
+        return channel, parts[..., OVERBANK].astype(float)
+
     def block(self, reaches: np.ndarray, parameters: RoughnessParameters) -> TableBlock:
         """The table of these reaches. For a hidden channel the stages must start at 0."""
         stages, source = self.geometry.stages_m, self.section_from[reaches]
@@ -101,8 +119,17 @@ class ReachSections:
         hidden = parameters.share.any()
         width = parameters.share * self.full_width_m(reaches) if hidden else parameters.share
         section = hidden_channel.beside(whole, width, stages) if hidden else whole
-        n = self._n(section, parameters, (1 - parameters.share) * np.maximum(bed_perimeter_m(whole) - width, 0))
-        flow = manning_flow(section.flow_area_m2, section.hydraulic_radius_m, self.slope[source, None], n)
+        root_slope = np.sqrt(self.slope[source, None])
+        if self.by_parts:
+            channel, overbank = self.conveyance_beside(reaches, width)
+            channel_n, n = (self._as_n(section, values) for values in (parameters.channel, parameters.overbank))
+            if parameters.shallow_exponent is not None and X("SHOWN", 0):
+                water_m = stages + (parameters.depth_m * (width > 0))[:, None]
+                channel_n = hidden_channel.n_at_depth(channel_n, np.maximum(water_m, self.usual_depth_m(reaches)[:, None] * (X("SHOWN", 0) == 2)), self.usual_depth_m(reaches)[:, None], parameters.shallow_exponent[:, None])
+            flow, jumps = (channel / channel_n + overbank / n) * root_slope, root_slope / n
+        else:
+            n = self._n(section, parameters, (1 - parameters.share) * np.maximum(bed_perimeter_m(whole) - width, 0))
+            flow = manning_flow(section.flow_area_m2, section.hydraulic_radius_m, self.slope[source, None], n)
         flow[:, stages == 0] = 0  # a table with added bathymetry has volume there
         dipped = lift_dips(flow, section, stages)
         dry, plain = (n == STILL_N).any(axis=1), np.flatnonzero(width == 0)
@@ -124,14 +151,29 @@ class ReachSections:
             "discharge_cms": flow,
         }
         block = TableBlock(stages, columns, dipped, dry)
-        return self._deepened(block, reaches, width, parameters) if width.any() else block
+        block = self._deepened(block, reaches, width, parameters) if width.any() else block
+        if self.geometry.conveyance is None:
+            return block
+        below = ((0, 0), (block.stages_m.size - stages.size, 0))
+        unit = np.pad(channel + overbank, below)
+        unit += hidden_channel.channel_flow(block.stages_m, np.maximum(width, 1e-12)[:, None], (parameters.depth_m * (width > 0))[:, None], 1.0, 1.0)
+        flow, area = block.columns["discharge_cms"], block.columns["flow_area_m2"]
+        block.columns["hydraulic_radius_m"] = np.divide(unit, area, out=np.zeros(area.shape), where=area > 0) ** 1.5
+        block.columns["manning_n"] = np.divide(unit * root_slope, flow, out=channel_n[:, :1] + 0 * area, where=(flow > 0) & (area > 0))
+        jump, moment = (self.geometry.conveyance[source, :, field] for field in (JUMP, JUMP_STAGE))
+        crest_m = np.pad(moment / np.maximum(jump, 1e-12), below)
+        return replace(block, crests=Crests.of(block.stages_m, np.nan_to_num(flow), np.pad(jump * jumps, below), crest_m))
+
+    def _as_n(self, section: Section, roughness: np.ndarray) -> np.ndarray:
+        if self.law == "manning":
+            return roughness
+        n = equivalent_n(self.law, section.hydraulic_radius_m, roughness)
+        n[:, self.geometry.stages_m == 0] = n[:, 1:2]  # with no water, any n would do
+        return n
 
     def _n(self, section: Section, parameters: RoughnessParameters, bed_m: np.ndarray) -> np.ndarray:
-        n = parameters.overbank
-        if self.law != "manning":
-            n = equivalent_n(self.law, section.hydraulic_radius_m, n)
-            n[:, self.geometry.stages_m == 0] = n[:, 1:2]  # with no water, any n would do
-        elif (differ := parameters.channel != n).any():
+        n = self._as_n(section, parameters.overbank)
+        if self.law == "manning" and (differ := parameters.channel != n).any():
             n = np.where(differ, horton_n(section.wetted_perimeter_m, bed_m[:, None], parameters.channel, n), n)
         return n
 
@@ -154,7 +196,7 @@ class ReachSections:
 
         slope = self.slope[self.section_from[reaches[rows]], None]
         n = np.median(parameters.channel[rows], axis=1, keepdims=True) * np.ones(stages.size)
-        if parameters.shallow_exponent is not None:
+        if parameters.shallow_exponent is not None and X("HID", 1):
             bankfull_m, exponent = self.usual_depth_m(reaches[rows])[:, None], parameters.shallow_exponent[rows, None]
             n = hidden_channel.n_at_depth(n, stages + depth[rows, None], bankfull_m, exponent)
         columns["discharge_cms"][rows] += hidden_channel.channel_flow(

@@ -27,6 +27,8 @@ class Capacity(NamedTuple):
     root_conveyance: np.ndarray  # (slices, stages): of the flow at a slope of 1
     root_critical: np.ndarray  # likewise, of the flow at a Froude number of 1
     manning_n: np.ndarray  # (slices,): of the floodplain
+    crest_share: np.ndarray  # (slices, stages): conveyance bends this far up from the row below, as at a dike's crest,
+    root_at_crest: np.ndarray  # and has this root there
 
 
 class Nodes(NamedTuple):
@@ -70,12 +72,38 @@ def _stage_of(stages_m: np.ndarray, roots: np.ndarray, slice_: int, root: float)
 
 
 @helper
+def _stage_carrying(capacity: Capacity, slice_: int, root: float) -> float:
+    """Likewise for the root of conveyance, with its crests."""
+    stages_m, roots = capacity.stages_m, capacity.root_conveyance
+    stage_m = _stage_of(stages_m, roots, slice_, root)
+    if stage_m >= stages_m[stages_m.size - 1]:
+        return stage_m
+    row = _row_below(stages_m, stage_m)
+    crest, at_crest = capacity.crest_share[slice_, row + 1], capacity.root_at_crest[slice_, row + 1]
+    if root <= at_crest:
+        share = crest * (root - roots[slice_, row]) / max(at_crest - roots[slice_, row], 1e-9)
+    else:
+        share = crest + (1 - crest) * (root - at_crest) / max(roots[slice_, row + 1] - at_crest, 1e-9)
+    return stages_m[row] + share * (stages_m[row + 1] - stages_m[row])
+
+
+@helper
+def _root_conveyance(capacity: Capacity, slice_: int, row: int, share: float) -> float:
+    """At this share of the way from a row to the next; past the last row, along the last two."""
+    low, high = capacity.root_conveyance[slice_, row], capacity.root_conveyance[slice_, row + 1]
+    crest, at_crest = capacity.crest_share[slice_, row + 1], capacity.root_at_crest[slice_, row + 1]
+    if not 0 < share < 1:
+        return low + share * (high - low)
+    if share <= crest:
+        return low + share / crest * (at_crest - low)
+    return at_crest + (share - crest) / (1 - crest) * (high - at_crest)
+
+
+@helper
 def _gradient(capacity: Capacity, slice_: int, row: int, stage_m: float, flow_cms: float, bed_slope: float) -> float:
     """dz/dx at a stage in or above this row."""
     share = (stage_m - capacity.stages_m[row]) / (capacity.stages_m[row + 1] - capacity.stages_m[row])
-    roots = capacity.root_conveyance
-    conveyance = (roots[slice_, row] + share * (roots[slice_, row + 1] - roots[slice_, row])) ** 2 + 1e-12
-    roots = capacity.root_critical
+    conveyance, roots = _root_conveyance(capacity, slice_, row, share) ** 2 + 1e-12, capacity.root_critical
     critical = (roots[slice_, row] + share * (roots[slice_, row + 1] - roots[slice_, row])) ** 2 + 1e-12
     froude_squared = min((flow_cms / critical) ** 2, _MOST_FROUDE_SQUARED)
     at_normal_depth = min(bed_slope * (conveyance / critical) ** 2, _MOST_FROUDE_SQUARED)  # F^2 S0 = Sf x this
@@ -125,7 +153,7 @@ def _normal_level(nodes: Nodes, capacity: Capacity, node: int, end: int) -> floa
     total = 0.0
     for other in range(node, last + 1):
         at_own_n = np.sqrt(capacity.manning_n[nodes.slice[node]] / capacity.manning_n[nodes.slice[other]])
-        total += _stage_of(capacity.stages_m, capacity.root_conveyance, nodes.slice[other], root * at_own_n)
+        total += _stage_carrying(capacity, nodes.slice[other], root * at_own_n)
         # The datum at the node may be a pool, or the start of a real fall: take it halfway to the river's trend.
         total += (nodes.stepless_m[other] - nodes.stepless_m[node] - rise_m * (other - node)) / 2
     return nodes.datum_m[node] + total / (last - node + 1)

@@ -9,14 +9,16 @@ import numpy as np
 
 from handsrc.science.floodplain.bridges import without_embankments
 from handsrc.science.floodplain.dead_water import conveying_stages_m
-from handsrc.science.floodplain.slices import bin_slices
-from handsrc.science.floodplain.stations import DISTANCE, LATTICE_M, STATION, Guides, Lattice, guide_points
+from handsrc.science.floodplain.slices import SliceBins, bin_slices, find_banks
+from handsrc.science.floodplain.sections import SliceSections, slice_sections
+from handsrc.science.rivers.valley import valley_axis
+from handsrc.science.floodplain.stations import DISTANCE, LATTICE_M, STATION, VALLEY, Guides, Lattice, guide_points, valley_guide_points
 from handsrc.science.floodplain.wetting import BUCKETS_PER_M, Buckets, Cells, Stretch, find_wetting_stages
 from handsrc.science.floodplain.workspace import Workspace
-from handsrc.science.network.attributes import bankfull_width_m
+from handsrc.science.network.attributes import bankfull_width_m, rare_flood_stage_m
 from handsrc.science.rivers.datum import slope_between
 from handsrc.science.rivers.profiles import BACKWATER_FALL_M
-from handsrc.science.rivers.river import River, rare_flood_stage_m
+from handsrc.science.rivers.river import River
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid
 
 _STRETCH_M = 12_000.0  # bounds the memory; stretches overlap, and so hardly show in the result
@@ -43,8 +45,8 @@ class Floodplain:
     cells: Cells  # valid until the workspace is next used
     count: int
     lattice: Lattice  # cut to the floodplain
-    bins: np.ndarray  # (slices, stages, 4), in cells' areas
-    rim_m: np.ndarray  # (slices, stages)
+    sections: SliceSections
+    rim_m: np.ndarray  # (slices, stages): the length of the DEM's rim that each stage gets to
 
 
 def plan_stretches(river: int, edges_m: np.ndarray) -> list[StretchPlan]:
@@ -111,6 +113,8 @@ def _guides(
         stations_m = np.arange(0, river.line.length_m + 1e-9, _blur_m(grid, river.area_m2[-1]))
         nodes = first + stations_m / river.nodes_m[1]
         parts.append(np.column_stack([river.line.at(stations_m), nodes, np.zeros(nodes.size)]))
+    axis = valley_axis(grid, rivers[number], blur_m) if __import__("os").environ.get("X_AXIS","1")=="1" else None
+    parts.append(valley_guide_points(axis, blur_m) if axis else np.empty((0, 4)))
     parts = [part[((part[:, :2] >= bounds[0]) & (part[:, :2] <= bounds[1])).all(axis=1)] for part in parts]
     return Guides(
         np.ascontiguousarray(np.concatenate(parts).T, dtype=np.float32),
@@ -125,7 +129,7 @@ def _window(grid: HydraulicGrid, bounds: np.ndarray) -> Lattice:
     cells = np.clip(bounds[:, ::-1] // (grid.height_m, grid.width_m), 0, np.array(grid.cells.shape[:2]) - 1)
     first, last = cells.astype(int) // step
     return Lattice(
-        int(first[0] * step), int(first[1] * step), step, np.full((*(last - first + 2), 4), np.nan, np.float32)
+        int(first[0] * step), int(first[1] * step), step, np.full((*(last - first + 2), VALLEY + 1), np.nan, np.float32)
     )
 
 
@@ -142,6 +146,7 @@ def _cropped(lattice: Lattice) -> Lattice:
 def find_floodplain(
     grid: HydraulicGrid,
     drains_to: np.ndarray,
+    per_n: np.ndarray,
     rivers: Sequence[River],
     first_node: np.ndarray,
     number: int,
@@ -150,7 +155,10 @@ def find_floodplain(
     top_stage_m: float,
     workspace: Workspace,
 ) -> Floodplain:
-    """Of the slices between `edges_m` on one of the `rivers`, whose nodes are numbered on from `first_node`."""
+    """Of the slices between `edges_m` on one of the `rivers`, whose nodes are numbered on from `first_node`.
+
+    `drains_to` is the river of each cell of the routing grid, and `per_n` the land cover as `bin_slices` takes it.
+    """
     river = rivers[number]
     stretch = _stretch(grid, river, number, edges_m[0], edges_m[-1], top_stage_m)
     nodes = (river.nodes_m >= stretch.low_m) & (river.nodes_m <= stretch.high_m)
@@ -181,6 +189,7 @@ def find_floodplain(
     conveying_m = conveying_stages_m(grid, stretch, seeds, lattice, cells, open_m)
     workspace.clear_slots(cells.slot, cells.row[:count] - lattice.top, cells.column[:count] - lattice.left)
 
-    bins, rim_m = np.zeros((edges_m.size - 1, stages_m.size, 4)), np.zeros((edges_m.size - 1, stages_m.size))
-    bin_slices(grid, stretch, lattice, cells, open_m, conveying_m, edges_m, stages_m, bins, rim_m)
-    return Floodplain(stretch, cells, count, _cropped(lattice), bins, rim_m)
+    bins, banks = SliceBins.empty(edges_m.size - 1, stages_m.size), find_banks(grid, river, cells, conveying_m, edges_m)
+    bin_slices(grid, stretch, lattice, cells, open_m, conveying_m, per_n, edges_m, banks, stages_m, bins)
+    sections = slice_sections(river, edges_m, bins, stages_m, grid.width_m * grid.height_m)
+    return Floodplain(stretch, cells, count, _cropped(lattice), sections, bins.rim_m)

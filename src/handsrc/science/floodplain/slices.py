@@ -1,23 +1,60 @@
-"""Cut a river into short slices, and sum the cells that carry flow in each, as they are summed for a reach."""
+"""Cut a river into short slices, and sum the cells that carry flow in each: the channel's, and the overbanks'.
+
+The level is taken to depend on station alone. Where stations lie closer together than along the line, by the factor g,
+the water takes a shorter and steeper path: a cell's width across the flow counts g times, and its conveyance g^1.5.
+"""
+
+import os
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from handsrc.base.compiled import helper, kernel
+from handsrc.science.curves.conveyance import WIDEST_CHANNEL, bank_rows, highest_bank_m
 from handsrc.science.floodplain.bridges import to_bridge_m
-from handsrc.science.floodplain.stations import Lattice, station_gradient
+from handsrc.science.floodplain.stations import DISTANCE, LATTICE_M, STATION, VALLEY, Lattice, gradient, interpolated, square_of
 from handsrc.science.floodplain.wetting import Cells, Stretch
 from handsrc.science.geometry.sums import BED, CELLS, SURFACE, VOLUME
 from handsrc.science.network.attributes import bankfull_width_m
 from handsrc.science.rivers.river import River
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid, drained_level, low_at, mean_at
 
+STRIP, STRIP_DEPTH, STRIP_WATER, STRIP_PER_N, HELD, HELD_STAGE = range(4, 10)
+"""The last axis of `SliceBins.parts`, after the channel's four sums. All are weighted for conveyance. They are the
+overbank's width and depth, its open water, its land over n, and the conveyance and stage of what a sill held back."""
+OPEN_WATER = -1.0
+"""In place of 1 / n, in an array of land cover."""
 _WIDTHS = 2.0  # a slice is about this many channel widths long: water levels follow nothing shorter
 _FEWEST_CELLS = 4  # along a slice, so that its section is an average
 _SHORTEST_M = 40.0
 _LONGEST_M = 300.0
 _AT_DATUM_M = 1e-4  # float32 rounds elevations by about this
 _LEAST_OPEN = 0.3  # of a slice's length; if a bridge takes more, the slice has its neighbour's section
-_MOST_SINUOSITY = 1.5  # more is the blur of two limbs of a bend meeting, and not a short cut that water takes
+_MOST_SHORT_CUT = float(os.environ.get("X_CUT", 1.5))  # more is the blur of two limbs of a bend meeting, and not a path that water takes
+_MOST_SINUOSITY = float(os.environ.get("X_SIN", 4.0))  # of any river
+_BANK_ROWS = 32
+_BANK_SLICES = 5  # over which banks are judged: a riffle and a pool
+_BEHIND_SILL_M = 0.15  # a cell that is this deep when it starts to flow was held back
+
+
+class Banks(NamedTuple):
+    """For each slice: which cells are the channel's."""
+
+    stage_m: np.ndarray  # they flow below this
+    within_m: np.ndarray  # and lie no further from the line
+
+
+class SliceBins(NamedTuple):
+    """Each cell is added, in cells' areas, at the first stage at which it carries flow."""
+
+    sums: np.ndarray  # (slices, stages, 4), of all the cells
+    parts: np.ndarray  # (slices, stages, 10)
+    rim_m: np.ndarray  # (slices, stages): the length of the DEM's rim that each stage gets to
+
+    @classmethod
+    def empty(cls, slices: int, stages: int) -> "SliceBins":
+        return cls(np.zeros((slices, stages, 4)), np.zeros((slices, stages, HELD_STAGE + 1)), np.zeros((slices, stages)))
 
 
 def slice_edges_m(river: River, cell_m: float) -> np.ndarray:
@@ -33,6 +70,30 @@ def open_lengths_m(river: River, edges_m: np.ndarray) -> np.ndarray:
     borders_m = np.r_[river.nodes_m, river.nodes_m[-1] + spacing_m] - spacing_m / 2
     open_m = np.diff(np.interp(edges_m, borders_m, np.r_[0, np.cumsum(~river.datum.blocked) * spacing_m]))
     return np.where(open_m > _LEAST_OPEN * np.diff(edges_m), open_m, 0)
+
+
+def find_banks(grid: HydraulicGrid, river: River, cells: Cells, conveying_m: np.ndarray, edges_m: np.ndarray) -> Banks:
+    """Of the slices between `edges_m`, from the stage at which each of the `cells` starts to carry flow."""
+    area_m2 = np.maximum(river.area_m2[river.reach_at((edges_m[1:] + edges_m[:-1]) / 2)], 1e6)
+    stages_m = np.linspace(0, highest_bank_m(area_m2).max(), _BANK_ROWS + 1)
+    counts = np.zeros((area_m2.size, stages_m.size))
+    _count_low_cells(cells, conveying_m, edges_m, float(stages_m[1]), counts)
+    width_m = counts.cumsum(axis=1) * (grid.width_m * grid.height_m) / np.diff(edges_m)[:, None]
+    width_m = ndimage.uniform_filter1d(width_m, _BANK_SLICES, axis=0)
+    flow_area_m2 = (width_m.cumsum(axis=1) - width_m / 2) * stages_m[1]
+    stage_m = ndimage.median_filter(stages_m[bank_rows(stages_m, width_m, flow_area_m2, area_m2)], _BANK_SLICES)
+    return Banks(stage_m, np.maximum(WIDEST_CHANNEL * bankfull_width_m(area_m2), max(LATTICE_M, grid.width_m)))
+
+
+@kernel
+def _count_low_cells(cells: Cells, conveying_m: np.ndarray, edges_m: np.ndarray, step_m: float, counts: np.ndarray) -> int:
+    """Add each cell to `counts`, (slices, stages `step_m` apart), at the first stage at which it carries flow."""
+    for cell in range(conveying_m.size):
+        if conveying_m[cell] < step_m * (counts.shape[1] - 1.001) and cells.own[cell]:
+            at = _first_above(edges_m, cells.station_m[cell]) - 1
+            if 0 <= at < counts.shape[0]:
+                counts[at, int(conveying_m[cell] / step_m) + 1] += 1
+    return 0
 
 
 @helper
@@ -65,15 +126,17 @@ def bin_slices(
     cells: Cells,
     open_m: np.ndarray,
     conveying_m: np.ndarray,
+    per_n: np.ndarray,
     edges_m: np.ndarray,
+    banks: Banks,
     stages_m: np.ndarray,
-    bins: np.ndarray,
-    rim_m: np.ndarray,
+    bins: SliceBins,
 ) -> int:
-    """Add each cell to `bins`, (slices, stages, 4), in cells' areas, at the first stage at which it carries flow.
+    """Add the `cells` to the `bins` of the slices between `edges_m`. A cell is shared between those that it spans.
 
-    A cell is shared between the slices that it spans. `rim_m`, (slices, stages), gains the length of the DEM's rim
-    that each stage gets to.
+    `open_m` and `conveying_m` are the stages at which each is wet without embankments, and carries flow. `per_n` is 1 / n
+    of each cell of the grid by its land cover, or OPEN_WATER; it is empty without land cover. The channel's cells go by
+    their station on the line, and the others by that on the valley's axis.
     """
     cell_m = np.sqrt(grid.width_m * grid.height_m)
     parts = 1 if grid.cells.shape[2] == 1 else 3  # a block is taken as a ramp, from its lowest point through its mean
@@ -84,17 +147,22 @@ def bin_slices(
             or to_bridge_m(stretch, station) == 0
         ):
             continue
-        down, right = station_gradient(grid, lattice, row, column)
-        gradient = np.sqrt(down * down + right * right)
-        half_m = max(min(gradient, 2.0), 0.1) * cell_m / 2
+        i, j, down, right = square_of(lattice, row, column)
+        home = min(max(_first_above(edges_m, station) - 1, 0), edges_m.size - 2)
+        in_banks = conveying_m[cell] < banks.stage_m[home]
+        in_banks = in_banks and interpolated(lattice.points, DISTANCE, i, j, down, right) < banks.within_m[home]
+        if not in_banks:
+            station = interpolated(lattice.points, VALLEY, i, j, down, right)
+        down, right = gradient(grid, lattice, STATION if in_banks else VALLEY, row, column)
+        crowding = np.sqrt(down * down + right * right)
+        half_m = max(min(crowding, _MOST_SINUOSITY), 0.1) * cell_m / 2
+        crowding = min(crowding, _MOST_SHORT_CUT if in_banks else _MOST_SINUOSITY)
         bed, mean_m = _bed_per_area(grid, row, column), mean_at(grid, row, column)
+        carrying = np.sqrt(crowding) if in_banks else np.sqrt(crowding) * 3 / (1 + 2 * bed)  # about bed^(-2/3)
+        cover = per_n[row, column] if per_n.size else 0.0
         around = low_at(grid, row - 1, column) + low_at(grid, row + 1, column)
         around += low_at(grid, row, column - 1) + low_at(grid, row, column + 1)
         first = max(_first_above(edges_m, station - half_m) - 1, 0)
-        # Where stations crowd together, the water cuts across the line's bends. Its section is then larger than
-        # volume over length by this factor, and so is its slope, whose square root counts.
-        sinuosity = min(gradient, _MOST_SINUOSITY)
-        weight = sinuosity * np.sqrt(sinuosity) / parts
         for part in range(parts):
             ground = mean_m + (mean_m - low_at(grid, row, column)) * (2 * part + 1 - parts) / parts
             height = max(max(ground, drained_level(grid, row, column)) - cells.datum_m[cell], 0.0)
@@ -103,15 +171,31 @@ def bin_slices(
             stage = 0 if level < _AT_DATUM_M else _first_above(stages_m, level)
             if stage == stages_m.size:
                 break
+            depth = max(stages_m[stage] - height, 0.0)
+            held = depth ** (5 / 3) if level - height > _BEHIND_SILL_M and not in_banks and cover >= 0 else 0.0
             at = first
             while at < edges_m.size - 1 and edges_m[at] < station + half_m:
                 within_m = min(edges_m[at + 1], station + half_m) - max(edges_m[at], station - half_m)
-                share = within_m / (2 * half_m) * weight
-                bins[at, stage, CELLS] += share
-                bins[at, stage, SURFACE] += share
-                bins[at, stage, BED] += share * bed
-                bins[at, stage, VOLUME] += share * max(stages_m[stage] - height, 0.0)
-                if around != around:
-                    rim_m[at, stage] += share * cell_m
+                share = within_m / (2 * half_m) * crowding / parts
+                _add_cell(bins.sums, at, stage, share, bed, depth)
+                weight = share * carrying
+                if in_banks:
+                    _add_cell(bins.parts, at, stage, weight, bed, depth)
+                else:
+                    bins.parts[at, stage, STRIP] += weight
+                    bins.parts[at, stage, STRIP_DEPTH] += weight * depth
+                    bins.parts[at, stage, STRIP_WATER if cover < 0 else STRIP_PER_N] += weight * abs(cover)
+                    bins.parts[at, stage, HELD] += weight * held
+                    bins.parts[at, stage, HELD_STAGE] += weight * held * level
+                if np.isnan(around):
+                    bins.rim_m[at, stage] += share * cell_m
                 at += 1
     return 0
+
+
+@helper
+def _add_cell(bins: np.ndarray, at: int, stage: int, share: float, bed: float, depth_m: float) -> None:
+    bins[at, stage, CELLS] += share
+    bins[at, stage, SURFACE] += share
+    bins[at, stage, BED] += share * bed
+    bins[at, stage, VOLUME] += share * depth_m

@@ -1,8 +1,8 @@
 """Give ground beside a river a station, which stands for the cross-section that it lies on.
 
-It is the mean station of the line's points, weighted by inverse distance to the sixth power. Near the line that is
-the nearest point. Further off it blurs in proportion, so sections follow the valley rather than each meander, and
-never cross. It is smooth, and so is worked out on a lattice and interpolated.
+It is the mean station of a line's points, weighted by inverse distance to the sixth power. Near the line that is the
+nearest point. Further off it blurs in proportion, so sections never cross. Beside the channel the line is the river's,
+and out on the floodplain it is the valley's axis. It is smooth, and so is worked out on a lattice and interpolated.
 """
 
 from typing import NamedTuple
@@ -13,21 +13,23 @@ from handsrc.base.compiled import helper, vector_helper
 from handsrc.science.rivers.bed import Line
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid
 
-STATION, LARGER_NODE, SHARE, DISTANCE = range(4)
+STATION, LARGER_NODE, SHARE, DISTANCE, VALLEY = range(5)
 """What a lattice point holds: its station; its place among all rivers' nodes on the nearest river that this one
-flows into; how far it is this river's rather than that one's, from 0 to 1; and its distance from the line."""
+flows into; how far it is this river's rather than that one's, from 0 to 1; its distance from the line; and its
+station on the valley's axis alone. Maps need only the first three."""
 X, Y, VALUE, OFF_LINE = range(4)
 """The rows of guide points. OFF_LINE is 0 on the line, and vast on its extensions."""
 LATTICE_M = 40.0
 _EXTENSION_M = 1000.0
 _VAST = 1e30
+_ON_LINE_BLURS = float(__import__("os").environ.get("X_ON", 1.5))  # from the line, where a station is half the line's and half the valley's
 
 
 class Guides(NamedTuple):
-    """Points along a river, and along the two that it flows into. VALUE is its station, and their node."""
+    """Points along a river, the two that it flows into, and its valley. VALUE is its station, or their node."""
 
     points: np.ndarray  # (4, points), float32
-    ends: np.ndarray  # (3,): where those of each river end
+    ends: np.ndarray  # (4,): where those of each end
     blur_m: float  # the least distance that counts
 
 
@@ -35,7 +37,7 @@ class Lattice(NamedTuple):
     top: int  # the cell of the first point
     left: int
     step: int  # cells from one point to the next
-    points: np.ndarray  # (rows, columns, 3 or 4); NaN beyond the river's floodplain
+    points: np.ndarray  # (rows, columns, 3 or 5); NaN beyond the river's floodplain
 
 
 def guide_points(line: Line, spacing_m: float) -> np.ndarray:
@@ -53,6 +55,15 @@ def guide_points(line: Line, spacing_m: float) -> np.ndarray:
         kept = np.logical_and.accumulate(clear_m > 0.7 * beyond_m)  # until it would come back to the river
         parts.append(np.column_stack([onward, stations_m[end] + way * beyond_m, np.full(beyond_m.size, _VAST)])[kept])
     return np.concatenate(parts)
+
+
+def valley_guide_points(axis: Line, spacing_m: float) -> np.ndarray:
+    """Likewise for a valley's axis. They lie evenly along it, but have the stations of the river's line."""
+    own = Line.through(axis.points)
+    points, beyond_m = guide_points(own, spacing_m), _EXTENSION_M * np.array([1, axis.length_m / own.length_m])
+    own_m = np.r_[-beyond_m[0], own.stations_m, own.length_m + beyond_m[0]]
+    points[:, VALUE] = np.interp(points[:, VALUE], own_m, np.r_[-beyond_m[1], axis.stations_m, axis.length_m + beyond_m[1]])
+    return points
 
 
 @vector_helper
@@ -82,7 +93,10 @@ def fill_point(lattice: Lattice, guides: Guides, i: int, j: int, width_m: float,
     further_node, further = _weighted(guides, guides.ends[1], guides.ends[2], x, y)
     if further < other:
         node, other = further_node, further
-    lattice.points[i, j, STATION], lattice.points[i, j, DISTANCE] = station, np.sqrt(own)
+    valley = _weighted(guides, guides.ends[2], guides.ends[3], x, y)[0] if guides.ends[3] > guides.ends[2] else station
+    on_line = 1 / (1 + (own / (_ON_LINE_BLURS * guides.blur_m) ** 2) ** 2)
+    lattice.points[i, j, STATION], lattice.points[i, j, VALLEY] = valley + on_line * (station - valley), valley
+    lattice.points[i, j, DISTANCE] = np.sqrt(own)
     lattice.points[i, j, LARGER_NODE] = node
     lattice.points[i, j, SHARE] = 1 / (1 + ((own + guides.blur_m**2) / (other + guides.blur_m**2)) ** 2)
 
@@ -112,19 +126,19 @@ def along(values: np.ndarray, place: float) -> float:
 
 
 @helper
-def station_gradient(grid: HydraulicGrid, lattice: Lattice, row: int, column: int) -> tuple[float, float]:
-    """Metres of station for each metre down, and right."""
+def gradient(grid: HydraulicGrid, lattice: Lattice, field: int, row: int, column: int) -> tuple[float, float]:
+    """Metres of STATION or VALLEY for each metre down, and right."""
     i, j, down, right = square_of(lattice, row, column)
     points = lattice.points
-    by_row = interpolated(points, STATION, i, j, 1.0, right) - interpolated(points, STATION, i, j, 0.0, right)
-    by_column = interpolated(points, STATION, i, j, down, 1.0) - interpolated(points, STATION, i, j, down, 0.0)
+    by_row = interpolated(points, field, i, j, 1.0, right) - interpolated(points, field, i, j, 0.0, right)
+    by_column = interpolated(points, field, i, j, down, 1.0) - interpolated(points, field, i, j, down, 0.0)
     return by_row / (lattice.step * grid.height_m), by_column / (lattice.step * grid.width_m)
 
 
 @helper
 def upstream_step(grid: HydraulicGrid, lattice: Lattice, row: int, column: int) -> tuple[float, float]:
     """The rows down and columns right of a step of one cell upstream."""
-    down, right = station_gradient(grid, lattice, row, column)
+    down, right = gradient(grid, lattice, STATION, row, column)
     down, right = down / grid.height_m, right / grid.width_m
     per_size = 1 / max(np.sqrt(down * down + right * right), 1e-12)
     return down * per_size, right * per_size

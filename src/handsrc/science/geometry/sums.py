@@ -1,7 +1,7 @@
 """The result of the geometry step."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -24,19 +24,24 @@ class Geometry:
     cover_n: np.ndarray | None = None  # (reaches, stages): the mean n of the wet cells' land cover
     unknown_classes: list[int] = field(default_factory=list)  # of land cover
     mapped_sums: np.ndarray | None = None  # over the rasters, where `sums` are only of the cells that carry flow
+    conveyance: np.ndarray | None = None  # (reaches, stages, 5) by parts; without it a section flows as one
 
     @classmethod
-    def of_sums(cls, stages_m: np.ndarray, sums: np.ndarray) -> Self:
+    def of_sums(cls, stages_m: np.ndarray, sums: np.ndarray, conveyance: np.ndarray | None = None) -> Self:
         """Where nothing else is known."""
         count = len(sums)
         unknown, nowhere = np.full(count, np.nan), np.full((count, 2), np.nan)
-        return cls(stages_m, sums, np.ones(count, dtype=bool), unknown, unknown, np.zeros(count), nowhere, [])
+        found = np.ones(count, dtype=bool)
+        return cls(stages_m, sums, found, unknown, unknown, np.zeros(count), nowhere, [], conveyance=conveyance)
 
     def from_zero(self) -> Self:
         """With an empty row at stage 0, if the stages start above it."""
         if self.stages_m[0] == 0:
             return self
-        sums = np.pad(self.sums, ((0, 0), (1, 0), (0, 0)))
+        padded: dict[str, Any] = {
+            name: np.pad(values, ((0, 0), (1, 0), (0, 0)))
+            for name, values in vars(self).items()
+            if isinstance(values, np.ndarray) and values.ndim == 3
+        }
         cover_n = None if self.cover_n is None else np.pad(self.cover_n, ((0, 0), (1, 0)), mode="edge")
-        mapped = None if self.mapped_sums is None else np.pad(self.mapped_sums, ((0, 0), (1, 0), (0, 0)))
-        return replace(self, stages_m=np.r_[0.0, self.stages_m], sums=sums, cover_n=cover_n, mapped_sums=mapped)
+        return replace(self, stages_m=np.r_[0.0, self.stages_m], cover_n=cover_n, **padded)

@@ -4,6 +4,10 @@ import numpy as np
 
 from handsrc.science.network.topology import Topology
 
+_FLOOD_AT_1_KM2_M = 1.5  # five times the usual bankfull depth
+_FLOOD_EXPONENT = 0.25  # a rare flood's flow grows as area ^ 0.6, and depth as flow ^ 0.4
+_HIGHEST_FLOOD_M = 18.0  # about the range of the largest rivers
+
 
 def stream_order(topology: Topology) -> np.ndarray:
     """Strahler order. A minor path keeps the order of the river it left until it meets another stream."""
@@ -92,3 +96,8 @@ def area_for_width_m2(width_m: np.ndarray) -> np.ndarray:
 def bankfull_depth_m(drainage_area_m2: np.ndarray) -> np.ndarray:
     """Mean depth, by the same study."""
     return 0.30 * (drainage_area_m2 / 1e6) ** 0.213
+
+
+def rare_flood_stage_m(area_m2: np.ndarray) -> np.ndarray:
+    """A rough figure, for scale only: to share out ground, to skip what no flood reaches, and to smooth slopes."""
+    return np.minimum(_FLOOD_AT_1_KM2_M * np.maximum(area_m2 / 1e6, 1) ** _FLOOD_EXPONENT, _HIGHEST_FLOOD_M)

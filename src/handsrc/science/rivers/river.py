@@ -16,9 +16,6 @@ from handsrc.science.terrain.hydraulic_grid import HydraulicGrid
 _CLOSEST_NODES_M = 4.0  # closer ones would only slow the water surface
 _POOLS_M = 0.3  # twice the noise of lidar over water
 _RESOLVED_CELLS = 3  # with fewer across a channel, its banks make false pools
-_FLOOD_AT_1_KM2_M = 1.5  # five times the usual bankfull depth
-_FLOOD_EXPONENT = 0.25  # a rare flood's flow grows as area ^ 0.6, and depth as flow ^ 0.4
-_HIGHEST_FLOOD_M = 18.0  # about the range of the largest rivers
 
 
 @dataclass(frozen=True)
@@ -41,11 +38,6 @@ class River:
     def reach_at(self, stations_m: np.ndarray) -> np.ndarray:
         """Places in `reaches`."""
         return np.searchsorted(self.ends_m[1:-1], stations_m, side="right")
-
-
-def rare_flood_stage_m(area_m2: np.ndarray) -> np.ndarray:
-    """A rough figure, for scale only: to share out ground, to skip what no flood reaches, and to smooth slopes."""
-    return np.minimum(_FLOOD_AT_1_KM2_M * np.maximum(area_m2 / 1e6, 1) ** _FLOOD_EXPONENT, _HIGHEST_FLOOD_M)
 
 
 def node_spacing_m(grid: HydraulicGrid) -> float:

@@ -43,7 +43,8 @@ class _Model:
         below = -depth * _BELOW if below is None else below
         stages, own_slope = np.concatenate((below, reach.stages_m)), reach.sections.slope[0]
         flow = hidden_channel.channel_flow(stages, reach.width_m, depth, own_slope, n)
-        flow[below.size :] += reach.overbank_unit_flow / overbank_n
+        in_banks, overbank = reach.unit_flows_beside
+        flow[below.size :] += in_banks / n + overbank / overbank_n
         return reach.at_gauge(stages, flow * (slope[0] / own_slope) ** 0.5 if slope else flow)
 
     def errors_m(self, curve: Curve) -> tuple[np.ndarray, float]:

@@ -80,13 +80,16 @@ class GaugedReach:
         return float(self.sections.usual_depth_m(_ONE)[0])
 
     @cached_property
-    def overbank_unit_flow(self) -> np.ndarray:
-        """Beside a hidden channel, at n = 1."""
+    def unit_flows_beside(self) -> tuple[np.ndarray, np.ndarray]:
+        """Beside a hidden channel, at n = 1: of the rest of the channel, which is 0 but by parts, and of the overbanks."""
+        if self.sections.by_parts:
+            channel, overbank = self.sections.conveyance_beside(_ONE, np.array([self.width_m]))
+            return channel[0] * self.sections.slope[0] ** 0.5, overbank[0] * self.sections.slope[0] ** 0.5
         rest = hidden_channel.beside(self.section, np.array([self.width_m]), self.stages_m)
         flow = manning_flow(rest.flow_area_m2, rest.hydraulic_radius_m, self.sections.slope, 1.0)
         flow[:, 0] = 0
         lift_dips(flow, rest, self.stages_m)
-        return flow[0]
+        return 0 * flow[0], flow[0]
 
     @cached_property
     def prior_curve(self) -> Curve:

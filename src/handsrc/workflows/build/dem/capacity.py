@@ -17,13 +17,11 @@ _ROWS_PER_BLOCK = 2**16
 def save_capacity(path: Path, slices: Slices, roughness: ReachRoughness) -> None:
     reach, sections = slices.reach, roughness.sections
     deepest_m = (roughness.regionalised.depth_m * (roughness.regionalised.share > 0)).max()
-    stages_m = np.r_[stages_below(deepest_m), slices.stages_m]
+    stages_m = np.r_[stages_below(deepest_m), slices.sections.stages_m]
     step, parts = max(_ROWS_PER_BLOCK // stages_m.size, 1), []
     for start in range(0, reach.size, step):
         rows = reach[start : start + step]
-        unit = unit_sections(slices.per_metre[start : start + step], sections, rows)
+        unit = unit_sections(slices.sections.only(slice(start, start + step)), sections, rows)
         parts.append(slice_capacity(unit, roughness.parameters(rows), stages_m))
-    conveyance = np.concatenate([part.root_conveyance for part in parts])
-    critical = np.concatenate([part.root_critical for part in parts])
-    manning_n = np.concatenate([part.manning_n for part in parts])
-    write_capacity(path, Capacity(stages_m, conveyance, critical, manning_n), slices.run_rows)
+    by_slice = (np.concatenate(arrays) for arrays in zip(*(part[1:] for part in parts), strict=True))
+    write_capacity(path, Capacity(stages_m, *by_slice), slices.run_rows)

@@ -15,10 +15,11 @@ from handsrc.files.rasters.grid import Grid
 from handsrc.files.store import layout
 from handsrc.files.store.derived import DerivedReaches, write_derived
 from handsrc.files.store.rivers import GridShape, hydraulic_grid
+from handsrc.science.network.attributes import rare_flood_stage_m
 from handsrc.science.network.reaches import Reaches
 from handsrc.science.rivers.datum import slope_between
 from handsrc.science.rivers.level_paths import ReachLines
-from handsrc.science.rivers.river import River, find_rivers, rare_flood_stage_m
+from handsrc.science.rivers.river import River, find_rivers
 from handsrc.science.shapes import Shapes
 from handsrc.science.terrain import streams as finding
 from handsrc.science.terrain.dem import Dem
@@ -97,7 +98,7 @@ def derive_terrain(
     stages_m = section_stages_m(region)
     top_stage_m = max(stages_m[-1], DEFAULT_TOP_M)
     floodplains = find_floodplains(
-        ground, shape, rivers, drainage.reach, count, stages_m, top_stage_m, folder, threads, progress
+        ground, shape, rivers, drainage.reach, np.empty((0, 0), np.float32), count, stages_m, top_stage_m, folder, threads, progress
     )
     write_rasters(ground, floodplains.owners, drainage, derived.raster_code, top_stage_m, folder, threads, progress)
 

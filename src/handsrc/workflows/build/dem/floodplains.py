@@ -10,10 +10,10 @@ from handsrc.base.errors import Progress
 from handsrc.base.threads import in_order
 from handsrc.files.rasters.disk_array import DiskArray, row_writer
 from handsrc.files.store import layout
-from handsrc.files.store.rivers import GridShape, SliceSections, hydraulic_grid, write_rivers
+from handsrc.files.store.rivers import GridShape, hydraulic_grid, write_rivers
 from handsrc.science.floodplain.floodplain import Floodplain, StretchPlan, find_floodplain, plan_stretches
 from handsrc.science.floodplain.ownership import claim_cells
-from handsrc.science.floodplain.sections import slice_sections
+from handsrc.science.floodplain.sections import SliceSections, without_gaps
 from handsrc.science.floodplain.slices import slice_edges_m
 from handsrc.science.floodplain.stations import DISTANCE
 from handsrc.science.floodplain.workspace import Workspace
@@ -49,6 +49,7 @@ def find_floodplains(
     shape: GridShape,
     rivers: list[River],
     drain_reach: np.ndarray,
+    per_n: np.ndarray,
     reach_count: int,
     stages_m: np.ndarray,
     top_stage_m: float,
@@ -68,7 +69,7 @@ def find_floodplains(
     def work(plan: StretchPlan, workspace: Workspace) -> Floodplain:
         river, edges = rivers[plan.river], edges_m[plan.river][plan.first_slice : plan.end_slice + 1]
         found = find_floodplain(
-            grid, drains_to, rivers, profiles.first_node, plan.river, edges, stages_m, top_stage_m, workspace
+            grid, drains_to, per_n, rivers, profiles.first_node, plan.river, edges, stages_m, top_stage_m, workspace
         )
         low_m = edges[0] if plan.first_slice else -np.inf
         high_m = edges[-1] if plan.end_slice < edges_m[plan.river].size - 1 else np.inf
@@ -78,7 +79,7 @@ def find_floodplains(
             )
         return found
 
-    placed, parts, per_metre, rim_m = list[dict[str, float]](), list[Floodplain](), [], []
+    placed, parts, sections, rim_m = list[dict[str, float]](), list[SliceSections](), [], []
     flood_rows = int(np.searchsorted(stages_m, _FLOOD_M)) + 1
     written = 0
     with row_writer(folder / layout.STATIONS, (DISTANCE,)) as write:
@@ -87,21 +88,17 @@ def find_floodplains(
             write(written, points.reshape(-1, DISTANCE))
             written += points.size // DISTANCE
             placed.append(_placement(found))
-            parts.append(found)
+            parts.append(found.sections)
+            rim_m.append(found.rim_m[:, :flood_rows].sum(axis=1))
             if plan.end_slice == edges_m[plan.river].size - 1:  # the river is complete
-                bins, rim = np.concatenate([part.bins for part in parts]), np.concatenate([p.rim_m for p in parts])
-                sections = slice_sections(
-                    rivers[plan.river], edges_m[plan.river], bins, stages_m, grid.width_m * grid.height_m
-                )
-                per_metre.append(sections.astype(np.float32))
-                rim_m.append(rim[:, :flood_rows].sum(axis=1))
+                sections.append(without_gaps(SliceSections.joined(parts), edges_m[plan.river]))
                 parts = []
             ground.release()
             owners.release()
             progress("Finding floodplains", len(placed), len(plans))
     columns = {name: np.array([row[name] for row in placed]) for name in placed[0]}
     stretches = Stretches(**columns, step=found.lattice.step)
-    write_rivers(folder, shape, profiles, stretches, SliceSections(stages_m, np.concatenate(per_metre)))
+    write_rivers(folder, shape, profiles, stretches, SliceSections.joined(sections))
     return Floodplains(owners, np.bincount(profiles.slice_reach, np.concatenate(rim_m), reach_count))
 
 

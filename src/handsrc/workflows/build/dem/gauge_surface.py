@@ -56,7 +56,7 @@ class GaugeRiver:
             node_slice=whole.node_slice[self._nodes] - own.start,
         )
         self._rows = slices.run_rows[whole.slice_reach[own]]
-        self._unit = unit_sections(slices.per_metre[own], sections, self._rows)
+        self._unit = unit_sections(slices.sections.only(own), sections, self._rows)
         self._node_reach, self._at = self._rows[self._profiles.node_slice], gauge.node - self._nodes.start
         area_m2 = np.fmax(sections.drainage_area_m2[self._node_reach], 1)
         self._flow_share = area_m2 / area_m2[self._at]  # as a gauge's flow is carried along its river in a map

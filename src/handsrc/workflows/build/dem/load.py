@@ -24,7 +24,7 @@ from handsrc.workflows.build.dem.sections import load_slices, with_sections
 from handsrc.workflows.build.geometry.load import BuildContext, RegionGeometry, from_rasters
 from handsrc.workflows.inputs import open_region_dem, read_region_reaches, with_derived
 
-_TERRAIN_VERSION = 3  # raise it when the same DEM would give other files
+_TERRAIN_VERSION = 4  # raise it when the same DEM would give other files
 
 
 def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry:
@@ -34,7 +34,7 @@ def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry
     reused = (
         context.reuse
         and terrain.get("key") == key
-        and bool(np.isin(stages_m, terrain["stages_m"]).all())
+        and terrain["stages_m"] == stages_m.tolist()
         and terrain["files"] == checksums(context.folder)
     )
     home = context.folder if reused else context.staging
@@ -50,7 +50,7 @@ def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry
     derived = read_derived(home / layout.DERIVED_REACHES)
     reaches, flags = derived_reaches(derived, given, flags, keep_slopes=bool(region.columns.reach_slope))
     rasters = with_derived(region, {name: home / file for name, file in layout.DERIVED_RASTERS.items()})
-    slices = load_slices(home, stages_m, derived, reaches)
+    slices = load_slices(home, derived, reaches)
     loaded = from_rasters(
         replace(context, region=rasters), reaches, flags, background, terrain | {"reused": reused}, slices
     )

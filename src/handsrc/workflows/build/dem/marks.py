@@ -124,7 +124,7 @@ def _from_points(
             unused.append(row + 1)
             continue
         stage_m = listed.elevation_m[row] - slices.profiles.datum_m[node]
-        if not -_UNDER_BED_M < stage_m < slices.stages_m[-1]:
+        if not -_UNDER_BED_M < stage_m < slices.sections.stages_m[-1]:
             raise InputError(
                 f"{listed.places[row]}: the mark is {stage_m:.1f} m above the river. Check its unit, and that it is "
                 "an elevation on the DEM's datum."

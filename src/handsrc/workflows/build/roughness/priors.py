@@ -99,7 +99,7 @@ def national_prior(expected: Expected, sections: ReachSections, flags: ReachFlag
         description="the national prior",
         roughness=n[:, None],
         missing=unsized,
-        national=NationalPrior(np.clip(n, *_OVERBANK_N), snapped(expected.hidden_depth_m), model["shallow_exponent"]),
+        national=NationalPrior(np.clip(n, float(__import__("os").environ.get("X_OB", 0.06)), 0.15), snapped(expected.hidden_depth_m), model["shallow_exponent"]),
         band_width=model["band_log_width"],
     )
 

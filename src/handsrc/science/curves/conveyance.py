@@ -1,0 +1,117 @@
+"""Conveyance by parts: the channel that a DEM shows, and the overbanks beside it. K is flow at a slope of 1.
+
+The channel is one section, K = A R^(2/3) / n, as the n of rivers is measured. Overbank water is wide and shallow, and
+each cell carries its own share: K is the sum of width x depth^(5/3) / n (Chow 1959, 6-5). So K never falls with stage.
+"""
+
+import numpy as np
+
+from handsrc.base.compiled import kernel
+from handsrc.science.curves.manning import Section, manning_flow
+from handsrc.science.geometry.sums import BED, SURFACE, VOLUME
+from handsrc.science.network.attributes import bankfull_width_m, rare_flood_stage_m
+
+CHANNEL, OVERBANK, COVERED, JUMP, JUMP_STAGE = range(5)
+"""The last axis of an array of conveyance, (sections, stages, 5).
+
+CHANNEL and OVERBANK are at n = 1. COVERED is the overbank's with each cell's n from its land cover. JUMP is the part of
+OVERBANK that came in all at once since the row below, as behind a topped dike, and JUMP_STAGE that times the crest's stage.
+"""
+PARTS = 5
+WIDEST_CHANNEL = 6.0  # usual widths: about a braided river's. Level ground that is wider is a swamp or a plain
+_NARROWEST_CHANNEL = 0.5  # usual widths: anything narrower is the thalweg, and not the channel
+_HIGHEST_BANK = 0.5  # of a rare flood's stage
+_LOWER_OF_EQUALS = 1.1  # an exponent on width, by which a V-shaped valley, which has no banks, gets a narrow channel
+_POWER_STEPS = 2048
+
+
+def highest_bank_m(area_m2: np.ndarray) -> np.ndarray:
+    """The stage above which a river of this drainage area has valley sides, and not banks."""
+    return _HIGHEST_BANK * rare_flood_stage_m(area_m2)
+
+
+def bank_rows(stages_m: np.ndarray, width_m: np.ndarray, flow_area_m2: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
+    """The row of each section, (sections, stages), that tops its banks: the least width for its depth (Wolman 1955).
+
+    `area_m2` is each section's drainage area.
+    """
+    usable = stages_m <= np.maximum(highest_bank_m(area_m2), stages_m[1])[:, None]
+    wide_enough = width_m >= _NARROWEST_CHANNEL * bankfull_width_m(area_m2)[:, None]
+    shape = flow_area_m2 / np.maximum(width_m, 1e-9) ** (1 + _LOWER_OF_EQUALS)
+    best = np.where(usable & wide_enough, shape, -1).argmax(axis=1)
+    return np.where((usable & wide_enough).any(axis=1), best, usable.sum(axis=1) - 1)
+
+
+def channel_conveyance(perimeter_m: np.ndarray, flow_area_m2: np.ndarray) -> np.ndarray:
+    """At n = 1, of sections (sections, stages). A bar that wets adds perimeter, but takes no flow away."""
+    section = Section.of(perimeter_m, perimeter_m, flow_area_m2)
+    return np.maximum.accumulate(manning_flow(flow_area_m2, section.hydraulic_radius_m, 1.0, 1.0), axis=1)
+
+
+def strip_conveyance(stages_m: np.ndarray, depth_m: np.ndarray, widths_m: np.ndarray) -> np.ndarray:
+    """The sums of width x depth^(5/3) at each stage, (sections, stages, 3).
+
+    A strip is the ground that starts to flow at one row. `depth_m`, (sections, stages), is its mean depth at that row,
+    and `widths_m`, (sections, stages, 3), three ways of weighing its width.
+    """
+    most_m = float(stages_m[-1] + depth_m.max(initial=0)) + 1e-6
+    powers = (np.linspace(0, np.sqrt(most_m), _POWER_STEPS + 1) ** (10 / 3)).astype(np.float64)
+    sums = np.zeros(widths_m.shape)
+    depth_m, widths_m = np.ascontiguousarray(depth_m, dtype=float), np.ascontiguousarray(widths_m, dtype=float)
+    _sum_strips(stages_m, depth_m, widths_m, powers, _POWER_STEPS / most_m**0.5, sums)
+    return sums
+
+
+@kernel
+def _sum_strips(
+    stages_m: np.ndarray, depth_m: np.ndarray, widths_m: np.ndarray, powers: np.ndarray, scale: float, sums: np.ndarray
+) -> int:
+    """Fill `sums`. depth^(5/3) is read from `powers`, at `scale` times its root: ten times as fast as working it out."""
+    for section in range(depth_m.shape[0]):
+        for strip in range(stages_m.size):
+            first, second, third = widths_m[section, strip, 0], widths_m[section, strip, 1], widths_m[section, strip, 2]
+            if first + second + third == 0:
+                continue
+            ground_m = stages_m[strip] - depth_m[section, strip]
+            for row in range(np.uint64(strip), np.uint64(stages_m.size)):
+                place = np.sqrt(max(stages_m[row] - ground_m, 0.0)) * scale
+                below = np.uint64(np.int64(place))
+                power = powers[below] + (place - np.int64(place)) * (powers[below + np.uint64(1)] - powers[below])
+                sums[section, row, 0] += first * power
+                sums[section, row, 1] += second * power
+                sums[section, row, 2] += third * power
+    return 0
+
+
+def conveyance_of_hand(
+    stages_m: np.ndarray, per_metre: np.ndarray, area_m2: np.ndarray, cover: np.ndarray | None
+) -> np.ndarray:
+    """(reaches, stages, 5), from HAND's sums for each metre of river, (reaches, stages, 4), from stage 0.
+
+    The channel is the ground under the banks' HAND. `area_m2` is the drainage area. `cover`, (reaches, stages, 2), is
+    each strip's share of open water, and the mean of 1 / n on the rest.
+    """
+    width_m, perimeter_m, flow_area_m2 = (per_metre[..., field] for field in (SURFACE, BED, VOLUME))
+    flow_area_m2 = flow_area_m2 - flow_area_m2[:, :1]  # a table with added bathymetry has volume at stage 0
+    bank = bank_rows(stages_m, width_m, flow_area_m2, area_m2)[:, None]
+    row = np.minimum(np.arange(stages_m.size), bank)
+    bank_width_m, bank_perimeter_m, bank_area_m2 = (
+        np.take_along_axis(values, row, axis=1) for values in (width_m, perimeter_m, flow_area_m2)
+    )
+    in_banks = channel_conveyance(bank_perimeter_m, bank_area_m2 + bank_width_m * (stages_m - stages_m[row]))
+
+    strip_m, strip_bed_m = (np.maximum(np.diff(values, prepend=0), 0) for values in (width_m, perimeter_m))
+    rise_m = np.diff(stages_m, prepend=0)
+    strip_m2 = np.diff(flow_area_m2, prepend=0) - (width_m - strip_m) * rise_m
+    depth_m = np.clip(strip_m2 / np.maximum(strip_m, 1e-9), 0, rise_m)
+    weight_m = strip_m * np.minimum(strip_m / np.maximum(strip_bed_m, 1e-9), 1) ** (2 / 3) * (row != np.arange(row.shape[1]))
+    water, per_n = (0.0, 0.0) if cover is None else (cover[..., 0], cover[..., 1])
+    land_m = weight_m * (1 - water)
+    conveyance = np.zeros((*width_m.shape, PARTS), dtype=np.float32)
+    conveyance[..., :JUMP] = strip_conveyance(stages_m, depth_m, np.dstack([weight_m * water, land_m, land_m * per_n]))
+
+    share = np.minimum(WIDEST_CHANNEL * bankfull_width_m(area_m2)[:, None] / np.maximum(bank_width_m[:, -1:], 1e-9), 1)
+    conveyance[..., CHANNEL] += share * in_banks
+    conveyance[..., OVERBANK] += (1 - share) * in_banks
+    conveyance[..., COVERED] += (1 - share) * in_banks * (0 if cover is None else np.take_along_axis(per_n, bank, axis=1))
+    return conveyance
