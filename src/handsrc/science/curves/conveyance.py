@@ -6,6 +6,7 @@ each cell carries its own share: K is the sum of width x depth^(5/3) / n (Chow 1
 
 import numpy as np
 
+from handsrc.science.curves.rising import lift_dips
 from handsrc.base.compiled import kernel
 from handsrc.science.curves.manning import Section, manning_flow
 from handsrc.science.geometry.sums import BED, SURFACE, VOLUME
@@ -42,10 +43,25 @@ def bank_rows(stages_m: np.ndarray, width_m: np.ndarray, flow_area_m2: np.ndarra
     return np.where((usable & wide_enough).any(axis=1), best, usable.sum(axis=1) - 1)
 
 
-def channel_conveyance(perimeter_m: np.ndarray, flow_area_m2: np.ndarray) -> np.ndarray:
+def channel_conveyance(stages_m: np.ndarray, perimeter_m: np.ndarray, flow_area_m2: np.ndarray) -> np.ndarray:
     """At n = 1, of sections (sections, stages). A bar that wets adds perimeter, but takes no flow away."""
     section = Section.of(perimeter_m, perimeter_m, flow_area_m2)
-    return np.maximum.accumulate(manning_flow(flow_area_m2, section.hydraulic_radius_m, 1.0, 1.0), axis=1)
+    conveyance = manning_flow(flow_area_m2, section.hydraulic_radius_m, 1.0, 1.0)
+    lift_dips(conveyance, section, stages_m)
+    return conveyance
+
+
+def as_one_section(
+    smooth_cms: np.ndarray, slope: np.ndarray, columns: dict[str, np.ndarray], dry_n: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The hydraulic radius and n with which Manning's equation, on a table's whole area, gives the flow of its parts.
+
+    `smooth_cms` is their flow at n = 1. So n is the parts' own, weighted by conveyance; `dry_n` where nothing flows.
+    """
+    flow, area = columns["discharge_cms"], columns["flow_area_m2"]
+    radius_m = np.divide(smooth_cms / np.sqrt(slope), area, out=np.zeros(area.shape), where=area > 0) ** 1.5
+    n = np.divide(smooth_cms, flow, out=dry_n + np.zeros(area.shape), where=(flow > 0) & (radius_m > 0))
+    return {"hydraulic_radius_m": radius_m, "manning_n": n}
 
 
 def strip_conveyance(stages_m: np.ndarray, depth_m: np.ndarray, widths_m: np.ndarray) -> np.ndarray:
@@ -98,7 +114,7 @@ def conveyance_of_hand(
     bank_width_m, bank_perimeter_m, bank_area_m2 = (
         np.take_along_axis(values, row, axis=1) for values in (width_m, perimeter_m, flow_area_m2)
     )
-    in_banks = channel_conveyance(bank_perimeter_m, bank_area_m2 + bank_width_m * (stages_m - stages_m[row]))
+    in_banks = channel_conveyance(stages_m, bank_perimeter_m, bank_area_m2 + bank_width_m * (stages_m - stages_m[row]))
 
     strip_m, strip_bed_m = (np.maximum(np.diff(values, prepend=0), 0) for values in (width_m, perimeter_m))
     rise_m = np.diff(stages_m, prepend=0)

@@ -44,7 +44,7 @@ def channel_flow(stages_m: np.ndarray, width_m: Number, depth_m: Number, slope: 
     """In m3/s, by Wickert et al., equation 6. The arrays broadcast. The walls end at the bank, which is HAND zero."""
     water = np.maximum(stages_m + depth_m, 0)
     area = width_m * water
-    return manning_flow(area, area / (width_m + 2 * np.minimum(water, depth_m)), slope, n)
+    return manning_flow(area, area / (width_m + 2 * np.minimum(water, depth_m) + 1e-300), slope, n)
 
 
 def n_at_depth(bankfull_n: Number, water_m: np.ndarray, bankfull_m: Number, exponent: Number) -> np.ndarray:

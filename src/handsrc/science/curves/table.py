@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from handsrc.science.curves import hidden_channel
-from handsrc.science.curves.conveyance import CHANNEL, JUMP, JUMP_STAGE, OVERBANK
+from handsrc.science.curves.conveyance import CHANNEL, JUMP, JUMP_STAGE, OVERBANK, as_one_section
 from handsrc.science.curves.crests import Crests
 from handsrc.science.curves.manning import Section, average_section, bed_perimeter_m, horton_n, manning_flow
 from handsrc.science.curves.parameters import RoughnessParameters
@@ -15,7 +15,6 @@ from handsrc.science.curves.rising import fill_dry_rows, lift_dips
 from handsrc.science.geometry.sums import BED, CELLS, SURFACE, VOLUME, Geometry
 from handsrc.science.network.attributes import area_for_width_m2, bankfull_depth_m, bankfull_width_m
 
-X = lambda k, d: float(__import__("os").environ.get("X_" + k, d))
 _PER_METRE = {"surface_area_m2": "top_width_m", "bed_area_m2": "wetted_perimeter_m", "volume_m3": "flow_area_m2"}
 
 
@@ -104,7 +103,7 @@ class ReachSections:
         return bankfull_depth_m(area)
 
     def conveyance_beside(self, reaches: np.ndarray, width_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """At n = 1: of the channel that the DEM shows, less the water over a hidden one this wide; and of the overbanks."""
+        """At n = 1: of the channel that the DEM shows, less the water over a hidden one this wide; and of overbanks."""
         assert self.geometry.conveyance is not None
         parts = self.geometry.conveyance[self.section_from[reaches]]
         over_hidden = width_m[:, None] * self.geometry.stages_m ** (5 / 3)
@@ -119,19 +118,17 @@ class ReachSections:
         hidden = parameters.share.any()
         width = parameters.share * self.full_width_m(reaches) if hidden else parameters.share
         section = hidden_channel.beside(whole, width, stages) if hidden else whole
-        root_slope = np.sqrt(self.slope[source, None])
+        slope, dipped = self.slope[source, None], np.zeros(reaches.size, dtype=bool)
         if self.by_parts:
             channel, overbank = self.conveyance_beside(reaches, width)
-            channel_n, n = (self._as_n(section, values) for values in (parameters.channel, parameters.overbank))
-            if parameters.shallow_exponent is not None and X("SHOWN", 0):
-                water_m = stages + (parameters.depth_m * (width > 0))[:, None]
-                channel_n = hidden_channel.n_at_depth(channel_n, np.maximum(water_m, self.usual_depth_m(reaches)[:, None] * (X("SHOWN", 0) == 2)), self.usual_depth_m(reaches)[:, None], parameters.shallow_exponent[:, None])
-            flow, jumps = (channel / channel_n + overbank / n) * root_slope, root_slope / n
+            n, overbank_n = (self._as_n(section, values) for values in (parameters.channel, parameters.overbank))
+            flow = (channel / n + overbank / overbank_n) * np.sqrt(slope)
         else:
             n = self._n(section, parameters, (1 - parameters.share) * np.maximum(bed_perimeter_m(whole) - width, 0))
-            flow = manning_flow(section.flow_area_m2, section.hydraulic_radius_m, self.slope[source, None], n)
+            flow = manning_flow(section.flow_area_m2, section.hydraulic_radius_m, slope, n)
         flow[:, stages == 0] = 0  # a table with added bathymetry has volume there
-        dipped = lift_dips(flow, section, stages)
+        if not self.by_parts or np.shape(n)[1] > 1:  # parts never lose flow unless their n changes with stage
+            dipped = lift_dips(flow, whole if self.by_parts else section, stages)
         dry, plain = (n == STILL_N).any(axis=1), np.flatnonzero(width == 0)
         if hidden:
             filled = flow[plain]
@@ -152,17 +149,19 @@ class ReachSections:
         }
         block = TableBlock(stages, columns, dipped, dry)
         block = self._deepened(block, reaches, width, parameters) if width.any() else block
-        if self.geometry.conveyance is None:
+        if not self.by_parts:
             return block
-        below = ((0, 0), (block.stages_m.size - stages.size, 0))
-        unit = np.pad(channel + overbank, below)
-        unit += hidden_channel.channel_flow(block.stages_m, np.maximum(width, 1e-12)[:, None], (parameters.depth_m * (width > 0))[:, None], 1.0, 1.0)
-        flow, area = block.columns["discharge_cms"], block.columns["flow_area_m2"]
-        block.columns["hydraulic_radius_m"] = np.divide(unit, area, out=np.zeros(area.shape), where=area > 0) ** 1.5
-        block.columns["manning_n"] = np.divide(unit * root_slope, flow, out=channel_n[:, :1] + 0 * area, where=(flow > 0) & (area > 0))
+        unit = np.pad(channel + overbank, ((0, 0), (block.stages_m.size - stages.size, 0)))
+        unit += hidden_channel.channel_flow(block.stages_m, width[:, None], parameters.depth_m[:, None], 1.0, 1.0)
+        block.columns.update(as_one_section(unit * np.sqrt(slope), slope, block.columns, n[:, :1]))
+        return replace(block, crests=self._crests(block, source, np.sqrt(slope) / overbank_n))
+
+    def _crests(self, block: TableBlock, source: np.ndarray, flow_per_conveyance: np.ndarray) -> Crests:
+        assert self.geometry.conveyance is not None
         jump, moment = (self.geometry.conveyance[source, :, field] for field in (JUMP, JUMP_STAGE))
-        crest_m = np.pad(moment / np.maximum(jump, 1e-12), below)
-        return replace(block, crests=Crests.of(block.stages_m, np.nan_to_num(flow), np.pad(jump * jumps, below), crest_m))
+        below = ((0, 0), (block.stages_m.size - jump.shape[1], 0))
+        crest_m, flow = np.pad(moment / np.maximum(jump, 1e-12), below), np.nan_to_num(block.columns["discharge_cms"])
+        return Crests.of(block.stages_m, flow, np.pad(jump * flow_per_conveyance, below), crest_m)
 
     def _as_n(self, section: Section, roughness: np.ndarray) -> np.ndarray:
         if self.law == "manning":
@@ -196,7 +195,7 @@ class ReachSections:
 
         slope = self.slope[self.section_from[reaches[rows]], None]
         n = np.median(parameters.channel[rows], axis=1, keepdims=True) * np.ones(stages.size)
-        if parameters.shallow_exponent is not None and X("HID", 1):
+        if parameters.shallow_exponent is not None:
             bankfull_m, exponent = self.usual_depth_m(reaches[rows])[:, None], parameters.shallow_exponent[rows, None]
             n = hidden_channel.n_at_depth(n, stages + depth[rows, None], bankfull_m, exponent)
         columns["discharge_cms"][rows] += hidden_channel.channel_flow(

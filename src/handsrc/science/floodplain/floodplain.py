@@ -113,7 +113,7 @@ def _guides(
         stations_m = np.arange(0, river.line.length_m + 1e-9, _blur_m(grid, river.area_m2[-1]))
         nodes = first + stations_m / river.nodes_m[1]
         parts.append(np.column_stack([river.line.at(stations_m), nodes, np.zeros(nodes.size)]))
-    axis = valley_axis(grid, rivers[number], blur_m) if __import__("os").environ.get("X_AXIS","1")=="1" else None
+    axis = valley_axis(grid, rivers[number], blur_m)
     parts.append(valley_guide_points(axis, blur_m) if axis else np.empty((0, 4)))
     parts = [part[((part[:, :2] >= bounds[0]) & (part[:, :2] <= bounds[1])).all(axis=1)] for part in parts]
     return Guides(

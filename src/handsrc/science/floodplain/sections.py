@@ -43,7 +43,7 @@ def slice_sections(
     widths_m = np.dstack([water_m, np.maximum(strip_m - water_m, 0), parts[..., STRIP_PER_N]])
     conveyance = np.empty((*strip_m.shape, PARTS), dtype=np.float32)
     conveyance[..., :JUMP] = strip_conveyance(stages_m, parts[..., STRIP_DEPTH] / np.maximum(strip_m, 1e-12), widths_m)
-    conveyance[..., CHANNEL] += channel_conveyance(in_banks[..., BED], in_banks[..., VOLUME])
+    conveyance[..., CHANNEL] += channel_conveyance(stages_m, in_banks[..., BED], in_banks[..., VOLUME])
     conveyance[..., JUMP], conveyance[..., JUMP_STAGE] = parts[..., HELD], parts[..., HELD_STAGE]
     return SliceSections(stages_m, sums.astype(np.float32), conveyance)
 

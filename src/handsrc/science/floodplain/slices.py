@@ -31,8 +31,8 @@ _SHORTEST_M = 40.0
 _LONGEST_M = 300.0
 _AT_DATUM_M = 1e-4  # float32 rounds elevations by about this
 _LEAST_OPEN = 0.3  # of a slice's length; if a bridge takes more, the slice has its neighbour's section
-_MOST_SHORT_CUT = float(os.environ.get("X_CUT", 1.5))  # more is the blur of two limbs of a bend meeting, and not a path that water takes
-_MOST_SINUOSITY = float(os.environ.get("X_SIN", 4.0))  # of any river
+_MOST_SHORT_CUT = 1.0  # more is the blur of two limbs of a bend meeting, and not a path that water takes
+_MOST_SINUOSITY = 4.0  # of any river
 _BANK_ROWS = 32
 _BANK_SLICES = 5  # over which banks are judged: a riffle and a pool
 _BEHIND_SILL_M = 0.15  # a cell that is this deep when it starts to flow was held back
@@ -82,7 +82,7 @@ def find_banks(grid: HydraulicGrid, river: River, cells: Cells, conveying_m: np.
     width_m = ndimage.uniform_filter1d(width_m, _BANK_SLICES, axis=0)
     flow_area_m2 = (width_m.cumsum(axis=1) - width_m / 2) * stages_m[1]
     stage_m = ndimage.median_filter(stages_m[bank_rows(stages_m, width_m, flow_area_m2, area_m2)], _BANK_SLICES)
-    return Banks(stage_m, np.maximum(WIDEST_CHANNEL * bankfull_width_m(area_m2), max(LATTICE_M, grid.width_m)))
+    return Banks(stage_m * float(os.environ.get("X_BANK", 1)), np.maximum(WIDEST_CHANNEL * bankfull_width_m(area_m2), max(LATTICE_M, grid.width_m)))
 
 
 @kernel

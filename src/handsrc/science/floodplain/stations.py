@@ -22,7 +22,7 @@ X, Y, VALUE, OFF_LINE = range(4)
 LATTICE_M = 40.0
 _EXTENSION_M = 1000.0
 _VAST = 1e30
-_ON_LINE_BLURS = float(__import__("os").environ.get("X_ON", 1.5))  # from the line, where a station is half the line's and half the valley's
+_ON_LINE_BLURS = 1.5  # from the line, where a station is half the line's and half the valley's
 
 
 class Guides(NamedTuple):

@@ -12,7 +12,8 @@ import numpy as np
 
 from handsrc.science.network.neighbours import FLOOR_SLOPE
 
-N_RANGE = (0.027, 0.2)  # at bankfull: from a clean, straight river to a mountain stream
+X = lambda k, d: float(__import__("os").environ.get("X_" + k, d))
+N_RANGE = (X("NC",0.027), 0.2)  # at bankfull: from a clean, straight river to a mountain stream
 QUANTITIES = ("width_m", "depth_m", "manning_n")
 _LONGITUDE_PER_LATITUDE = 1.3  # degrees that span the same distance, at 40 north
 _NEAR = 0.3  # the least weight of a centre, some 500 km off, at which a place counts as covered
