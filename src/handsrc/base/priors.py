@@ -17,5 +17,25 @@ BY_NLCD_CLASS: Mapping[int, float] = {
 }
 """After Kalyanapu et al. (2009) and Liu et al. (2019), as Johnson et al. use it."""
 
+OPEN_WATER = -1.0
+"""In place of an overbank's n, or of 1 / n: such a cell flows with the channel's."""
+SMOOTHEST_LAND_N = 0.01  # finished concrete. A class with less, as NLCD's 0.001, is open water
+UNCLASSED_N = 0.08  # of overbank cells without a class: twice a usual channel's
+
+OVERBANK_BY_CLASS: Mapping[str, Mapping[int, float]] = {
+    "NLCD": {
+        **{11: OPEN_WATER, 12: 0.03, 21: 0.04, 22: 0.08, 23: 0.11, 24: 0.15, 31: 0.03, 41: 0.14, 42: 0.13, 43: 0.14},
+        **{51: 0.05, 52: 0.09, 71: 0.045, 72: 0.045, 73: 0.035, 74: 0.035, 81: 0.045, 82: 0.045, 90: 0.11, 95: 0.07},
+    },
+    "ESA WorldCover": {
+        **{10: 0.14, 20: 0.09, 30: 0.045, 40: 0.045, 50: 0.11, 60: 0.03, 70: 0.03, 80: OPEN_WATER},
+        **{90: 0.07, 95: 0.15, 100: 0.035},
+    },
+}
+"""For water a metre or more deep, judged from the ranges for floodplains in Chow (1959, table 5-6).
+
+BY_NLCD_CLASS is for a sheet of runoff, and several times as rough.
+"""
+
 COVER_METHODS = ("land-cover", "land-cover-by-stage")
 PRIORS = (*BY_ORDER, *COVER_METHODS, "national", "boosted", "table")

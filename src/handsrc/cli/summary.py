@@ -3,6 +3,10 @@
 import handsrc
 
 _GAUGES_SHOWN = 12
+_NO_PRIOR = (
+    'The region names no prior. With prior = "national" under [roughness], each reach would get an n for its channel '
+    "and another for its overbanks, the channel that the DEM hides, and a narrower band. That needs drainage areas."
+)
 _GEOMETRY = {"summed": "summed from the rasters", "reused": "reused from the last run", "table": "read from a table"}
 
 
@@ -23,6 +27,7 @@ def summarise(run: "handsrc.Run") -> list[str]:
         *(f"  {count:>6,}  {name:<22} {handsrc.FLAGS[name]}" for name, count in summary["flags"].items()),
         "",
         *_gauges(run),
+        *([_NO_PRIOR] if summary.get("prior_unnamed") else []),
         "",
         f"Files in {run.folder}: tables.parquet, reaches.parquet, gauges.csv, run.json",
     ]

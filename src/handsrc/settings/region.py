@@ -253,6 +253,18 @@ class Region(Section):
             raise ValueError("a NOAA HUC has each river in several branches; calibrate one branch's folder at a time")
         return section
 
+    @property
+    def overbank_by_cell(self) -> bool:
+        """Whether land cover gives each overbank cell its n."""
+        return bool(self.inputs.land_cover) and not self.inputs.geometry and self.by_parts
+
+    @property
+    def by_parts(self) -> bool:
+        """Whether the prior gives channel and overbanks their own n. The paper's methods take a section whole."""
+        on_hand = bool(self.inputs.hand or self.inputs.geometry or self.inputs.branches)
+        whole = on_hand and self.roughness.calibration in ("single", "composite")
+        return self.roughness.prior == "national" and self.roughness.law == "manning" and not whole
+
     def files(self) -> dict[str, Path]:
         """Every input, by the name of its setting."""
         named = {name: value for name, value in (*self.inputs, *self.roughness) if isinstance(value, Path)}

@@ -1,27 +1,33 @@
 """A land-cover raster on any grid, read as a value for each cell of the HAND grid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
+from handsrc.base import ids
 from handsrc.base.errors import InputError
-from handsrc.files.hydrofabric.roughness_tables import MOST_CLASSES
+from handsrc.base.priors import OPEN_WATER, OVERBANK_BY_CLASS, SMOOTHEST_LAND_N
+from handsrc.files.hydrofabric.roughness_tables import MOST_CLASSES, read_classes
 from handsrc.files.rasters.grid import Grid
 from handsrc.files.rasters.raster import Reader, open_raster
-from handsrc.files.rasters.windows import Box
+from handsrc.files.rasters.windows import Box, split
+
+_SAMPLES, _SAMPLE_CELLS = 5, 128  # windows each way, and cells along one, from which a legend is told
+_LEAST_KNOWN = 0.9  # of the classed cells
 
 
 class LandCover:
-    def __init__(self, path: Path, assumed_crs: str | None, grid: Grid, classes: dict[int, float]) -> None:
+    def __init__(self, path: Path, assumed_crs: str | None, grid: Grid, classes: Mapping[int, float]) -> None:
+        self._box = grid.box
         self.raster, self.classes = open_raster(path, assumed_crs).on(grid, resample=True), classes
         self._met = np.zeros(MOST_CLASSES + 1, dtype=bool)  # the last stands for no class
 
     @contextmanager
-    def reader(self, values: np.ndarray) -> Iterator[Reader]:
-        """`values` has one for each of the classes. A cell of any other class is NaN."""
-        table = np.full(MOST_CLASSES + 1, np.nan)
+    def reader(self, values: np.ndarray, otherwise: float = np.nan) -> Iterator[Reader]:
+        """`values` has one for each of the classes. A cell of any other class, or of none, gets `otherwise`."""
+        table = np.full(MOST_CLASSES + 1, otherwise)
         table[list(self.classes)] = values
         with self.raster.reader(np.float32, np.nan) as stored:
 
@@ -34,9 +40,40 @@ class LandCover:
 
             yield read
 
+    def legend(self) -> str:
+        """Which of OVERBANK_BY_CLASS the raster has. They share only two codes."""
+        counts, box = np.zeros(MOST_CLASSES, dtype=int), self._box
+        tops, lefts = (np.linspace(0, max(size - _SAMPLE_CELLS, 0), _SAMPLES).astype(int) for size in box.shape)
+        samples = [Box(top, top + _SAMPLE_CELLS, left, left + _SAMPLE_CELLS) for top in tops for left in lefts]
+        with self.raster.reader(np.float32, np.nan) as stored:
+            for window in (*samples, None, *split(box, (1024, 1024))):  # all of it, if the samples have no class
+                if window is not None:
+                    codes = stored(window.overlap(box))
+                    classed = (codes > 0) & (codes < MOST_CLASSES) & (codes != self.raster.nodata)
+                    counts += np.bincount(codes[classed].astype(int), minlength=MOST_CLASSES)
+                elif counts.any():
+                    break
+        known = {name: counts[list(classes)].sum() for name, classes in OVERBANK_BY_CLASS.items()}
+        best = max(known, key=known.__getitem__)
+        if not known[best] > _LEAST_KNOWN * counts.sum():
+            found = f"its classes {ids.preview(np.flatnonzero(counts))} are not those of {' or '.join(known)}"
+            raise InputError(
+                f"{self.raster.path}: {found if counts.any() else 'it has no class inside the region'}. Check the "
+                "file, or give the n of each class in a table under [roughness] classes."
+            )
+        return best
+
     def unknown_classes(self) -> list[int]:
         """Those met so far that have no n. NLCD fills its margins with 0."""
         return sorted(set(np.flatnonzero(self._met[:-1]).tolist()) - {0, *self.classes})
+
+
+def overbank_cover(path: Path, assumed_crs: str | None, grid: Grid, table: Path | None) -> LandCover:
+    """With the overbank n of each class, or OPEN_WATER: by the user's `table`, or else by the raster's legend."""
+    cover = LandCover(path, assumed_crs, grid, {})
+    classes = read_classes(table) if table else OVERBANK_BY_CLASS[cover.legend()]
+    cover.classes = {code: n if n >= SMOOTHEST_LAND_N else OPEN_WATER for code, n in classes.items()}
+    return cover
 
 
 def no_cover(path: Path | None) -> InputError:

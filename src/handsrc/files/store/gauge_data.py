@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from handsrc.files import arrow
+from handsrc.science.curves.conveyance import PARTS
 from handsrc.science.curves.table import ReachSections
 from handsrc.science.roughness.at_gauge.observations import RatingPoints
 from handsrc.science.roughness.at_gauge.site import Curve, GaugedReach, GaugeSite
@@ -16,10 +17,10 @@ from handsrc.science.roughness.ungauged.regionalisation import GaugeParameters
 
 _HEIGHTS = ("hand_zero_m", "zero_flow_m", "surveyed_m")
 _CURVES = ("flow_factor", "surface_curve")
-_NEW_IN_VERSION_2 = {
+_NEW_SINCE_VERSION_1 = {
     "survey_se_m": [0.05],
     **{name: [0.0] for name in ("expected_depth_m", "least_width")},
-    **{name: [] for name in ("bankfull", "national", *_CURVES)},
+    **{name: [] for name in ("bankfull", "national", "conveyance", *_CURVES)},
 }
 
 
@@ -43,6 +44,7 @@ def _numbers(gauge: GaugeData) -> dict[str, object]:
         **{name: [] if getattr(site, name) is None else [getattr(site, name)] for name in _HEIGHTS},
         "stages_m": reach.stages_m,
         "sums": sections.geometry.sums.ravel(),
+        "conveyance": [] if sections.geometry.conveyance is None else sections.geometry.conveyance.ravel(),
         "length_slope_area": [sections.length_m[0], sections.slope[0], sections.drainage_area_m2[0]],
         "prior": reach.prior,
         "bounds": reach.bounds,
@@ -78,10 +80,15 @@ def read_gauge_data(path: Path, law: str) -> list[GaugeData]:
     gauges = []
     for stored in (row for batch in pq.ParquetFile(path).iter_batches(256) for row in batch.to_pylist()):
         site_no, geometry_flags = stored.pop("site_no"), stored.pop("doubts")
-        row = {name: np.array(values, dtype=float) for name, values in (_NEW_IN_VERSION_2 | stored).items()}
+        row = {name: np.array(values, dtype=float) for name, values in (_NEW_SINCE_VERSION_1 | stored).items()}
         length_m, slope, area_m2 = stored["length_slope_area"]
-        sections = ReachSections.of_one(row["stages_m"], row["sums"].reshape(-1, 4), length_m, slope, area_m2, law)
+        sums, parts = (
+            row["sums"].reshape(-1, 4),
+            row["conveyance"].reshape(-1, PARTS) if row["conveyance"].size else None,
+        )
+        sections = ReachSections.of_one(row["stages_m"], sums, length_m, slope, area_m2, law, parts)
         bankfull = row["bankfull"][None] if row["bankfull"].size else None
+        national = [*row["national"], *row["bankfull"][1:]]  # version 2 has no drowned depth, and bankfull stands in
         factor, surface = (Curve(*row[name].reshape(2, -1)) if row[name].size else None for name in _CURVES)
         reach = GaugedReach(
             sections=replace(sections, bankfull=bankfull, least_width=row["least_width"][0]),
@@ -89,7 +96,7 @@ def read_gauge_data(path: Path, law: str) -> list[GaugeData]:
             bounds=tuple(stored["bounds"]),
             overbank_prior=next(iter(stored["overbank_prior"]), None),
             slope_unknown=bool(row["slope_unknown"][0]),
-            national=NationalPrior(*row["national"]) if row["national"].size else None,
+            national=NationalPrior(*national[:4]) if row["national"].size else None,
             expected_depth_m=row["expected_depth_m"][0],
             flow_factor=factor,
             surface_curve=surface,

@@ -1,6 +1,6 @@
 """The files of a run folder, and the units of their columns. docs/outputs.md describes them."""
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 TABLES = "tables.parquet"
 REACHES = "reaches.parquet"

@@ -91,6 +91,13 @@ class StoredRun:
     def effective_area_m2(self) -> np.ndarray:
         return self.reach("effective_area_m2" if self.info["format_version"] > 1 else "drainage_area_m2")
 
+    @property
+    def crests(self) -> tuple[np.ndarray, np.ndarray]:
+        """The stage and flow at which each reach tops a dike between two rows of its table; else NaN."""
+        if self.info["format_version"] < 3:
+            return np.full(self.ids.size, np.nan), np.full(self.ids.size, np.nan)
+        return self.reach("crest_stage_m"), self.reach("crest_discharge_cms")
+
     def network(self) -> Network:
         downstream = ids.locate(self.ids, self.reach("downstream_id"))
         return Network(downstream, self.reach("length_m"), self.effective_area_m2, self.flagged("lake"))

@@ -6,10 +6,9 @@ each cell carries its own share: K is the sum of width x depth^(5/3) / n (Chow 1
 
 import numpy as np
 
-from handsrc.science.curves.rising import lift_dips
 from handsrc.base.compiled import kernel
 from handsrc.science.curves.manning import Section, manning_flow
-from handsrc.science.geometry.sums import BED, SURFACE, VOLUME
+from handsrc.science.curves.rising import lift_dips
 from handsrc.science.network.attributes import bankfull_width_m, rare_flood_stage_m
 
 CHANNEL, OVERBANK, COVERED, JUMP, JUMP_STAGE = range(5)
@@ -51,7 +50,7 @@ def channel_conveyance(stages_m: np.ndarray, perimeter_m: np.ndarray, flow_area_
     return conveyance
 
 
-def as_one_section(
+def whole_section_columns(
     smooth_cms: np.ndarray, slope: np.ndarray, columns: dict[str, np.ndarray], dry_n: np.ndarray
 ) -> dict[str, np.ndarray]:
     """The hydraulic radius and n with which Manning's equation, on a table's whole area, gives the flow of its parts.
@@ -62,6 +61,23 @@ def as_one_section(
     radius_m = np.divide(smooth_cms / np.sqrt(slope), area, out=np.zeros(area.shape), where=area > 0) ** 1.5
     n = np.divide(smooth_cms, flow, out=dry_n + np.zeros(area.shape), where=(flow > 0) & (radius_m > 0))
     return {"hydraulic_radius_m": radius_m, "manning_n": n}
+
+
+def cover_n(stages_m: np.ndarray, conveyance: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
+    """For each section, the one overbank n that carries what its cells do in a rare flood; NaN if it has no overbank."""
+    row = np.minimum(np.searchsorted(stages_m, rare_flood_stage_m(area_m2)), stages_m.size - 1)
+    row = np.maximum(row, (conveyance[..., COVERED] > 0).argmax(axis=1))
+    parts = conveyance[np.arange(row.size), row].astype(float)
+    return np.divide(parts[:, OVERBANK], parts[:, COVERED], out=np.full(row.size, np.nan), where=parts[:, COVERED] > 0)
+
+
+def by_cover(conveyance: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """With each section's OVERBANK such that, at this n, every cell flows with the n of its own land cover."""
+    overbank, covered = conveyance[..., OVERBANK], conveyance[..., COVERED] * n[:, None]
+    factor = np.divide(covered, overbank, out=np.ones(overbank.shape), where=overbank > 0)
+    weighed = conveyance.copy()
+    weighed[..., [OVERBANK, JUMP, JUMP_STAGE]] *= factor[..., None]
+    return weighed
 
 
 def strip_conveyance(stages_m: np.ndarray, depth_m: np.ndarray, widths_m: np.ndarray) -> np.ndarray:
@@ -97,37 +113,3 @@ def _sum_strips(
                 sums[section, row, 1] += second * power
                 sums[section, row, 2] += third * power
     return 0
-
-
-def conveyance_of_hand(
-    stages_m: np.ndarray, per_metre: np.ndarray, area_m2: np.ndarray, cover: np.ndarray | None
-) -> np.ndarray:
-    """(reaches, stages, 5), from HAND's sums for each metre of river, (reaches, stages, 4), from stage 0.
-
-    The channel is the ground under the banks' HAND. `area_m2` is the drainage area. `cover`, (reaches, stages, 2), is
-    each strip's share of open water, and the mean of 1 / n on the rest.
-    """
-    width_m, perimeter_m, flow_area_m2 = (per_metre[..., field] for field in (SURFACE, BED, VOLUME))
-    flow_area_m2 = flow_area_m2 - flow_area_m2[:, :1]  # a table with added bathymetry has volume at stage 0
-    bank = bank_rows(stages_m, width_m, flow_area_m2, area_m2)[:, None]
-    row = np.minimum(np.arange(stages_m.size), bank)
-    bank_width_m, bank_perimeter_m, bank_area_m2 = (
-        np.take_along_axis(values, row, axis=1) for values in (width_m, perimeter_m, flow_area_m2)
-    )
-    in_banks = channel_conveyance(stages_m, bank_perimeter_m, bank_area_m2 + bank_width_m * (stages_m - stages_m[row]))
-
-    strip_m, strip_bed_m = (np.maximum(np.diff(values, prepend=0), 0) for values in (width_m, perimeter_m))
-    rise_m = np.diff(stages_m, prepend=0)
-    strip_m2 = np.diff(flow_area_m2, prepend=0) - (width_m - strip_m) * rise_m
-    depth_m = np.clip(strip_m2 / np.maximum(strip_m, 1e-9), 0, rise_m)
-    weight_m = strip_m * np.minimum(strip_m / np.maximum(strip_bed_m, 1e-9), 1) ** (2 / 3) * (row != np.arange(row.shape[1]))
-    water, per_n = (0.0, 0.0) if cover is None else (cover[..., 0], cover[..., 1])
-    land_m = weight_m * (1 - water)
-    conveyance = np.zeros((*width_m.shape, PARTS), dtype=np.float32)
-    conveyance[..., :JUMP] = strip_conveyance(stages_m, depth_m, np.dstack([weight_m * water, land_m, land_m * per_n]))
-
-    share = np.minimum(WIDEST_CHANNEL * bankfull_width_m(area_m2)[:, None] / np.maximum(bank_width_m[:, -1:], 1e-9), 1)
-    conveyance[..., CHANNEL] += share * in_banks
-    conveyance[..., OVERBANK] += (1 - share) * in_banks
-    conveyance[..., COVERED] += (1 - share) * in_banks * (0 if cover is None else np.take_along_axis(per_n, bank, axis=1))
-    return conveyance

@@ -10,9 +10,7 @@ from handsrc.science.curves.manning import Number, Section, manning_flow
 DEPTHS_M = np.r_[0:0.5:0.05, 0.5:3:0.1, 3:8:0.25, 8:20.1:0.5].round(2)
 """A bed lies at one of these depths, so that all reaches share their rows below HAND zero."""
 _ROUNDING = 1e-9
-_SHALLOWEST = 0.1  # of bankfull depth; few flows were measured below it
-_SMOOTHEST_N = 0.025  # the least in Chow's table for a clean, straight natural channel
-_DEEPEST = 1.6  # or above this; chosen on the measured rivers
+_SHALLOWEST = 0.1  # of the depth that drowns riffles; few flows were measured below it
 
 
 def snapped(depth_m: np.ndarray) -> np.ndarray:
@@ -47,10 +45,9 @@ def channel_flow(stages_m: np.ndarray, width_m: Number, depth_m: Number, slope: 
     return manning_flow(area, area / (width_m + 2 * np.minimum(water, depth_m) + 1e-300), slope, n)
 
 
-def n_at_depth(bankfull_n: Number, water_m: np.ndarray, bankfull_m: Number, exponent: Number) -> np.ndarray:
-    """Riffles and bars count less as they drown, but no river in flood is smoother than its bed."""
-    factor = np.clip(water_m / bankfull_m, _SHALLOWEST, _DEEPEST) ** -np.asarray(exponent)
-    return np.maximum(bankfull_n * factor, np.minimum(bankfull_n, _SMOOTHEST_N))
+def n_at_depth(flood_n: Number, water_m: np.ndarray, drowned_m: Number, exponent: Number) -> np.ndarray:
+    """A channel is rougher than in a flood until the water is deep enough to drown its riffles and bars."""
+    return flood_n * np.clip(water_m / drowned_m, _SHALLOWEST, 1) ** -np.asarray(exponent)
 
 
 def with_channel(section: Section, width_m: np.ndarray, depth_m: np.ndarray, stages_m: np.ndarray) -> Section:

@@ -14,7 +14,8 @@ class RoughnessParameters:
     overbank: np.ndarray  # likewise
     share: np.ndarray  # (reaches,): the hidden channel's width, as a fraction of the full one
     depth_m: np.ndarray  # (reaches,): of its bed under HAND zero
-    shallow_exponent: np.ndarray | None = None  # (reaches,): how the hidden channel's n falls with depth
+    shallow_exponent: np.ndarray | None = None  # (reaches,): how the hidden channel's n falls with depth,
+    drowned_m: np.ndarray | None = None  # and the depth at which it is `channel`
 
     @classmethod
     def uniform(cls, roughness: np.ndarray) -> Self:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from handsrc.science.curves import hidden_channel
-from handsrc.science.curves.conveyance import CHANNEL, JUMP, JUMP_STAGE, OVERBANK, as_one_section
+from handsrc.science.curves.conveyance import CHANNEL, JUMP, JUMP_STAGE, OVERBANK, by_cover, whole_section_columns
 from handsrc.science.curves.crests import Crests
 from handsrc.science.curves.manning import Section, average_section, bed_perimeter_m, horton_n, manning_flow
 from handsrc.science.curves.parameters import RoughnessParameters
@@ -41,11 +41,18 @@ class ReachSections:
     law: str = "manning"
     bankfull: np.ndarray | None = None  # (reaches, 2): the expected width and depth, in place of the usual curves
     least_width: float = 0.0  # of a hidden channel, as a share of the usual, however little water the DEM shows
+    cover_n: np.ndarray | None = None  # (reaches,): with land cover, the overbank n that stands for its cells' own
 
     @classmethod
     def of_one(
-        cls, stages_m: np.ndarray, sums: np.ndarray, length_m: float, slope: float, area_m2: float, law: str = "manning",
-        conveyance: np.ndarray | None = None
+        cls,
+        stages_m: np.ndarray,
+        sums: np.ndarray,
+        length_m: float,
+        slope: float,
+        area_m2: float,
+        law: str = "manning",
+        conveyance: np.ndarray | None = None,
     ) -> Self:
         """One reach, from its (stages, 4) sums, and any (stages, 5) conveyance by parts."""
         return cls(
@@ -75,7 +82,7 @@ class ReachSections:
             self.slope[source],
             self.drainage_area_m2[source],
             self.law,
-            None if geometry.conveyance is None else geometry.conveyance[source],
+            None if geometry.conveyance is None else self._parts(np.array([source]))[0],
         )
         return replace(
             one, bankfull=None if self.bankfull is None else self.bankfull[[source]], least_width=self.least_width
@@ -102,10 +109,18 @@ class ReachSections:
             area[unknown] = area_for_width_m2(np.maximum(self.full_width_m(reaches[unknown]), 1))
         return bankfull_depth_m(area)
 
+    def _parts(self, source: np.ndarray) -> np.ndarray:
+        assert self.geometry.conveyance is not None
+        parts = self.geometry.conveyance[source]
+        return parts if self.cover_n is None else by_cover(parts, self.cover_n[source])
+
+    def as_one_section(self) -> Self:
+        """As TauDEM and the paper's methods take a reach."""
+        return replace(self, geometry=replace(self.geometry, conveyance=None), cover_n=None)
+
     def conveyance_beside(self, reaches: np.ndarray, width_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At n = 1: of the channel that the DEM shows, less the water over a hidden one this wide; and of overbanks."""
-        assert self.geometry.conveyance is not None
-        parts = self.geometry.conveyance[self.section_from[reaches]]
+        parts = self._parts(self.section_from[reaches])
         over_hidden = width_m[:, None] * self.geometry.stages_m ** (5 / 3)
         channel = np.maximum.accumulate(np.maximum(parts[..., CHANNEL] - over_hidden, 0), axis=1)
         return channel, parts[..., OVERBANK].astype(float)
@@ -153,12 +168,12 @@ class ReachSections:
             return block
         unit = np.pad(channel + overbank, ((0, 0), (block.stages_m.size - stages.size, 0)))
         unit += hidden_channel.channel_flow(block.stages_m, width[:, None], parameters.depth_m[:, None], 1.0, 1.0)
-        block.columns.update(as_one_section(unit * np.sqrt(slope), slope, block.columns, n[:, :1]))
+        block.columns.update(whole_section_columns(unit * np.sqrt(slope), slope, block.columns, n[:, :1]))
         return replace(block, crests=self._crests(block, source, np.sqrt(slope) / overbank_n))
 
     def _crests(self, block: TableBlock, source: np.ndarray, flow_per_conveyance: np.ndarray) -> Crests:
-        assert self.geometry.conveyance is not None
-        jump, moment = (self.geometry.conveyance[source, :, field] for field in (JUMP, JUMP_STAGE))
+        parts = self._parts(source)
+        jump, moment = parts[..., JUMP], parts[..., JUMP_STAGE]
         below = ((0, 0), (block.stages_m.size - jump.shape[1], 0))
         crest_m, flow = np.pad(moment / np.maximum(jump, 1e-12), below), np.nan_to_num(block.columns["discharge_cms"])
         return Crests.of(block.stages_m, flow, np.pad(jump * flow_per_conveyance, below), crest_m)
@@ -195,9 +210,9 @@ class ReachSections:
 
         slope = self.slope[self.section_from[reaches[rows]], None]
         n = np.median(parameters.channel[rows], axis=1, keepdims=True) * np.ones(stages.size)
-        if parameters.shallow_exponent is not None:
-            bankfull_m, exponent = self.usual_depth_m(reaches[rows])[:, None], parameters.shallow_exponent[rows, None]
-            n = hidden_channel.n_at_depth(n, stages + depth[rows, None], bankfull_m, exponent)
+        if parameters.shallow_exponent is not None and parameters.drowned_m is not None:
+            drowned_m, exponent = parameters.drowned_m[rows, None], parameters.shallow_exponent[rows, None]
+            n = hidden_channel.n_at_depth(n, stages + depth[rows, None], drowned_m, exponent)
         columns["discharge_cms"][rows] += hidden_channel.channel_flow(
             stages, width[rows, None], depth[rows, None], slope, n
         )

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from handsrc.science.curves.parameters import RoughnessParameters
+from handsrc.science.roughness.at_gauge.composite import fit_composite
 from handsrc.science.roughness.at_gauge.selection import METHODS, Calibration, calibrate, floods, folds
+from handsrc.science.roughness.at_gauge.single import fit_single
 from handsrc.science.roughness.at_gauge.site import Curve, Fit, GaugeSite
 from handsrc.science.roughness.ungauged import band
 from handsrc.science.roughness.ungauged.left_out import groups
@@ -25,15 +27,16 @@ class Trial:
 
 
 def _fits(site: GaugeSite, calibration: Calibration) -> Iterator[tuple[str, Fit]]:
-    yield "single", calibration.single
+    whole = site.as_one_section()
+    yield "single", (single := calibration.single if whole is site else fit_single(whole))
     if site.reach.sections.law == "manning":
-        yield "composite", calibration.fits["composite"]
+        yield "composite", calibration.fits["composite"] if whole is site else fit_composite(whole, single)
         if "channel" in calibration.fits:
             yield "channel", calibration.fits["channel"]
         yield "auto", calibration.fit
 
 
-def gauged_trials(site: GaugeSite, whole: Calibration, banded: str, relative: float) -> dict[str, Trial]:
+def gauged_trials(site: GaugeSite, banded: str, flow_width: float) -> dict[str, Trial]:
     """Each third of the points from the other two. Methods are chosen, and the band made, without that third too.
 
     Empty if the points are too few. `banded` is the method whose band is tested.
@@ -51,25 +54,31 @@ def gauged_trials(site: GaugeSite, whole: Calibration, banded: str, relative: fl
         if trial_ := trials.get(banded):
             tested = calibration if banded == "auto" else calibrate(rest, banded)
             trial_.in_band = np.ones(out.size, dtype=bool) if trial_.in_band is None else trial_.in_band
-            trial_.in_band[out] = _covered(site, rest, tested, relative)[out]
+            trial_.in_band[out] = _covered(site, rest, tested, flow_width)[out]
     if trials:
-        trials["single"].n = whole.single.channel
+        trials["single"].n = fit_single(site.as_one_section()).channel
         rest = site.only(~(out := floods(points)))
         for name, fit in _fits(rest, calibrate(rest, "auto")):
             trials[name].beyond_m = fit.height_at(points.flow_cms[out]) - points.height_m[out]
     return {name: trials[name] for name in (*METHODS, "auto") if name in trials}
 
 
-def _covered(site: GaugeSite, rest: GaugeSite, calibration: Calibration, relative: float) -> np.ndarray:
+def _covered(site: GaugeSite, rest: GaugeSite, calibration: Calibration, flow_width: float) -> np.ndarray:
     fit, left_out = calibration.fit, calibration.left_out_m
     bed_m = fit.hand_zero_m - fit.depth_m
     local = math.nan if left_out is None else band.local_width(rest, fit.curve, left_out)
-    return _inside(site, fit.curve, bed_m, band.Band.of_one(relative, local, rest.points.height_m.max() - bed_m))
+    return _inside(
+        site,
+        fit.curve,
+        bed_m,
+        band.Band.of_one(flow_width, band.LEVEL_M * math.isnan(local), local, rest.points.height_m.max() - bed_m),
+    )
 
 
 def _inside(site: GaugeSite, curve: Curve, bed_m: float, widths: band.Band) -> np.ndarray:
-    depth = curve.from_bed().stage_at(site.points.flow_cms)
-    (low,), (high,) = widths.depths_m(np.zeros(1, dtype=int), depth[None])
+    curve = curve.from_bed()
+    ends_m = widths.ends_m(np.zeros(1, dtype=int), curve.stages_m, curve.flow_cms[None])
+    low, high = (np.interp(site.points.flow_cms, curve.flow_cms, end_m[0]) for end_m in ends_m)
     observed = site.points.height_m - bed_m
     return (low <= observed) & (observed <= high)
 
@@ -82,7 +91,7 @@ def ungauged_trial(site: GaugeSite, zero_flow_m: float, curve: Curve, n: float =
 
 def trial_of_n(site: GaugeSite, zero_flow_m: float, n: np.ndarray) -> Trial:
     """`n` is one value, or one for each stage."""
-    trial = ungauged_trial(site, zero_flow_m, site.reach.curve(RoughnessParameters.uniform(n[None])))
+    trial = ungauged_trial(site, zero_flow_m, site.as_one_section().reach.curve(RoughnessParameters.uniform(n[None])))
     return replace(trial, n=float(n[0])) if n.size == 1 else trial
 
 
@@ -93,13 +102,17 @@ def regionalised_trials(
     doubtful: np.ndarray,
     unseen: np.ndarray,
 ) -> tuple[list[Trial], np.ndarray]:
-    """Of `curves` made without each gauge; and the relative width of the band that the other gauges give it."""
-    errors = np.array(list(map(band.relative_errors, sites, zero_flow_m, curves)))
-    relative = np.zeros(len(sites))
+    """Of `curves` made without each gauge; and the width in flow of the band that the other gauges give it."""
+    errors = np.array(list(map(band.flow_errors, sites, zero_flow_m, curves)))
+    widths, national = np.zeros(len(sites)), bool(sites[0].reach.national)
+    on_dem = np.array([site.reach.flow_factor is not None for site in sites])
     for out in groups(len(sites)):
-        relative[out] = band.relative_widths(errors[~out & unseen], doubtful[~out & unseen])[doubtful[out].astype(int)]
+        others = ~out & unseen
+        widths[out] = band.flow_widths(errors[others], doubtful[others], national, on_dem[out], doubtful[out])
     trials = [
-        replace(ungauged_trial(site, zero, curve), in_band=_inside(site, curve, zero, band.Band.of_one(width)))
-        for site, zero, curve, width in zip(sites, zero_flow_m, curves, relative, strict=True)
+        replace(
+            ungauged_trial(site, zero, curve), in_band=_inside(site, curve, zero, band.Band.of_one(width, band.LEVEL_M))
+        )
+        for site, zero, curve, width in zip(sites, zero_flow_m, curves, widths, strict=True)
     ]
-    return trials, relative
+    return trials, widths

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from handsrc.science.curves.conveyance import CHANNEL
 from handsrc.science.curves.parameters import RoughnessParameters
 from handsrc.science.curves.resistance import GRAVITY, equivalent_n
 from handsrc.science.curves.table import ReachSections
 from handsrc.science.flood.backwater import Capacity
-from handsrc.science.curves.conveyance import CHANNEL
 from handsrc.science.floodplain.sections import SliceSections
 from handsrc.science.geometry.sums import VOLUME, Geometry
 
@@ -32,6 +32,7 @@ def unit_sections(slices: SliceSections, reaches: ReachSections, rows: np.ndarra
         slope=ones,
         drainage_area_m2=reaches.drainage_area_m2[rows],
         section_from=np.arange(ones.size),
+        cover_n=None if reaches.cover_n is None else reaches.cover_n[rows],
         bankfull=None if reaches.bankfull is None else reaches.bankfull[rows],
     )
 

@@ -18,6 +18,24 @@ def stage_at_flow(flow_cms: np.ndarray, stages_m: np.ndarray, curves_cms: np.nda
     return np.where(share == 1, head, foot + share * (head - foot))
 
 
+def stage_by_crest(
+    stage_m: np.ndarray,
+    flow_cms: np.ndarray,
+    stages_m: np.ndarray,
+    curves_cms: np.ndarray,
+    crest_m: np.ndarray,
+    crest_cms: np.ndarray,
+) -> np.ndarray:
+    """Stages from `stage_at_flow`, but read through each reach's crest where that lies between the same two rows."""
+    stage_m = stage_m.copy()
+    above = np.searchsorted(stages_m, crest_m)
+    for reach in np.flatnonzero((above == np.searchsorted(stages_m, stage_m)) & (above < stages_m.size)):
+        row = above[reach]
+        flows = curves_cms[reach, row - 1], crest_cms[reach], curves_cms[reach, row]
+        stage_m[reach] = np.interp(flow_cms[reach], flows, (stages_m[row - 1], crest_m[reach], stages_m[row]))
+    return stage_m
+
+
 def flow_at_stage(stage_m: np.ndarray, stages_m: np.ndarray, curves_cms: np.ndarray) -> np.ndarray:
     """The inverse of `stage_at_flow`, for `stages_m` of shape (stages,). It is 0 under the bed."""
     each, low = np.arange(stage_m.size), np.clip(np.searchsorted(stages_m, stage_m) - 1, 0, stages_m.size - 2)

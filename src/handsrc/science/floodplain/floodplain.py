@@ -9,16 +9,25 @@ import numpy as np
 
 from handsrc.science.floodplain.bridges import without_embankments
 from handsrc.science.floodplain.dead_water import conveying_stages_m
-from handsrc.science.floodplain.slices import SliceBins, bin_slices, find_banks
 from handsrc.science.floodplain.sections import SliceSections, slice_sections
-from handsrc.science.rivers.valley import valley_axis
-from handsrc.science.floodplain.stations import DISTANCE, LATTICE_M, STATION, VALLEY, Guides, Lattice, guide_points, valley_guide_points
+from handsrc.science.floodplain.slices import SliceBins, bin_slices, find_banks
+from handsrc.science.floodplain.stations import (
+    DISTANCE,
+    LATTICE_M,
+    STATION,
+    VALLEY,
+    Guides,
+    Lattice,
+    guide_points,
+    valley_guide_points,
+)
 from handsrc.science.floodplain.wetting import BUCKETS_PER_M, Buckets, Cells, Stretch, find_wetting_stages
 from handsrc.science.floodplain.workspace import Workspace
 from handsrc.science.network.attributes import bankfull_width_m, rare_flood_stage_m
 from handsrc.science.rivers.datum import slope_between
 from handsrc.science.rivers.profiles import BACKWATER_FALL_M
 from handsrc.science.rivers.river import River
+from handsrc.science.rivers.valley import valley_axis
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid
 
 _STRETCH_M = 12_000.0  # bounds the memory; stretches overlap, and so hardly show in the result

@@ -5,7 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from handsrc.science.curves.conveyance import CHANNEL, JUMP, JUMP_STAGE, PARTS, channel_conveyance, strip_conveyance
-from handsrc.science.floodplain.slices import HELD, HELD_STAGE, STRIP, STRIP_DEPTH, STRIP_PER_N, STRIP_WATER, SliceBins, open_lengths_m
+from handsrc.science.floodplain.slices import (
+    HELD,
+    HELD_STAGE,
+    STRIP,
+    STRIP_DEPTH,
+    STRIP_PER_N,
+    STRIP_WATER,
+    SliceBins,
+    open_lengths_m,
+)
 from handsrc.science.geometry.kernel import accumulate
 from handsrc.science.geometry.sums import BED, VOLUME
 from handsrc.science.rivers.river import River

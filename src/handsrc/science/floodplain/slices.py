@@ -4,7 +4,6 @@ The level is taken to depend on station alone. Where stations lie closer togethe
 the water takes a shorter and steeper path: a cell's width across the flow counts g times, and its conveyance g^1.5.
 """
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,16 @@ from scipy import ndimage
 from handsrc.base.compiled import helper, kernel
 from handsrc.science.curves.conveyance import WIDEST_CHANNEL, bank_rows, highest_bank_m
 from handsrc.science.floodplain.bridges import to_bridge_m
-from handsrc.science.floodplain.stations import DISTANCE, LATTICE_M, STATION, VALLEY, Lattice, gradient, interpolated, square_of
+from handsrc.science.floodplain.stations import (
+    DISTANCE,
+    LATTICE_M,
+    STATION,
+    VALLEY,
+    Lattice,
+    gradient,
+    interpolated,
+    square_of,
+)
 from handsrc.science.floodplain.wetting import Cells, Stretch
 from handsrc.science.geometry.sums import BED, CELLS, SURFACE, VOLUME
 from handsrc.science.network.attributes import bankfull_width_m
@@ -23,8 +31,6 @@ from handsrc.science.terrain.hydraulic_grid import HydraulicGrid, drained_level,
 STRIP, STRIP_DEPTH, STRIP_WATER, STRIP_PER_N, HELD, HELD_STAGE = range(4, 10)
 """The last axis of `SliceBins.parts`, after the channel's four sums. All are weighted for conveyance. They are the
 overbank's width and depth, its open water, its land over n, and the conveyance and stage of what a sill held back."""
-OPEN_WATER = -1.0
-"""In place of 1 / n, in an array of land cover."""
 _WIDTHS = 2.0  # a slice is about this many channel widths long: water levels follow nothing shorter
 _FEWEST_CELLS = 4  # along a slice, so that its section is an average
 _SHORTEST_M = 40.0
@@ -54,7 +60,9 @@ class SliceBins(NamedTuple):
 
     @classmethod
     def empty(cls, slices: int, stages: int) -> "SliceBins":
-        return cls(np.zeros((slices, stages, 4)), np.zeros((slices, stages, HELD_STAGE + 1)), np.zeros((slices, stages)))
+        return cls(
+            np.zeros((slices, stages, 4)), np.zeros((slices, stages, HELD_STAGE + 1)), np.zeros((slices, stages))
+        )
 
 
 def slice_edges_m(river: River, cell_m: float) -> np.ndarray:
@@ -82,11 +90,13 @@ def find_banks(grid: HydraulicGrid, river: River, cells: Cells, conveying_m: np.
     width_m = ndimage.uniform_filter1d(width_m, _BANK_SLICES, axis=0)
     flow_area_m2 = (width_m.cumsum(axis=1) - width_m / 2) * stages_m[1]
     stage_m = ndimage.median_filter(stages_m[bank_rows(stages_m, width_m, flow_area_m2, area_m2)], _BANK_SLICES)
-    return Banks(stage_m * float(os.environ.get("X_BANK", 1)), np.maximum(WIDEST_CHANNEL * bankfull_width_m(area_m2), max(LATTICE_M, grid.width_m)))
+    return Banks(stage_m, np.maximum(WIDEST_CHANNEL * bankfull_width_m(area_m2), max(LATTICE_M, grid.width_m)))
 
 
 @kernel
-def _count_low_cells(cells: Cells, conveying_m: np.ndarray, edges_m: np.ndarray, step_m: float, counts: np.ndarray) -> int:
+def _count_low_cells(
+    cells: Cells, conveying_m: np.ndarray, edges_m: np.ndarray, step_m: float, counts: np.ndarray
+) -> int:
     """Add each cell to `counts`, (slices, stages `step_m` apart), at the first stage at which it carries flow."""
     for cell in range(conveying_m.size):
         if conveying_m[cell] < step_m * (counts.shape[1] - 1.001) and cells.own[cell]:

@@ -62,7 +62,9 @@ def valley_guide_points(axis: Line, spacing_m: float) -> np.ndarray:
     own = Line.through(axis.points)
     points, beyond_m = guide_points(own, spacing_m), _EXTENSION_M * np.array([1, axis.length_m / own.length_m])
     own_m = np.r_[-beyond_m[0], own.stations_m, own.length_m + beyond_m[0]]
-    points[:, VALUE] = np.interp(points[:, VALUE], own_m, np.r_[-beyond_m[1], axis.stations_m, axis.length_m + beyond_m[1]])
+    points[:, VALUE] = np.interp(
+        points[:, VALUE], own_m, np.r_[-beyond_m[1], axis.stations_m, axis.length_m + beyond_m[1]]
+    )
     return points
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from handsrc.base.priors import UNCLASSED_N
 from handsrc.science.geometry.sums import BED, SURFACE
 
 
@@ -21,3 +22,15 @@ def mean_n(sums: np.ndarray, wet_m2: np.ndarray) -> np.ndarray:
     n = np.where(surface > 0, n, first[:, None]).round(8)
     n[surface[:, -1] < wet_m2 / 2] = np.nan
     return n
+
+
+def cover_sums(water: np.ndarray, land: np.ndarray) -> np.ndarray:
+    """`Geometry.cover`, from the sums over open water, and over land with `as_slope` of 1 / n."""
+    return np.dstack([water[..., SURFACE], land[..., SURFACE], land[..., BED] - land[..., SURFACE]])
+
+
+def strip_cover(cover: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the ground that each row adds: its share of open water, and the mean of 1 / n on the rest."""
+    water_m2, land_m2, over_n = np.maximum(np.diff(cover, axis=1, prepend=0), 0).transpose(2, 0, 1)
+    per_n = np.divide(over_n, land_m2, out=np.full(land_m2.shape, 1 / UNCLASSED_N), where=land_m2 > 1e-6)
+    return water_m2 / np.maximum(water_m2 + land_m2, 1e-6), per_n

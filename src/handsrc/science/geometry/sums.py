@@ -24,6 +24,7 @@ class Geometry:
     cover_n: np.ndarray | None = None  # (reaches, stages): the mean n of the wet cells' land cover
     unknown_classes: list[int] = field(default_factory=list)  # of land cover
     mapped_sums: np.ndarray | None = None  # over the rasters, where `sums` are only of the cells that carry flow
+    cover: np.ndarray | None = None  # (reaches, stages, 3): m2 of open water, m2 of land, and that over its n
     conveyance: np.ndarray | None = None  # (reaches, stages, 5) by parts; without it a section flows as one
 
     @classmethod

@@ -19,6 +19,7 @@ from handsrc.files.tabular.write_csv import write_frame
 from handsrc.science.evaluation import measures
 from handsrc.science.evaluation.trials import Trial, gauged_trials, regionalised_trials, trial_of_n
 from handsrc.science.roughness.at_gauge.selection import Calibration, calibrate
+from handsrc.science.roughness.at_gauge.single import fit_single
 from handsrc.science.roughness.priors import boosted, lookup
 from handsrc.science.roughness.ungauged.left_out import curves_without_gauge, groups
 from handsrc.science.roughness.ungauged.regionalisation import GaugeParameters
@@ -99,14 +100,18 @@ def _trials(
         reaches, rows, gauge_parameters, run.network().links(rows.tolist(), settings["spread_distance_m"])
     )
     unseen = ~np.isin([gauge.site_no for gauge in gauges], np.array(run.info["prior_trained_on"], dtype=str))
-    regionalised, relative = regionalised_trials(
+    regionalised, flow_widths = regionalised_trials(
         sites, zeros, curves, np.array([bool(gauge.geometry_flags) for gauge in gauges]), unseen
     )
 
     trials: dict[tuple[str, str], dict[int, Trial]] = {}
+    calibrations = [  # from here on, only for the paper's methods
+        replace(fitted, single=fit_single(site.as_one_section())) if site.reach.sections.by_parts else fitted
+        for site, fitted in zip(sites, calibrations, strict=True)
+    ]
     banded = method if settings["law"] == "manning" else "single"
     for i, site in enumerate(sites):
-        for name, trial in gauged_trials(site, calibrations[i], banded, relative[i]).items():
+        for name, trial in gauged_trials(site, banded, flow_widths[i]).items():
             trials.setdefault(("points", name), {})[i] = trial
         progress("Leaving points out", i + 1, len(sites))
     if few := len(sites) - len(trials.get(("points", "single"), ())):

@@ -99,4 +99,4 @@ def _errors(member: _Member, pool: PooledGauges) -> Iterator[tuple[GaugeData, np
     gauge_parameters, links = pool.joined(member.gauge_parameters, own, run.info["typical_log_prior"])
     curves = curves_without_gauge([gauge.site.reach for gauge in member.gauges], rows, gauge_parameters, links)
     for gauge, curve in zip(member.gauges, curves, strict=True):
-        yield gauge, band.relative_errors(gauge.site, gauge.zero_flow_m, curve)
+        yield gauge, band.flow_errors(gauge.site, gauge.zero_flow_m, curve)

@@ -57,6 +57,11 @@ class RunResults:
         }
 
     @cached_property
+    def crests(self) -> np.ndarray:
+        """(2, reaches): the stage and flow at which each tops a dike, filled in as the tables are made."""
+        return np.full((2, len(self.reaches)), np.nan)
+
+    @cached_property
     def stages_m(self) -> np.ndarray:
         """Every stage that any reach has."""
         stages = self.roughness.sections.geometry.stages_m
@@ -94,6 +99,8 @@ class RunResults:
             "centre_y": sections.geometry.centre[:, 1],
             "raster_code": reaches.raster_code,
             **reaches.labels,
+            "crest_stage_m": self.crests[0],
+            "crest_discharge_cms": self.crests[1],
         }
 
     def _diversions(self) -> np.ndarray:

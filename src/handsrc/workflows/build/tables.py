@@ -18,7 +18,7 @@ from handsrc.files.store.gauge_data import write_gauge_data
 from handsrc.files.store.run import Run
 from handsrc.files.tabular.paging import has_next_page
 from handsrc.science.roughness.ungauged.pool import PooledGauges
-from handsrc.settings.region import Region
+from handsrc.settings.region import DEFAULT_N, Region
 from handsrc.workflows.build.geometry.checks import check_geometry
 from handsrc.workflows.build.geometry.load import BuildContext, load_reaches_and_geometry
 from handsrc.workflows.build.results import RunResults, provenance
@@ -121,7 +121,8 @@ def build(
             **loaded.info,
             "on_rivers": places_on_rivers(results.gauges, loaded.slices.profiles.datum_m) if loaded.slices else [],
             "batch": batch,
-            "summary": results.summary(),
+            "summary": results.summary()
+            | {"prior_unnamed": region.roughness.prior is None and prior.description == f"n = {DEFAULT_N:g}"},
             "warnings": warnings,
             "files": {
                 path.name: of_tables.result() if path.name == layout.TABLES else checksum([path])
@@ -141,6 +142,8 @@ def _write_tables(staging: Path, results: RunResults, progress: Progress) -> Non
             block = results.roughness.block(reaches)
             results.flags.set("flow_dip_repaired", reaches[block.dipped])
             results.flags.set("dry_low_stages", reaches[block.dry])
+            if block.crests:
+                results.crests[:, reaches] = block.crests.main(block.stages_m)
             if (imported := results.roughness.prior.imported_cms) is not None:
                 before = block.columns["prior_discharge_cms"][:, -imported.shape[1] :]
                 same = np.isclose(before, imported[reaches], rtol=1e-3, atol=1e-5)

@@ -22,7 +22,7 @@ from handsrc.workflows.fetch.watershed import DEM, HYDROGRAPHY, fetch_watershed
 
 _SOURCE, _SUBBASINS = ".source", "subbasins.txt"
 _CELL_M, _MARGIN_M = 10, 2000.0
-_NATIONAL = {"roughness": {"prior": "national"}}
+_NATIONAL = {"roughness": {"prior": "national", "dem_shows_bed": False}}  # 3DEP shows the water's surface
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from handsrc.files.atomic import PathLike
 from handsrc.files.flows.read import read_stages
 from handsrc.files.flows.values import unit_factor
 from handsrc.files.store.stored import StoredRun
-from handsrc.science.flood.lookup import flow_at_stage, same_river, stage_at_flow
+from handsrc.science.flood.lookup import flow_at_stage, same_river, stage_at_flow, stage_by_crest
 from handsrc.science.flood.statuses import FILM_M, STATUSES
 from handsrc.workflows.flood.reach_flows import ReachMatcher
 from handsrc.workflows.flood.runs import MappedRuns
@@ -84,7 +84,11 @@ def _looked_up(
         curves, flow = block.columns["discharge_cms"], flow_cms[block.reaches]
         stages = block.columns[edge[0]] if band else block.stages_m
         stage[block.reaches], top[block.reaches] = stage_at_flow(flow, stages, curves), stages[..., -1]
-        central[block.reaches] = stage_at_flow(flow, block.stages_m, curves) if band else stage[block.reaches]
+        own_m = stage_at_flow(flow, block.stages_m, curves) if band else stage[block.reaches]
+        crest_m, crest_cms = (values[block.reaches] for values in run.crests)
+        central[block.reaches] = stage_by_crest(own_m, flow, block.stages_m, curves, crest_m, crest_cms)
+        if not band:
+            stage[block.reaches] = central[block.reaches]
         above[block.reaches] = flow > curves[:, -1]
         if band:
             held = (

@@ -14,12 +14,13 @@ from handsrc.science.roughness.at_gauge.site import Fit, GaugeSite
 from handsrc.science.roughness.at_gauge.solver import FreeParameter, solve, standard_errors
 
 _ROUGHEST_CHANNEL = 0.20  # the top of the range in tables for natural channels
+_ONE = np.zeros(1, dtype=int)
 _SPREAD = 1.0  # wide, so that the prior decides only what the data leave open
 _LEAST_NOISE = 1e-4  # of the mean flow
 
 
 def fit_composite(site: GaugeSite, single: Fit | None = None) -> Fit:
-    """Cells at HAND 0 are the channel, which is no rougher than the overbank."""
+    """Cells at HAND 0 are the channel, which is no rougher than the overbank. A reach by parts has its own two."""
     reach, points = site.reach, site.points.main
     reach = replace(reach, flow_factor=None) if reach.flow_factor else reach  # the paper's method sees the reach alone
     single = single or fit_single(site)
@@ -34,7 +35,11 @@ def fit_composite(site: GaugeSite, single: Fit | None = None) -> Fit:
         FreeParameter(low, high, reach.overbank_prior or reach.prior_value, _SPREAD),
     ]
 
+    parts = np.array(reach.sections.conveyance_beside(_ONE, np.zeros(1)))[:, 0] if reach.sections.by_parts else None
+
     def flows(n: Sequence[float]) -> np.ndarray:
+        if parts is not None:
+            return (parts[0] / min(n) + parts[1] / n[1]) * reach.sections.slope[0] ** 0.5
         flow = plain / horton_n(section.wetted_perimeter_m, bed_m, min(n), n[1])
         lift_dips(flow, section, stages)
         return flow[0]

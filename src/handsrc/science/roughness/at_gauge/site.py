@@ -103,11 +103,10 @@ class GaugedReach:
         depth_m = float(hidden_channel.snapped(np.array(self.expected_depth_m))) * (self.width_m > 0)
         overbank = self.national.overbank if self.national else self.overbank_prior or self.prior_value
         parameters = RoughnessParameters.of_one(self.prior_value, overbank, float(depth_m > 0), depth_m)
-        return (
-            replace(parameters, shallow_exponent=np.array([self.national.shallow_exponent]))
-            if self.national
-            else parameters
-        )
+        if not self.national:
+            return parameters
+        exponent, drowned_m = np.array([[self.national.shallow_exponent], [self.national.drowned_m]])
+        return replace(parameters, shallow_exponent=exponent, drowned_m=drowned_m)
 
     @cached_property
     def expected_curve(self) -> Curve:
@@ -135,6 +134,15 @@ class GaugeSite:
 
     def only(self, kept: np.ndarray) -> Self:
         return replace(self, points=self.points.only(kept))
+
+    def as_one_section(self) -> Self:
+        """As the paper's methods take its reach."""
+        reach = self.reach
+        return (
+            replace(self, reach=replace(reach, sections=reach.sections.as_one_section()))
+            if reach.sections.by_parts
+            else self
+        )
 
 
 @dataclass(frozen=True)

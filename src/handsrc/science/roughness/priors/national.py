@@ -10,13 +10,20 @@ from typing import Any
 
 import numpy as np
 
+from handsrc.science.network.attributes import bankfull_depth_m
 from handsrc.science.network.neighbours import FLOOR_SLOPE
 
-X = lambda k, d: float(__import__("os").environ.get("X_" + k, d))
-N_RANGE = (X("NC",0.027), 0.2)  # at bankfull: from a clean, straight river to a mountain stream
+N_RANGE = (0.027, 0.2)  # at bankfull: from a clean, straight river to a mountain stream
 QUANTITIES = ("width_m", "depth_m", "manning_n")
 _LONGITUDE_PER_LATITUDE = 1.3  # degrees that span the same distance, at 40 north
 _NEAR = 0.3  # the least weight of a centre, some 500 km off, at which a place counts as covered
+_MEAN_RUNOFF_M_S = 1e-8  # 0.01 m3/s for each km2: the median of the EPA's surveyed streams
+_FLOOD_N, _FLOOD_N_SLOPE = (
+    0.042,
+    0.001,
+)  # of a winding channel with pools and shoals; docs/roughness.md has the evidence
+_FLOOD_N_EXPONENT = 0.1  # n goes as grain size ^ 1/6 (Strickler), and the grains that a flood leaves as slope ^ 0.6
+_DROWNED = 1.6  # bankfull depths, above which n falls no further; chosen on the measured rivers
 _RESOLVED_CELLS = 2.0  # a DEM needs this many cells across a channel to show the water in it
 
 
@@ -37,9 +44,12 @@ class NationalPrior:
     overbank: Any
     depth_m: Any  # of the hidden channel
     shallow_exponent: float
+    drowned_m: Any  # the depth from which that has the channel's n; it is rougher in shallower water
 
     def take(self, reaches: np.ndarray | int) -> "NationalPrior":
-        return NationalPrior(self.overbank[reaches], self.depth_m[reaches], self.shallow_exponent)
+        return NationalPrior(
+            self.overbank[reaches], self.depth_m[reaches], self.shallow_exponent, self.drowned_m[reaches]
+        )
 
 
 def place_weights(model: Mapping[str, Any], lon_lat: np.ndarray) -> np.ndarray:
@@ -85,6 +95,16 @@ def expected_channel(
     return ExpectedChannel(width_m, depth_m, np.clip(n, *N_RANGE), low_water_m)
 
 
+def flood_roughness(channel: ExpectedChannel, slope: np.ndarray, exponent: float) -> tuple[np.ndarray, np.ndarray]:
+    """The channel's n in a flood, and the depth of water from which it holds.
+
+    n falls as depth ^ -`exponent` while riffles and bars drown, until only the bed, the banks and the bends resist.
+    """
+    by_slope = _FLOOD_N * (np.maximum(slope, FLOOR_SLOPE) / _FLOOD_N_SLOPE) ** _FLOOD_N_EXPONENT
+    n = np.maximum(by_slope, channel.manning_n * _DROWNED**-exponent)
+    return n, channel.depth_m * (channel.manning_n / n) ** (1 / exponent)
+
+
 def shown_depth_m(stages_m: np.ndarray, top_width_m: np.ndarray, width_m: np.ndarray) -> np.ndarray:
     """The height of the banks in each section, (reaches, stages): the stage at which it is twice a channel's width."""
     banks_m = 2 * np.maximum(width_m, top_width_m[:, 1] / 1.5)
@@ -92,12 +112,17 @@ def shown_depth_m(stages_m: np.ndarray, top_width_m: np.ndarray, width_m: np.nda
     return stages_m[row - 1]
 
 
-def hidden_depth_m(channel: ExpectedChannel, cell_m: float, shown_m: np.ndarray) -> np.ndarray:
-    """How much of the channel lies under HAND zero.
+def hidden_depth_m(
+    channel: ExpectedChannel, area_m2: np.ndarray, slope: np.ndarray, cell_m: float, shown_m: np.ndarray
+) -> np.ndarray:
+    """How much of the channel lies under HAND zero, in a DEM that shows the water's surface.
 
-    A DEM that resolves the channel hides only the low water in it, and a coarser one hides more, up to all of it. It
-    never hides more than the channel's depth less the banks that it shows, so none is dug under a surveyed bed.
+    That surface is the one of an ordinary flow, so the bed lies where it carries that flow (Neal et al. 2021): deep on
+    a sluggish river. It is no shallower than the pools of rivers of this size. A DEM too coarse for the channel hides
+    its banks too, but for the `shown_m` of them that it has.
     """
+    per_width = _MEAN_RUNOFF_M_S * area_m2 / channel.width_m
+    carrying_m = (per_width * channel.manning_n / np.sqrt(np.maximum(slope, FLOOR_SLOPE))) ** 0.6
+    water_m = np.clip(carrying_m, channel.low_water_m, channel.depth_m)
     unresolved = np.clip(1 - channel.width_m / (_RESOLVED_CELLS * cell_m), 0, 1)
-    by_cell_m = channel.low_water_m + unresolved * (channel.depth_m - channel.low_water_m)
-    return np.clip(channel.depth_m - shown_m, 0, by_cell_m)
+    return water_m + unresolved * np.maximum(bankfull_depth_m(area_m2) - water_m - shown_m, 0)

@@ -1,7 +1,8 @@
-"""The range of stage that a flow may really reach, from errors on data left out.
+"""The range of stage that a flow may really reach, from what is uncertain about a reach.
 
-At a gauge the error grows as the square root of depth. Elsewhere, and above a gauge's highest observation, it
-is mostly an error of roughness, and so a share of the depth.
+An error of roughness, slope or section is a factor on what the river carries, and is read through the reach's own curve:
+it moves the level little on a wide floodplain, and much in a gorge. An error of the hidden channel's depth is spread
+over the water's width. An error of the DEM or the datum moves the level as it is. They add in quadrature.
 """
 
 import math
@@ -10,16 +11,24 @@ from typing import Self
 
 import numpy as np
 
+from handsrc.base.compiled import helper, kernel
 from handsrc.science.roughness.at_gauge.site import Curve, GaugeSite
 
 NOMINAL = 0.9
-_SHALLOW_M = 0.3  # added to every depth, since errors do not vanish with it
+DEVIATIONS = 1.645  # that hold 90% of a normal error
+# These are half-widths of a 90% range. Those of flow are natural logarithms of a factor.
+LEVEL_M = 0.25  # of a good DEM, and of a level that is the same across the valley
+HIDDEN_DEPTH_SHARE = 0.7  # a regional curve gives depth within a factor of two
+_EXPECTED_N = 0.45  # engineers' estimates of a river's n scatter by about a quarter (USACE, EM 1110-2-1619)
+_ASSUMED_N = 0.7  # one n for all rivers: half to twice it
+_STATED_SLOPE = 0.9  # with _EXPECTED_N, the scatter of USGS bankfull flows about Manning's on NHDPlus's slopes
+_CARRIED = 0.2  # of a gauge's roughness, carried along its river; a judgement
+_DOUBTFUL = 2.0  # times as wide, on flagged geometry; assumed
+_WIDEST = 4.0
+_SHALLOW_M = 0.3  # added to a gauge's depth, since errors do not vanish with it
 _MOST_LOCAL = 1.09  # beyond twice the root of that, the low end would fall as depth rises
 _LEAST_LOCAL = 0.02  # a rating is smooth, so its points left out say nothing of its own error
-_DEFAULT_RELATIVE = {False: math.log(2.0), True: math.log(4.0)}  # assumed; by whether the geometry is doubtful
-_DEFAULT_COUNTS_AS = 2  # gauges; assumed
-_MEASURED_COUNTS_AS = 10  # fewer do not fix a 90% quantile
-_DEVIATIONS = 1.645  # that hold 90% of a normal error
+_ASSUMED_COUNTS_AS, _EXPECTED_COUNTS_AS = 2, 10  # gauges; fewer than ten do not fix a 90% quantile
 _SAMPLES = 12  # points from each gauge; enough for a 90% quantile
 
 
@@ -37,59 +46,112 @@ def local_width(site: GaugeSite, curve: Curve, left_out_m: np.ndarray) -> float:
     return max(width, _LEAST_LOCAL) if width < _MOST_LOCAL else math.nan
 
 
-def relative_errors(site: GaugeSite, zero_flow_m: float, curve: Curve) -> np.ndarray:
-    """Of a curve made without the gauge, at points spread over its range so that every gauge counts alike."""
-    flow = site.points.flow_cms
-    chosen = np.searchsorted(flow, flow[-1] * (np.arange(0.5, _SAMPLES) / _SAMPLES) ** 2)
-    observed = np.maximum(site.points.height_m[chosen] - zero_flow_m, 0)
-    return np.log((observed + _SHALLOW_M) / (curve.from_bed().stage_at(flow[chosen]) + _SHALLOW_M))
+def flow_errors(site: GaugeSite, zero_flow_m: float, curve: Curve) -> np.ndarray:
+    """The width in flow that a curve made without the gauge needs, for its band to hold each of some points.
 
-
-def relative_widths(errors: np.ndarray, doubtful: np.ndarray, measured_width: float | None = None) -> np.ndarray:
-    """For sound and for doubtful geometry, from each gauge's `relative_errors`.
-
-    Few gauges lean on a default: the prior's `measured_width`, if it has one.
+    They are spread over the gauge's range, so that every gauge counts alike.
     """
-    widths, counts_as = [], _DEFAULT_COUNTS_AS if measured_width is None else _MEASURED_COUNTS_AS
-    for kind, default in _DEFAULT_RELATIVE.items():
-        default += 0 if measured_width is None else measured_width - _DEFAULT_RELATIVE[False]
-        count = int((doubtful == kind).sum())
-        measured = _quantile(errors[doubtful == kind], count) if count else 0
-        widths.append((count * measured + counts_as * default) / (count + counts_as))
-    return np.maximum.accumulate(widths)
+    flow, curve = site.points.flow_cms, curve.from_bed()
+    chosen = np.searchsorted(flow, flow[-1] * (np.arange(0.5, _SAMPLES) / _SAMPLES) ** 2)
+    depth_m = curve.stage_at(flow[chosen])
+    error_m = np.maximum(site.points.height_m[chosen] - zero_flow_m, 0) - depth_m
+    needed_m = depth_m + np.sign(error_m) * np.sqrt(np.maximum(error_m**2 - LEVEL_M**2, 0))
+    needed, own = (np.interp(at_m, curve.stages_m, np.sqrt(curve.flow_cms)) + 1e-9 for at_m in (needed_m, depth_m))
+    return np.minimum(2 * np.abs(np.log(needed / own)), _WIDEST)
+
+
+def flow_widths(
+    errors: np.ndarray, from_doubtful: np.ndarray, national: bool, on_dem: np.ndarray, doubtful: np.ndarray
+) -> np.ndarray:
+    """For each reach, from the prior's own and from gauges' `flow_errors`, (gauges, points).
+
+    `on_dem` is whether a reach's slope was measured on the DEM. Those with `doubtful` geometry go by such gauges.
+    """
+    expected = np.hypot(_EXPECTED_N if national else _ASSUMED_N, np.where(on_dem, 0, _STATED_SLOPE))
+    widths, counts_as = [], _EXPECTED_COUNTS_AS if national else _ASSUMED_COUNTS_AS
+    for kind, factor in ((False, 1), (True, _DOUBTFUL)):
+        count = int((from_doubtful == kind).sum())
+        measured = _quantile(errors[from_doubtful == kind], count) if count else 0
+        widths.append((count * measured + counts_as * factor * expected) / (count + counts_as))
+    return np.where(doubtful, np.maximum(*widths), widths[0])
+
+
+def near_gauge(width: np.ndarray, gauge_weight: np.ndarray) -> np.ndarray:
+    """A width in flow, on a reach whose roughness is by this share that of a gauge on its river."""
+    return np.hypot((1 - gauge_weight) * width, gauge_weight * np.minimum(_CARRIED, width))
 
 
 @dataclass(frozen=True)
 class Band:
-    """For each reach."""
+    """Half-widths, for each reach."""
 
-    relative: np.ndarray
-    local: np.ndarray  # NaN where no gauge's points were left out
-    observed_to_m: np.ndarray  # the depth up to which `local` holds
-    datum_se_m: np.ndarray  # of the height of HAND zero at a gauge; else 0
+    flow: np.ndarray
+    level_m: np.ndarray
+    hidden_m: np.ndarray  # of the depth of its hidden channel,
+    hidden_width_m: np.ndarray  # which is this wide
+    local: np.ndarray  # at a gauge, over the root of depth; NaN where no gauge's points were left out
+    observed_to_m: np.ndarray  # the stage up to which `local` holds, in place of `flow`
 
     @classmethod
-    def of_one(cls, relative: float, local: float = math.nan, observed_to_m: float = math.nan) -> Self:
-        return cls(
-            relative=np.array([relative]),
-            local=np.array([local]),
-            observed_to_m=np.array([observed_to_m]),
-            datum_se_m=np.zeros(1),
-        )
+    def of_one(cls, flow: float, level_m: float, local: float = math.nan, observed_to_m: float = math.nan) -> Self:
+        """For depths above the bed, which the hidden channel's depth does not move."""
+        return cls(*np.array([[flow], [level_m], [0], [0], [local], [observed_to_m]]))
 
-    def depths_m(self, reaches: np.ndarray, depth_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The low and high ends, for depths above the bed of shape (reaches, any). Both rise with depth.
+    def ends_m(
+        self, reaches: np.ndarray, stages_m: np.ndarray, flow_cms: np.ndarray, top_width_m: np.ndarray | float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The low and high stage at each row's flow, (reaches, stages), which is NaN under the bed. Both rise.
 
         The bed is uncertain too, so the low end starts under it.
         """
-        factor = np.exp(self.relative[reaches, None])
-        low = (depth_m + _SHALLOW_M) / factor - _SHALLOW_M
-        high = (depth_m + _SHALLOW_M) * factor - _SHALLOW_M
-        rows = np.flatnonzero(~np.isnan(self.local[reaches]))
-        seen = np.minimum(depth_m[rows], self.observed_to_m[reaches[rows], None])
-        beyond = depth_m[rows] - seen
-        half_width = self.local[reaches[rows], None] * np.sqrt(np.maximum(seen, 0) + _SHALLOW_M)
-        half_width = np.hypot(half_width, _DEVIATIONS * self.datum_se_m[reaches[rows], None])
-        low[rows] = seen - half_width + beyond / factor[rows]
-        high[rows] = seen + half_width + beyond * factor[rows]
+        width_m = self.hidden_width_m[reaches, None]
+        hidden_m = self.hidden_m[reaches, None] * width_m / np.maximum(np.maximum(top_width_m, width_m), 1e-9)
+        variance = self.level_m[reaches, None] ** 2 + hidden_m**2 + np.zeros(flow_cms.shape)
+        known_cms = np.zeros(reaches.size)
+        for row in np.flatnonzero(~np.isnan(self.local[reaches])):
+            wet, top_m = ~np.isnan(flow_cms[row]), self.observed_to_m[reaches[row]]
+            depth_m = np.maximum(np.minimum(stages_m, top_m) - stages_m[wet][0], 0)
+            variance[row] += self.local[reaches[row]] ** 2 * (depth_m + _SHALLOW_M)
+            known_cms[row] = np.interp(top_m, stages_m[wet], flow_cms[row, wet])
+        low, high = np.full((2, *flow_cms.shape), np.nan)
+        flow_cms, factor = np.ascontiguousarray(flow_cms), np.exp(self.flow[reaches])
+        _fill_end(stages_m, flow_cms, known_cms, 1 / factor, variance, -1.0, low)
+        _fill_end(stages_m, flow_cms, known_cms, factor, variance, 1.0, high)
         return low, high
+
+
+@helper
+def _stage_between(stages_m: np.ndarray, flow_cms: np.ndarray, reach: int, row: int, wanted_cms: float) -> float:
+    """From this row and the next, between which stage goes about as the root of flow."""
+    low, high = np.sqrt(flow_cms[reach, row]), np.sqrt(flow_cms[reach, row + 1])
+    return stages_m[row] + (np.sqrt(wanted_cms) - low) / max(high - low, 1e-12) * (stages_m[row + 1] - stages_m[row])
+
+
+@kernel
+def _fill_end(
+    stages_m: np.ndarray,
+    flow_cms: np.ndarray,
+    known_cms: np.ndarray,
+    factor: np.ndarray,
+    variance: np.ndarray,
+    way: float,
+    end_m: np.ndarray,
+) -> int:
+    """Fill `end_m` with each row's stage, moved up or down by the `variance` and by the `factor` on its flow.
+
+    The factor acts only on flow beyond `known_cms`.
+    """
+    for reach in range(flow_cms.shape[0]):
+        below, last_m = 0, -np.inf
+        for row in range(stages_m.size):
+            flow = flow_cms[reach, row]
+            if flow != flow:
+                below = row + 1
+                continue
+            wanted = flow + max(flow - known_cms[reach], 0.0) * (factor[reach] - 1)
+            while below < stages_m.size - 2 and flow_cms[reach, below + 1] < wanted:
+                below += 1
+            moved_m = _stage_between(stages_m, flow_cms, reach, below, wanted) - stages_m[row]
+            last_m = max(stages_m[row] + way * np.sqrt(moved_m * moved_m + variance[reach, row]), last_m + 1e-6)
+            end_m[reach, row] = last_m
+    return 0

@@ -190,12 +190,12 @@ class ReachParameters:
         kept = prior ** self.prior_weight[reaches, None]
         limits = np.minimum(prior, bounds[0]), np.maximum(prior, bounds[1])
         channel, overbank = (np.clip(np.exp(logs[reaches, None]) * kept, *limits) for logs in self.log_roughness.T)
-        exponent = None
+        exponent = drowned_m = None
         if national is not None:
             weight = self.prior_weight[reaches]
             overbank = np.clip(np.exp(self.log_roughness[reaches, 1]) * national.overbank**weight, *bounds)[:, None]
-            exponent = national.shallow_exponent * weight
-        return RoughnessParameters(channel, overbank, self.share[reaches], self.depth_m[reaches], exponent)
+            exponent, drowned_m = national.shallow_exponent * weight, np.atleast_1d(national.drowned_m)
+        return RoughnessParameters(channel, overbank, self.share[reaches], self.depth_m[reaches], exponent, drowned_m)
 
 
 def regionalise(

@@ -10,7 +10,7 @@ import numpy as np
 from handsrc.base import ids
 from handsrc.base.errors import InputError
 from handsrc.base.flags import ReachFlags
-from handsrc.files.fingerprint import version_stamp
+from handsrc.files.fingerprint import files_of, version_stamp
 from handsrc.files.store import layout
 from handsrc.files.store.cache import cache_key
 from handsrc.files.store.derived import checksums, read_derived
@@ -62,6 +62,13 @@ def _terrain_key(region: Region, given: Reaches | None, flags: ReachFlags | None
     inputs = region.inputs
     stamps = [version_stamp(file) for file in open_region_dem(region).raster.files]
     stamps += [version_stamp(inputs.levees)] if inputs.levees else []
+    if region.overbank_by_cell:
+        stamps += [
+            version_stamp(file)
+            for path in (inputs.land_cover, region.roughness.classes)
+            if path
+            for file in files_of(path)
+        ]
     settings = [inputs.crs, region.units.dem, region.terrain.model_dump(exclude={"max_cells"})]
     if given is None or given.lines is None or flags is None:
         return cache_key([_TERRAIN_VERSION, stamps, settings])

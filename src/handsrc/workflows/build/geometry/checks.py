@@ -4,6 +4,7 @@ import numpy as np
 
 from handsrc.base import ids
 from handsrc.base.errors import InputError, Warn
+from handsrc.base.priors import UNCLASSED_N
 from handsrc.science.geometry.sums import BED, SURFACE, VOLUME, Geometry
 from handsrc.science.network.reaches import Reaches
 from handsrc.settings.region import Region
@@ -29,8 +30,9 @@ def check_geometry(region: Region, reaches: Reaches, geometry: Geometry, warn: W
         )
     if geometry.unknown_classes:
         warn(
-            f"{inputs.land_cover}: classes {ids.preview(geometry.unknown_classes)} have no n, and were left out of "
-            "the land-cover mean. Give a table with every class as [roughness] classes."
+            f"{inputs.land_cover}: classes {ids.preview(geometry.unknown_classes)} have no n, and were "
+            f"{f'given {UNCLASSED_N}' if region.overbank_by_cell else 'left out of the land-cover mean'}. "
+            "Give a table with every class as [roughness] classes."
         )
     if inputs.geometry and inputs.land_cover:
         warn(f"{inputs.land_cover}: land cover is summed with the rasters, so with a geometry table it was not used.")

@@ -1,18 +1,20 @@
 """Stream a region's rasters through the kernel."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from handsrc.base.errors import InputError, Progress, Warn
 from handsrc.base.limits import check_rows
-from handsrc.base.priors import BY_NLCD_CLASS
+from handsrc.base.priors import BY_NLCD_CLASS, OPEN_WATER, UNCLASSED_N
 from handsrc.files.fingerprint import version_stamp
 from handsrc.files.hydrofabric.roughness_tables import read_classes
 from handsrc.files.rasters.encodings import slope_raster
-from handsrc.files.rasters.land_cover import LandCover
+from handsrc.files.rasters.land_cover import LandCover, overbank_cover
+from handsrc.files.rasters.raster import Reader
 from handsrc.files.rasters.windows import Box, for_each_window, split, window_shape
 from handsrc.files.store.cache import cache_key
 from handsrc.science.geometry import land_cover
@@ -40,8 +42,11 @@ class RasterPass:
         self.slope = slope_raster(self.layers.place(inputs.slope, warn), region.units.slope) if inputs.slope else None
         if self.slope is None:
             warn("No slope raster was given, so ground slope was derived from HAND.")
-        self.cover = None
-        if inputs.land_cover:
+        self.cover = self.overbank = None
+        if region.overbank_by_cell:
+            assert inputs.land_cover is not None
+            self.overbank = overbank_cover(inputs.land_cover, inputs.crs, self.layers.grid, region.roughness.classes)
+        if inputs.land_cover and (not self.overbank or region.roughness.classes or self.overbank.legend() == "NLCD"):
             classes = read_classes(region.roughness.classes) if region.roughness.classes else dict(BY_NLCD_CLASS)
             self.cover = LandCover(inputs.land_cover, inputs.crs, self.layers.grid, classes)
 
@@ -54,11 +59,25 @@ class RasterPass:
         roles = [str(path) for path in (region.inputs.hand, region.inputs.slope, region.inputs.catchments)]
         if derived:
             files, roles = [], [*map(str, derived.values())]
-        if self.cover:
-            files += self.cover.raster.files
-            roles += [str(self.cover.raster.path), str(sorted(self.cover.classes.items()))]
+        for cover in filter(None, (self.cover, self.overbank)):
+            files += cover.raster.files
+            roles += [str(cover.raster.path), str(sorted(cover.classes.items()))]
         stamps = [version_stamp(file) for file in dict.fromkeys(files)]
         return cache_key([stamps, settings, roles], self.stages_m, self.layers.reach_ids, self.layers.raster_code)
+
+    def _by_class(self) -> dict[str, Callable[[], AbstractContextManager[Reader]]]:
+        """Readers of land cover as slopes, from which the kernel makes each of the sums that are wanted of it."""
+        readers: dict[str, Callable[[], AbstractContextManager[Reader]]] = {}
+        if self.cover:
+            readers["mean"] = partial(self.cover.reader, land_cover.as_slope(np.array([*self.cover.classes.values()])))
+        if self.overbank:
+            n = np.array([*self.overbank.classes.values()])
+            on_land = land_cover.as_slope(np.where(n == OPEN_WATER, np.nan, 1 / n))
+            readers["water"] = partial(self.overbank.reader, np.where(n == OPEN_WATER, 0, np.nan))
+            readers["land"] = partial(
+                self.overbank.reader, on_land, land_cover.as_slope(np.array(1 / UNCLASSED_N)).item()
+            )
+        return readers
 
     def sum(self, threads: int, progress: Progress, window: tuple[int, int] | None = None) -> Geometry:
         catchments = self.layers.catchments
@@ -72,7 +91,8 @@ class RasterPass:
             )
         weights = area_m2 / area_m2.max()
         summation = Summation(catchments.codes, catchments.outside, self.stages_m, threads)
-        covered = Summation(catchments.codes, catchments.outside, self.stages_m, threads) if self.cover else None
+        by_class = self._by_class()
+        covered = {name: Summation(catchments.codes, catchments.outside, self.stages_m, threads) for name in by_class}
 
         @contextmanager
         def worker() -> Iterator[Callable[[Box], None]]:
@@ -80,9 +100,7 @@ class RasterPass:
                 read_codes = stack.enter_context(catchments.reader())
                 read_hand = stack.enter_context(self.layers.hand.reader())
                 read_slope = stack.enter_context(self.slope.reader()) if self.slope else None
-                if self.cover:
-                    classes = land_cover.as_slope(np.array(list(self.cover.classes.values())))
-                    read_cover = stack.enter_context(self.cover.reader(classes))
+                read_cover = {name: stack.enter_context(reader()) for name, reader in by_class.items()}
 
                 def add(box: Box) -> None:
                     spans = summation.spans(read_codes(box))
@@ -97,13 +115,15 @@ class RasterPass:
                         hand = np.ascontiguousarray(rimmed[1:-1, 1:-1])
                         slope = slope_from_hand(rimmed, width_m[rows], height_m[rows])
                     summation.add(spans, hand, slope, weights[rows], (box.top, box.left))
-                    if covered and covered.floods(hand):
-                        covered.add(spans, hand, read_cover(box), weights[rows], (box.top, box.left))
+                    for name in covered if covered and summation.floods(hand) else ():
+                        covered[name].add(spans, hand, read_cover[name](box), weights[rows], (box.top, box.left))
 
                 yield add
 
         for_each_window(split(extent, shape), worker, threads, lambda *done: progress("Summing cells", *done))
         geometry = summation.finish(area_m2.max())
+        sums = {name: summed.finish(area_m2.max()).sums for name, summed in covered.items()}
+        cover = self.overbank or self.cover
         drawn_m2 = catchments.drawn_cells * area_m2.mean()
         cut_off = drawn_m2 > 1.1 * geometry.catchment_area_m2 + 4 * area_m2.max()  # more than rasterising explains
         return replace(
@@ -111,8 +131,7 @@ class RasterPass:
             catchment_area_m2=np.where(cut_off, drawn_m2, geometry.catchment_area_m2),
             centre=np.column_stack(self.layers.grid.to_map(*geometry.centre.T)),
             unmatched=catchments.unmatched(geometry.unmatched),
-            cover_n=land_cover.mean_n(covered.finish(area_m2.max()).sums, geometry.sums[:, -1, SURFACE])
-            if covered
-            else None,
-            unknown_classes=self.cover.unknown_classes() if self.cover else [],
+            cover_n=land_cover.mean_n(sums["mean"], geometry.sums[:, -1, SURFACE]) if self.cover else None,
+            cover=land_cover.cover_sums(sums["water"], sums["land"]) if self.overbank else None,
+            unknown_classes=cover.unknown_classes() if cover else [],
         )

@@ -22,6 +22,8 @@ from handsrc.workflows.build.roughness.baseline import Baseline
 from handsrc.workflows.build.roughness.gauges import Gauge
 from handsrc.workflows.build.roughness.priors import Prior
 
+_UNTESTED = 0.5  # of a gauge's weight; a judgement
+
 
 @dataclass(frozen=True)
 class ReachRoughness:
@@ -52,13 +54,14 @@ class ReachRoughness:
             before = np.nan_to_num(prior.columns["discharge_cms"])[:, -stages.size :]
             before = np.pad(before, ((0, 0), (stages.size - before.shape[1], 0)))
         for row in np.flatnonzero(np.isin(reaches, list(self.ratings))):
+            if block.crests:
+                block.crests.jump[row] = 0  # the gauge's rating has the last word
             rating, flowing = self.ratings[reaches[row]].flow_at(stages), flow[row] > 0
             block.columns["manning_n"] = n = np.array(block.columns["manning_n"])
             n[row, flowing] *= flow[row, flowing] / rating[flowing]
             flow[row, flowing] = rating[flowing]
-        bed = stages[np.isnan(flow).sum(axis=1), None]
-        low, high = self.band.depths_m(reaches, stages - bed)
-        block.columns.update(prior_discharge_cms=before, stage_low_m=low + bed, stage_high_m=high + bed)
+        low, high = self.band.ends_m(reaches, stages, flow, block.columns["top_width_m"])
+        block.columns.update(prior_discharge_cms=before, stage_low_m=low, stage_high_m=high)
         return block
 
 
@@ -89,7 +92,6 @@ def assign_roughness(gauges: list[Gauge], baseline: Baseline, pool: PooledGauges
 
     real = [entry for entry in fitted if not entry[0].marks]
     errors, doubtful = (pool.errors, pool.doubtful) if pool else _errors_left_out(real, prior, gauge_parameters, links)
-    relative_width = band.relative_widths(errors, doubtful, prior.band_width)[flags.has(*DOUBTFUL_GEOMETRY).astype(int)]
     local_width, max_stage_m = np.full((2, count), np.nan)
     slope, datum_se_m = sections.slope.copy(), np.zeros(count)
     for gauge, site, calibration in fitted:
@@ -112,24 +114,50 @@ def assign_roughness(gauges: list[Gauge], baseline: Baseline, pool: PooledGauges
     flags.set("doubtful_gauge", from_unsound & (source != "gauge") & (lender >= 0))
 
     band_source = np.where(
-        np.isnan(local_width),
-        "region" if doubtful.size else "default" if prior.band_width is None else "national",
-        "gauge",
+        np.isnan(local_width), "region" if doubtful.size else "national" if prior.national else "default", "gauge"
     ).astype(object)
+    widths = _band(
+        baseline, regionalised, errors, doubtful, datum_se_m, site_no, np.isnan(local_width) & (source == "gauge")
+    )
     no_curve = lender < 0
     source[no_curve], band_source[no_curve], site_no[no_curve] = "none", "none", ""
     return ReachRoughness(
         baseline=baseline,
         sections=replace(sections, slope=slope),
         regionalised=regionalised,
-        band=band.Band(
-            relative_width, local_width, observed_to_m=max_stage_m + regionalised.depth_m, datum_se_m=datum_se_m
-        ),
+        band=replace(widths, local=local_width, observed_to_m=max_stage_m),
         source=source,
         band_source=band_source,
         site_no=site_no,
         max_stage_m=max_stage_m,
     )
+
+
+def _band(
+    baseline: Baseline,
+    regionalised: ReachParameters,
+    errors: np.ndarray,
+    from_doubtful: np.ndarray,
+    datum_se_m: np.ndarray,
+    site_no: np.ndarray,
+    untested: np.ndarray,
+) -> band.Band:
+    """Away from what gauges have observed. An `untested` gauge had too few points to leave out, or missed them."""
+    sections, count = baseline.sections, len(baseline.reaches)
+    rows, doubtful = sections.with_curve, baseline.flags.has(*DOUBTFUL_GEOMETRY)
+    on_dem = np.full(count, sections.geometry.mapped_sums is not None)
+    flow = band.flow_widths(errors, from_doubtful, bool(baseline.prior.national), on_dem, doubtful & ~on_dem)
+    weight = (1 - regionalised.prior_weight) * np.where(untested | baseline.flags.has("doubtful_gauge"), _UNTESTED, 1)
+    of_gauge = dict(zip(site_no[datum_se_m > 0], datum_se_m[datum_se_m > 0], strict=True))
+    datum_m = band.DEVIATIONS * weight * (np.array([of_gauge.get(site, 0) for site in site_no]) if of_gauge else 0)
+    hidden_m = band.HIDDEN_DEPTH_SHARE * np.fmax(baseline.expected_depth_m, 0) * (1 - weight)
+    width_m = np.zeros(count)
+    if hidden_m.any():
+        width_m[rows] = sections.full_width_m(rows)
+    # On given HAND, a gauge's own errors are all that there is to know of its reach.
+    level_m = np.hypot(band.LEVEL_M * (on_dem | (regionalised.prior_weight > 0) | untested), datum_m)
+    none = np.full(count, np.nan)
+    return band.Band(band.near_gauge(flow, weight * (on_dem | (weight < 1))), level_m, hidden_m, width_m, none, none)
 
 
 def _errors_left_out(
@@ -144,5 +172,5 @@ def _errors_left_out(
     tested = [
         (*entry, curve) for entry, curve in zip(fitted, curves, strict=True) if not prior.has_seen(entry[0].site_no)
     ]
-    errors = [band.relative_errors(site, calibration.zero_flow_m, curve) for _, site, calibration, curve in tested]
+    errors = [band.flow_errors(site, calibration.zero_flow_m, curve) for _, site, calibration, curve in tested]
     return np.array(errors), np.array([bool(gauge.geometry_flags) for gauge, *_ in tested], dtype=bool)

@@ -64,7 +64,12 @@ class Baseline:
             parameters = replace(parameters, share=(depth_m > 0).astype(float), depth_m=depth_m)
         if national:
             exponent = np.full(rows.size, national.shallow_exponent)
-            parameters = replace(parameters, overbank=national.overbank[source, None], shallow_exponent=exponent)
+            parameters = replace(
+                parameters,
+                overbank=national.overbank[source, None],
+                shallow_exponent=exponent,
+                drowned_m=national.drowned_m[source],
+            )
         return parameters
 
     def around(self, row: int) -> Callable[[GaugedReach, Fit], Callable[[np.ndarray], RoughnessParameters]]:

@@ -5,7 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from handsrc.base.errors import InputError, Progress, Warn
+from handsrc.base.priors import UNCLASSED_N
 from handsrc.files.store import layout
+from handsrc.science.curves.conveyance import cover_n
+from handsrc.science.curves.hand_parts import conveyance_of_hand
 from handsrc.science.curves.screening import screen
 from handsrc.science.curves.table import ReachSections
 from handsrc.science.network.reaches import Reaches
@@ -18,7 +21,7 @@ from handsrc.workflows.build.roughness.gauge_fits import fit_gauges
 from handsrc.workflows.build.roughness.national import Expected, expect_channels, positions
 from handsrc.workflows.build.roughness.priors import choose_prior, national_prior
 
-_LEAST_WIDTH = 0.5  # of the usual. A smoothed datum can lie under every cell of a slice, which is no sign of no channel
+_LEAST_WIDTH = 1.0  # of the usual. A smoothed datum can lie under every cell of a slice, which is no sign of no channel
 
 
 def calibrate_region(
@@ -81,10 +84,21 @@ def _baseline(region: Region, loaded: RegionGeometry, warn: Warn) -> Baseline:
     if is_national:
         bankfull = np.column_stack([expected.channel.width_m, expected.channel.depth_m])
         sections = replace(sections, slope=expected.slope, bankfull=bankfull)
+        sections = _by_parts(region, sections, expected) if region.by_parts else sections
         prior = national_prior(expected, sections, flags, warn)
     else:
         prior = choose_prior(region, reaches, sections, loaded.flows, flags)
     return Baseline(reaches, sections, flags, prior, expected.hidden_depth_m, settings)
+
+
+def _by_parts(region: Region, sections: ReachSections, expected: Expected) -> ReachSections:
+    """Sections from a DEM have their parts already."""
+    geometry = sections.geometry
+    if (conveyance := geometry.conveyance) is None:
+        conveyance = conveyance_of_hand(geometry, sections.length_m, expected.area_m2)
+    n = cover_n(geometry.stages_m, conveyance, expected.area_m2) if region.overbank_by_cell else None
+    n = None if n is None else np.nan_to_num(n, nan=UNCLASSED_N)
+    return replace(sections, geometry=replace(geometry, conveyance=conveyance), cover_n=n)
 
 
 def _expected(region: Region, loaded: RegionGeometry, reaches: Reaches, sections: ReachSections) -> Expected:
@@ -96,4 +110,4 @@ def _expected(region: Region, loaded: RegionGeometry, reaches: Reaches, sections
     if region.roughness.dem_shows_bed is not None:
         shows_bed[:] = region.roughness.dem_shows_bed
     lon_lat = positions(reaches, sections.geometry.centre, loaded.info["centre_crs"])
-    return expect_channels(sections, lon_lat, slope_measured, shows_bed)
+    return expect_channels(sections, lon_lat, slope_measured, shows_bed, region.roughness.dem_shows_bed is None)

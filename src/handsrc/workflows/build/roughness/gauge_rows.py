@@ -7,6 +7,7 @@ import numpy as np
 from handsrc.science.curves.resistance import equivalent_n
 from handsrc.science.roughness.at_gauge.scores import rms, score
 from handsrc.science.roughness.at_gauge.selection import Calibration
+from handsrc.science.roughness.at_gauge.single import fit_single
 from handsrc.science.roughness.at_gauge.site import GaugeSite
 from handsrc.workflows.build.roughness.gauges import Gauge
 
@@ -54,6 +55,7 @@ def _parameters(site: GaugeSite, calibration: Calibration) -> Row:
     if law != "manning":
         return row | {"k_m": fit.channel, "k_se_m": fit.errors["channel"]}
     row |= {"manning_n_se": fit.errors["channel"], "overbank_n": fit.overbank, "overbank_n_se": fit.errors["overbank"]}
+    single = fit_single(site.as_one_section()) if site.reach.sections.by_parts else single  # as the paper has it
     row |= {"single_n": single.channel, "single_n_at_bound": single.at_bound}
     if fit.share:
         row |= {"channel_depth_m": fit.depth_m, "channel_depth_se_m": fit.errors["depth_m"]}

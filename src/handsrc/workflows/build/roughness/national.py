@@ -19,6 +19,7 @@ class Expected:
     """An entry for each reach."""
 
     channel: national.ExpectedChannel
+    area_m2: np.ndarray  # drained; where that is unknown, as the width of the water suggests
     slope: np.ndarray
     hidden_depth_m: np.ndarray
     placed: np.ndarray  # whether it lies where the regional factors were fitted
@@ -39,9 +40,12 @@ def positions(reaches: Reaches, centres: np.ndarray, centre_crs: str | None) -> 
 
 
 def expect_channels(
-    sections: ReachSections, lon_lat: np.ndarray, slope_measured: np.ndarray, shows_bed: np.ndarray
+    sections: ReachSections, lon_lat: np.ndarray, slope_measured: np.ndarray, shows_bed: np.ndarray, bed_unknown: bool
 ) -> Expected:
-    """A slope that was not measured on the DEM is trusted only as far as NHDPlus's deserve."""
+    """A slope that was not measured on the DEM is trusted only as far as NHDPlus's deserve.
+
+    Where it is not stated whether the DEM shows the bed, none is dug between banks that are a whole channel deep.
+    """
     model, geometry = national_model(), sections.geometry
     with np.errstate(divide="ignore", invalid="ignore"):  # reaches without a curve
         top_width_m = np.nan_to_num(geometry.sums[..., SURFACE] / sections.length_m[:, None], posinf=0)
@@ -53,6 +57,9 @@ def expect_channels(
     terms = national.place_terms(model, lon_lat)
     channel = national.expected_channel(model, area_m2, slope, terms)
     shown_m = national.shown_depth_m(geometry.stages_m, top_width_m, channel.width_m)
-    hidden_m = national.hidden_depth_m(channel, cell_m if np.isfinite(cell_m) else _USUAL_CELL_M, shown_m)
+    hidden_m = national.hidden_depth_m(
+        channel, area_m2, slope, cell_m if np.isfinite(cell_m) else _USUAL_CELL_M, shown_m
+    )
     sized = sections.drainage_area_m2 > 0  # else a creek on a coarse DEM would get a river's channel
-    return Expected(channel, slope, np.where(sized & ~shows_bed, hidden_m, 0), ~np.isnan(terms[:, 0]))
+    hidden_m = np.where(bed_unknown & (shown_m > channel.depth_m), 0, hidden_m)
+    return Expected(channel, area_m2, slope, np.where(sized & ~shows_bed, hidden_m, 0), ~np.isnan(terms[:, 0]))

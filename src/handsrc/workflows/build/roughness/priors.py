@@ -17,13 +17,14 @@ from handsrc.science.curves.resistance import height_for_n, roughness_from_d84
 from handsrc.science.curves.table import ReachSections
 from handsrc.science.network.reaches import Reaches
 from handsrc.science.roughness.priors import boosted, lookup
-from handsrc.science.roughness.priors.national import NationalPrior
+from handsrc.science.roughness.priors.national import NationalPrior, flood_roughness
 from handsrc.settings.region import DEFAULT_N, Region
 from handsrc.workflows.build.roughness.national import Expected
 from handsrc.workflows.inputs import column_choices
 
 _SMOOTHEST_RIVER = 0.01  # the n of finished concrete
-_OVERBANK_N = (DEFAULT_N, 0.15)  # not measured: as rough as the channel, between pasture and dense forest
+_OVERBANK_FACTOR = 2.0  # on the channel's n, as the National Water Model has it; not measured
+_OVERBANK_N = (0.06, 0.15)  # between fields with hedges and dense forest
 _ROUGHEST_RIVER = 0.5  # above that of any land-cover class
 
 
@@ -37,7 +38,6 @@ class Prior:
     trained_on: frozenset[str] = frozenset()  # the keys of the gauges that a model has seen
     missing: np.ndarray | bool = False  # where the method had nothing to go on
     national: NationalPrior | None = None
-    band_width: float | None = None  # measured, in the logarithm of depth
 
     @property
     def typical_log(self) -> float:
@@ -92,15 +92,17 @@ def national_prior(expected: Expected, sections: ReachSections, flags: ReachFlag
             "The region lies outside the contiguous US, or has no lines or rasters to say where it is. The national "
             "prior was used without its regional factors, and was fitted to US rivers only."
         )
-    n, model = np.where(unsized, DEFAULT_N, expected.channel.manning_n), national_model()
+    exponent = national_model()["shallow_exponent"]
+    n, drowned_m = flood_roughness(expected.channel, expected.slope, exponent)
+    n = np.where(unsized, DEFAULT_N, n)
+    overbank = np.clip(_OVERBANK_FACTOR * n, *_OVERBANK_N) if sections.cover_n is None else sections.cover_n
     return Prior(
         setting="national",
         name="national",
-        description="the national prior",
+        description="the national prior" + ("" if sections.cover_n is None else ", and overbank n from land cover"),
         roughness=n[:, None],
         missing=unsized,
-        national=NationalPrior(np.clip(n, float(__import__("os").environ.get("X_OB", 0.06)), 0.15), snapped(expected.hidden_depth_m), model["shallow_exponent"]),
-        band_width=model["band_log_width"],
+        national=NationalPrior(overbank, snapped(expected.hidden_depth_m), exponent, drowned_m),
     )
 
 
