@@ -16,6 +16,7 @@ from scipy.spatial import KDTree
 from handsrc.science.curves.hidden_channel import channel_flow, n_at_depth
 from handsrc.science.curves.inverse import invert
 from handsrc.science.roughness.priors import national
+from handsrc.science.roughness.ungauged.band import LEVEL_M
 
 SOURCES = [
     "USGS HYDRoSWOT field measurements, with NHDPlus attributes, through A. Modaresi Rad, NGWPC/RiverShapeML (MIT)",
@@ -25,7 +26,6 @@ SOURCES = [
 SPACING_DEGREES = 3.0
 RIDGE = 5.0  # a place's factor needs about this many sites to move halfway from 1
 OUTLIER = 0.3  # in the logarithm; larger errors count less
-SHALLOW_M = 0.3  # as in the band
 SHALLOW_EXPONENT = 1.3  # depth then grows as flow ^ 0.34, as it does at these gauges
 
 
@@ -76,6 +76,10 @@ def fit(top, sites, streams, centres):
     model["slope_at_floor"] = robust_fit({"area": flat.drainage_area_km2}, flat.field_slope, scale=5)[0]
     wet = streams[streams.thalweg_depth_m > 0]
     model["low_water_m"] = robust_fit({"area": wet.drainage_area_km2}, wet.thalweg_depth_m, scale=3)[0]
+    banked = streams[streams.bankfull_height_above_water_m > 0]
+    model["bank_height_m"] = robust_fit(
+        {"area": banked.drainage_area_km2}, banked.bankfull_height_above_water_m, scale=3
+    )[0]
 
     model["shallow_exponent"] = SHALLOW_EXPONENT
     model["anywhere"], _ = fit_channels(model, top, sites, streams, lambda frame: np.empty((len(frame), 0)))
@@ -98,25 +102,34 @@ def fit_channels(model, top, sites, streams, places):
     slope = national.trusted_slope(model, top.slope.to_numpy(), area_m2)
     terms = np.column_stack([places(top) @ width, places(top) @ depth, np.zeros(len(top))])
     channel = national.expected_channel(model | so_far | {"anywhere": so_far}, area_m2, slope, terms)
-    n = flow_at(top.mean_depth_m.to_numpy(), channel, slope, SHALLOW_EXPONENT, 1.0) / top.flow_m3s
+    at_bankfull = national.DROWNED**-SHALLOW_EXPONENT, national.DROWNED * channel.depth_m
+    n = flow_at(top.mean_depth_m.to_numpy(), channel, slope, *at_bankfull) / top.flow_m3s
     columns = {"area": top.drainage_area_km2, "slope": slope}
     laws["manning_n"], roughness = robust_fit(columns, n, top.weight, places(top), 5 / 3 + SHALLOW_EXPONENT)
     return laws, np.column_stack([width, depth, roughness])
 
 
-def flow_at(water_m, channel, slope, exponent, n):
+def flow_at(water_m, channel, slope, flood_n, drowned_m):
     """By the package's own hidden channel, with its banks at bankfull depth."""
-    n = n_at_depth(n, water_m, channel.depth_m, exponent)
+    n = n_at_depth(flood_n, water_m, drowned_m, SHALLOW_EXPONENT)
     return channel_flow(water_m - channel.depth_m, channel.width_m, channel.depth_m, slope, n)
 
 
-def depths_m(model, top, by_place=True):
+def rating(model, top, by_place=True):
+    """The flow at a depth, for each measurement's site."""
     area_m2 = top.area_m2.to_numpy()
     slope = national.trusted_slope(model, top.slope.to_numpy(), area_m2)
     terms = national.place_terms(model, top[["lon", "lat"]].to_numpy()) * (1 if by_place else np.nan)
     channel = national.expected_channel(model, area_m2, slope, terms)
-    exponent = model["shallow_exponent"]
-    return invert(lambda water_m: flow_at(water_m, channel, slope, exponent, channel.manning_n), top.flow_m3s)
+    in_flood = national.flood_roughness(channel, slope, SHALLOW_EXPONENT)
+    return lambda water_m: flow_at(water_m, channel, slope, *in_flood)
+
+
+def flow_misses(flow_of, top, predicted_m):
+    """The width in flow with which the band would just hold each measurement."""
+    error_m = top.mean_depth_m.to_numpy() - predicted_m
+    needed_m = predicted_m + np.sign(error_m) * np.sqrt(np.maximum(error_m**2 - LEVEL_M**2, 0))
+    return np.abs(np.log(flow_of(needed_m) / top.flow_m3s))
 
 
 def site_errors_m(top, predicted_m):
@@ -135,21 +148,22 @@ def main(folder, out):
     centres, top = centres[near].tolist(), top.assign(left_out_m=np.nan, no_place_m=np.nan)
     for huc2 in top.huc2.unique():
         model, own = fit(*(frame[frame.huc2 != huc2] for frame in (top, sites, streams)), centres), top.huc2 == huc2
-        top.loc[own, "left_out_m"], top.loc[own, "no_place_m"] = (
-            depths_m(model, top[own]),
-            depths_m(model, top[own], False),
-        )
+        flow_of, flows = rating(model, top[own]), top.flow_m3s[own].to_numpy()
+        top.loc[own, "left_out_m"] = left_out_m = invert(flow_of, flows)
+        top.loc[own, "no_place_m"] = invert(rating(model, top[own], False), flows)
+        top.loc[own, "miss"] = flow_misses(flow_of, top[own], left_out_m)
     for name in ("left_out_m", "no_place_m"):
         errors = site_errors_m(top, top[name])
         print(
             f"{name}: {errors.size} gauges, median RMSE {errors.median():.3f} m, "
             f"90th percentile {errors.quantile(0.9):.2f} m"
         )
-    top["miss"] = np.abs(np.log((top.mean_depth_m + SHALLOW_M) / (top.left_out_m + SHALLOW_M)))
     widths = top.huc2.map({huc2: band_width(top[top.huc2 != huc2]) for huc2 in top.huc2.unique()})
     print(f"In the 90% band, set on the other HUC2s: {np.average(top.miss <= widths, weights=top.weight):.1%}")
 
-    model = fit(top, sites, streams, centres) | {"band_log_width": round(band_width(top), 3)}
+    print(f"Its width in flow, as a logarithm: {band_width(top):.2f}")
+
+    model = fit(top, sites, streams, centres)
     model |= {"centre_columns": ["longitude", "latitude", *national.QUANTITIES], "centres": model.pop("centres")}
     print({name: value for name, value in model.items() if name not in ("centres", "sources")})
     if out:

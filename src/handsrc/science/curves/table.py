@@ -72,6 +72,11 @@ class ReachSections:
     def by_parts(self) -> bool:
         return self.geometry.conveyance is not None
 
+    @property
+    def on_dem(self) -> bool:
+        """Whether sections and slopes were measured on a DEM, rather than taken from given HAND."""
+        return self.geometry.mapped_sums is not None
+
     def only(self, reach: int) -> Self:
         """The section that gives this reach its curve."""
         source, geometry = self.section_from[reach], self.geometry

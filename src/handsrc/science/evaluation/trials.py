@@ -105,10 +105,10 @@ def regionalised_trials(
     """Of `curves` made without each gauge; and the width in flow of the band that the other gauges give it."""
     errors = np.array(list(map(band.flow_errors, sites, zero_flow_m, curves)))
     widths, national = np.zeros(len(sites)), bool(sites[0].reach.national)
-    on_dem = np.array([site.reach.flow_factor is not None for site in sites])
+    on_dem = any(site.reach.flow_factor for site in sites)
     for out in groups(len(sites)):
         others = ~out & unseen
-        widths[out] = band.flow_widths(errors[others], doubtful[others], national, on_dem[out], doubtful[out])
+        widths[out] = band.flow_widths(errors[others], doubtful[others], national, on_dem, doubtful[out])
     trials = [
         replace(
             ungauged_trial(site, zero, curve), in_band=_inside(site, curve, zero, band.Band.of_one(width, band.LEVEL_M))

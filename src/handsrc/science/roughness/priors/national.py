@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from handsrc.science.network.attributes import bankfull_depth_m
 from handsrc.science.network.neighbours import FLOOR_SLOPE
 
 N_RANGE = (0.027, 0.2)  # at bankfull: from a clean, straight river to a mountain stream
@@ -23,7 +22,7 @@ _FLOOD_N, _FLOOD_N_SLOPE = (
     0.001,
 )  # of a winding channel with pools and shoals; docs/roughness.md has the evidence
 _FLOOD_N_EXPONENT = 0.1  # n goes as grain size ^ 1/6 (Strickler), and the grains that a flood leaves as slope ^ 0.6
-_DROWNED = 1.6  # bankfull depths, above which n falls no further; chosen on the measured rivers
+DROWNED = 1.6  # bankfull depths, above which n falls no further; chosen on the measured rivers
 _RESOLVED_CELLS = 2.0  # a DEM needs this many cells across a channel to show the water in it
 
 
@@ -35,6 +34,7 @@ class ExpectedChannel:
     depth_m: np.ndarray  # mean, at bankfull
     manning_n: np.ndarray  # at bankfull
     low_water_m: np.ndarray  # the depth at the low flows at which DEMs are surveyed
+    bank_height_m: np.ndarray  # above that water
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,9 @@ def expected_channel(
         for name, term in zip(QUANTITIES, terms.T, strict=True)
     )
     low_water_m = np.minimum(_power_law(model["low_water_m"], area_m2), depth_m)
-    return ExpectedChannel(width_m, depth_m, np.clip(n, *N_RANGE), low_water_m)
+    return ExpectedChannel(
+        width_m, depth_m, np.clip(n, *N_RANGE), low_water_m, _power_law(model["bank_height_m"], area_m2)
+    )
 
 
 def flood_roughness(channel: ExpectedChannel, slope: np.ndarray, exponent: float) -> tuple[np.ndarray, np.ndarray]:
@@ -101,7 +103,7 @@ def flood_roughness(channel: ExpectedChannel, slope: np.ndarray, exponent: float
     n falls as depth ^ -`exponent` while riffles and bars drown, until only the bed, the banks and the bends resist.
     """
     by_slope = _FLOOD_N * (np.maximum(slope, FLOOR_SLOPE) / _FLOOD_N_SLOPE) ** _FLOOD_N_EXPONENT
-    n = np.maximum(by_slope, channel.manning_n * _DROWNED**-exponent)
+    n = np.maximum(by_slope, channel.manning_n * DROWNED**-exponent)
     return n, channel.depth_m * (channel.manning_n / n) ** (1 / exponent)
 
 
@@ -119,10 +121,11 @@ def hidden_depth_m(
 
     That surface is the one of an ordinary flow, so the bed lies where it carries that flow (Neal et al. 2021): deep on
     a sluggish river. It is no shallower than the pools of rivers of this size. A DEM too coarse for the channel hides
-    its banks too, but for the `shown_m` of them that it has.
+    its banks too, unless those that it shows, `shown_m` high, already make the channel deep enough.
     """
     per_width = _MEAN_RUNOFF_M_S * area_m2 / channel.width_m
     carrying_m = (per_width * channel.manning_n / np.sqrt(np.maximum(slope, FLOOR_SLOPE))) ** 0.6
     water_m = np.clip(carrying_m, channel.low_water_m, channel.depth_m)
     unresolved = np.clip(1 - channel.width_m / (_RESOLVED_CELLS * cell_m), 0, 1)
-    return water_m + unresolved * np.maximum(bankfull_depth_m(area_m2) - water_m - shown_m, 0)
+    banks_m = np.minimum(channel.bank_height_m, np.maximum(channel.depth_m - water_m - shown_m, 0))
+    return water_m + unresolved * banks_m

@@ -21,7 +21,7 @@ LEVEL_M = 0.25  # of a good DEM, and of a level that is the same across the vall
 HIDDEN_DEPTH_SHARE = 0.7  # a regional curve gives depth within a factor of two
 _EXPECTED_N = 0.45  # engineers' estimates of a river's n scatter by about a quarter (USACE, EM 1110-2-1619)
 _ASSUMED_N = 0.7  # one n for all rivers: half to twice it
-_STATED_SLOPE = 0.9  # with _EXPECTED_N, the scatter of USGS bankfull flows about Manning's on NHDPlus's slopes
+_ON_HAND = 1.5  # of a stated slope and an average section; with _EXPECTED_N, as benchmarks/fit_national.py measures
 _CARRIED = 0.2  # of a gauge's roughness, carried along its river; a judgement
 _DOUBTFUL = 2.0  # times as wide, on flagged geometry; assumed
 _WIDEST = 4.0
@@ -61,13 +61,17 @@ def flow_errors(site: GaugeSite, zero_flow_m: float, curve: Curve) -> np.ndarray
 
 
 def flow_widths(
-    errors: np.ndarray, from_doubtful: np.ndarray, national: bool, on_dem: np.ndarray, doubtful: np.ndarray
+    errors: np.ndarray, from_doubtful: np.ndarray, national: bool, on_dem: bool, doubtful: np.ndarray
 ) -> np.ndarray:
     """For each reach, from the prior's own and from gauges' `flow_errors`, (gauges, points).
 
-    `on_dem` is whether a reach's slope was measured on the DEM. Those with `doubtful` geometry go by such gauges.
+    Those with `doubtful` geometry go by such gauges. The errors are of depth above zero flow, which says nothing of a
+    level on a DEM, and are not used `on_dem`.
     """
-    expected = np.hypot(_EXPECTED_N if national else _ASSUMED_N, np.where(on_dem, 0, _STATED_SLOPE))
+    expected = _EXPECTED_N if national else _ASSUMED_N
+    if on_dem:
+        return expected * np.where(doubtful, _DOUBTFUL, 1)
+    expected = math.hypot(expected, _ON_HAND)
     widths, counts_as = [], _EXPECTED_COUNTS_AS if national else _ASSUMED_COUNTS_AS
     for kind, factor in ((False, 1), (True, _DOUBTFUL)):
         count = int((from_doubtful == kind).sum())

@@ -22,7 +22,9 @@ from handsrc.workflows.build.roughness.baseline import Baseline
 from handsrc.workflows.build.roughness.gauges import Gauge
 from handsrc.workflows.build.roughness.priors import Prior
 
-_UNTESTED = 0.5  # of a gauge's weight; a judgement
+_DOUBTFUL_ON_DEM = ("slope_limited", "slope_at_floor", "lake")  # slices do not have the faults of a reach's average
+_TELLS_LEVEL_M = 0.6  # about the error of a map from a DEM with no gauge: a gauge that is less sure does not narrow it
+_DOUBTED = 0.5  # of the weight of a gauge whose fit is doubtful; a judgement
 
 
 @dataclass(frozen=True)
@@ -93,17 +95,19 @@ def assign_roughness(gauges: list[Gauge], baseline: Baseline, pool: PooledGauges
     real = [entry for entry in fitted if not entry[0].marks]
     errors, doubtful = (pool.errors, pool.doubtful) if pool else _errors_left_out(real, prior, gauge_parameters, links)
     local_width, max_stage_m = np.full((2, count), np.nan)
-    slope, datum_se_m = sections.slope.copy(), np.zeros(count)
+    slope, gauge_error_m = sections.slope.copy(), np.zeros(count)
     for gauge, site, calibration in fitted:
         reach, fit = gauge.reach, calibration.fit
         regionalised.set_fit(reach, fit)
-        datum_se_m[reach] = fit.datum_se_m
         source[reach], site_no[reach] = "gauge", gauge.site_no
         from_unsound[reach] = bool(gauge.not_spread)
         max_stage_m[reach] = site.points.height_m.max() - fit.hand_zero_m
         slope[reach] = fit.slope or slope[reach]
         if calibration.left_out_m is not None:
             local_width[reach] = band.local_width(site, fit.curve, calibration.left_out_m)
+        misses_m = fit.height_at(site.points.flow_cms) - site.points.height_m
+        misfit_m = np.sqrt(site.points.weights() @ misses_m**2) if np.isnan(local_width[reach]) else 0
+        gauge_error_m[reach] = np.hypot(fit.datum_se_m, misfit_m)
 
     # A borrowed curve is the lender's whole curve, calibration included.
     borrowers = np.flatnonzero((lender >= 0) & (lender != np.arange(count)) & (source != "gauge"))
@@ -114,18 +118,16 @@ def assign_roughness(gauges: list[Gauge], baseline: Baseline, pool: PooledGauges
     flags.set("doubtful_gauge", from_unsound & (source != "gauge") & (lender >= 0))
 
     band_source = np.where(
-        np.isnan(local_width), "region" if doubtful.size else "national" if prior.national else "default", "gauge"
+        np.isnan(local_width), "region" if doubtful.size and not sections.on_dem else "national" if prior.national else "default", "gauge"
     ).astype(object)
-    widths = _band(
-        baseline, regionalised, errors, doubtful, datum_se_m, site_no, np.isnan(local_width) & (source == "gauge")
-    )
+    widths = _band(baseline, regionalised, errors, doubtful, gauge_error_m, site_no, local_width, max_stage_m)
     no_curve = lender < 0
     source[no_curve], band_source[no_curve], site_no[no_curve] = "none", "none", ""
     return ReachRoughness(
         baseline=baseline,
         sections=replace(sections, slope=slope),
         regionalised=regionalised,
-        band=replace(widths, local=local_width, observed_to_m=max_stage_m),
+        band=widths,
         source=source,
         band_source=band_source,
         site_no=site_no,
@@ -138,26 +140,27 @@ def _band(
     regionalised: ReachParameters,
     errors: np.ndarray,
     from_doubtful: np.ndarray,
-    datum_se_m: np.ndarray,
+    gauge_error_m: np.ndarray,
     site_no: np.ndarray,
-    untested: np.ndarray,
+    local: np.ndarray,
+    observed_to_m: np.ndarray,
 ) -> band.Band:
-    """Away from what gauges have observed. An `untested` gauge had too few points to leave out, or missed them."""
+    """`gauge_error_m` is a gauge's standard error in level, but for what its `local` width says."""
     sections, count = baseline.sections, len(baseline.reaches)
-    rows, doubtful = sections.with_curve, baseline.flags.has(*DOUBTFUL_GEOMETRY)
-    on_dem = np.full(count, sections.geometry.mapped_sums is not None)
-    flow = band.flow_widths(errors, from_doubtful, bool(baseline.prior.national), on_dem, doubtful & ~on_dem)
-    weight = (1 - regionalised.prior_weight) * np.where(untested | baseline.flags.has("doubtful_gauge"), _UNTESTED, 1)
-    of_gauge = dict(zip(site_no[datum_se_m > 0], datum_se_m[datum_se_m > 0], strict=True))
-    datum_m = band.DEVIATIONS * weight * (np.array([of_gauge.get(site, 0) for site in site_no]) if of_gauge else 0)
-    hidden_m = band.HIDDEN_DEPTH_SHARE * np.fmax(baseline.expected_depth_m, 0) * (1 - weight)
-    width_m = np.zeros(count)
+    on_dem = sections.on_dem
+    doubtful = baseline.flags.has(*(_DOUBTFUL_ON_DEM if on_dem else DOUBTFUL_GEOMETRY))
+    flow = band.flow_widths(errors, from_doubtful, bool(baseline.prior.national), on_dem, doubtful)
+    weight = (1 - regionalised.prior_weight) * np.where(baseline.flags.has("doubtful_gauge"), _DOUBTED, 1)
+    of_gauge = dict(zip(site_no[gauge_error_m > 0], gauge_error_m[gauge_error_m > 0], strict=True))
+    gauge_m = np.array([of_gauge.get(site, 0) for site in site_no]) if of_gauge else np.zeros(count)
+    weight = np.where(on_dem & (gauge_m > _TELLS_LEVEL_M), 0, weight)
+    hidden_m, width_m = band.HIDDEN_DEPTH_SHARE * np.fmax(baseline.expected_depth_m, 0) * (1 - weight), np.zeros(count)
     if hidden_m.any():
-        width_m[rows] = sections.full_width_m(rows)
-    # On given HAND, a gauge's own errors are all that there is to know of its reach.
-    level_m = np.hypot(band.LEVEL_M * (on_dem | (regionalised.prior_weight > 0) | untested), datum_m)
-    none = np.full(count, np.nan)
-    return band.Band(band.near_gauge(flow, weight * (on_dem | (weight < 1))), level_m, hidden_m, width_m, none, none)
+        width_m[sections.with_curve] = sections.full_width_m(sections.with_curve)
+    # On given HAND a gauge's n makes up for its own reach's slope and section, and says less of another's.
+    flow = band.near_gauge(flow, weight * (1 if on_dem else _DOUBTED))
+    level_m = np.hypot(band.LEVEL_M * (on_dem | (weight < 1)), band.DEVIATIONS * weight * gauge_m)
+    return band.Band(flow, level_m, hidden_m, width_m, np.where(weight > 0, local, np.nan), observed_to_m)
 
 
 def _errors_left_out(
