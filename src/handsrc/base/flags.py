@@ -45,6 +45,10 @@ FLAGS: Mapping[str, str] = {
     "canal": "A canal, ditch or pipeline. It is never a river's main branch, and rivers flood across it.",
     "implausible_n": "Its gauge is fitted only by an n that no such river has: check the gauge, its reach and the DEM.",
     "doubtful_gauge": "Its roughness comes mostly from a gauge whose fit is doubtful: see not_spread in gauges.csv.",
+    "line_moved": "Its line missed the channel that the DEM shows, and was moved there. Check that it is the river.",
+    "stray_part_dropped": "A part of its line lay apart from the river, and was left out.",
+    "side_channel": "An arm that leaves its river and rejoins it. It has that river's curve, flow and flood.",
+    "shared_floodplain": "Another river or arm floods the same ground, which one curve for each cannot know.",
 }
 DOUBTFUL_GEOMETRY = (
     *("short_reach", "wider_than_long", "slope_from_neighbours", "slope_limited", "slope_at_floor", "lake"),
@@ -61,7 +65,7 @@ _HARMLESS = frozenset(
     {
         *("duplicate_merged", "negative_hand", "flow_dip_repaired", "short_reach", "borrowed_curve"),
         *("slope_from_neighbours", "slope_from_gauge", "gap_bridged", "line_clipped", "area_undercounted"),
-        "dem_mended",
+        *("dem_mended", "stray_part_dropped", "side_channel"),
     }
 )
 """The curve is a sound one: its own, or that of the same river beside it."""

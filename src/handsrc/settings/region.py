@@ -142,6 +142,7 @@ class Terrain(Section):
     max_cells: Annotated[int, Field(gt=0)] | None = None
     clip: tuple[float, float, float, float] | None = None
     cell_m: Positive | None = None
+    move_lines: bool = True
     mend: bool = True
 
     @field_validator("clip")

@@ -57,6 +57,7 @@ ID_COLUMNS = {
 NUMBER_COLUMNS = {
     "order": ("order", "streamorder", "streamorde", "strmorder", "strahler", "strahlerorder", "ordstra"),
     "divergence": ("divergence",),
+    "routed_area_km2": ("divdasqkm",),
 }
 
 

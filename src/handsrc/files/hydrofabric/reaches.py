@@ -115,6 +115,7 @@ def read_reaches(
     labels["lake_id"] = np.where(flags.has("lake") & (labels["lake_id"] > 0), labels["lake_id"], ids.NO_ID)
     if "feature_id" not in values and (comids := layers.source_comids(path, reach_ids)) is not None:
         values["feature_id"] = comids
+    routed_km2 = values.get("routed_area_km2")
     reaches = Reaches(
         ids=reach_ids,
         downstream_id=downstream_id,
@@ -125,6 +126,7 @@ def read_reaches(
         labels=labels,
         topology=topology,
         lines=lines,
+        routed_area_m2=None if routed_km2 is None else np.where(routed_km2 >= 0, 1e6 * routed_km2, np.nan),
         **numbers,
     )
     return reaches, flags

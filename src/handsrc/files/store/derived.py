@@ -32,6 +32,11 @@ class DerivedReaches:
     size_m2: np.ndarray  # its drainage area, with a guess at what enters the DEM
     shows_bed: np.ndarray
     mended: np.ndarray  # whether voids were filled in its catchment
+    moved: np.ndarray  # whether its line was moved to the channel
+    trimmed: np.ndarray  # whether its line had a stray part
+    beside: np.ndarray  # of a side channel: the row of the main river's reach at its middle; else -1
+    side_channel: np.ndarray  # of a side channel: a number that all its reaches share; else -1
+    shares_plain: np.ndarray  # whether a river of like size floods the same ground
     lines: "Shapes"
 
 

@@ -52,7 +52,10 @@ def write_rivers(
 
 def read_profiles(path: Path) -> Profiles:
     with np.load(path, allow_pickle=False) as stored:
-        return _built(Profiles, "profiles", stored)
+        no_side_channels = {"profiles.beside_node": np.full(stored["profiles.datum_m"].size, np.nan)}  # version 2
+        return _built(
+            Profiles, "profiles", no_side_channels | {n: stored[n] for n in stored if n.startswith("profiles.")}
+        )
 
 
 def read_grid_shape(path: Path) -> GridShape:

@@ -15,7 +15,7 @@ CHANNEL, OVERBANK, COVERED, JUMP, JUMP_STAGE = range(5)
 """The last axis of an array of conveyance, (sections, stages, 5).
 
 CHANNEL and OVERBANK are at n = 1. COVERED is the overbank's with each cell's n from its land cover. JUMP is the part of
-OVERBANK that came in all at once since the row below, as behind a topped dike, and JUMP_STAGE that times the crest's stage.
+OVERBANK that came in all at once since the row below, as behind a dike, and JUMP_STAGE that times the crest's stage.
 """
 PARTS = 5
 WIDEST_CHANNEL = 6.0  # usual widths: about a braided river's. Level ground that is wider is a swamp or a plain
@@ -64,7 +64,7 @@ def whole_section_columns(
 
 
 def cover_n(stages_m: np.ndarray, conveyance: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
-    """For each section, the one overbank n that carries what its cells do in a rare flood; NaN if it has no overbank."""
+    """For each section, the one overbank n that carries what its cells do in a rare flood; NaN if it has none."""
     row = np.minimum(np.searchsorted(stages_m, rare_flood_stage_m(area_m2)), stages_m.size - 1)
     row = np.maximum(row, (conveyance[..., COVERED] > 0).argmax(axis=1))
     parts = conveyance[np.arange(row.size), row].astype(float)
@@ -98,7 +98,7 @@ def strip_conveyance(stages_m: np.ndarray, depth_m: np.ndarray, widths_m: np.nda
 def _sum_strips(
     stages_m: np.ndarray, depth_m: np.ndarray, widths_m: np.ndarray, powers: np.ndarray, scale: float, sums: np.ndarray
 ) -> int:
-    """Fill `sums`. depth^(5/3) is read from `powers`, at `scale` times its root: ten times as fast as working it out."""
+    """Fill `sums`. depth^(5/3) is read from `powers`, at `scale` times its root: ten times as fast as a power."""
     for section in range(depth_m.shape[0]):
         for strip in range(stages_m.size):
             first, second, third = widths_m[section, strip, 0], widths_m[section, strip, 1], widths_m[section, strip, 2]

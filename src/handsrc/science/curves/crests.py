@@ -30,7 +30,7 @@ class Crests:
         return cls(share, (root_below + share * without_jump) ** 2, jump)
 
     def main(self, stages_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each curve, the stage and flow of the crest at which flow jumps by the largest factor; NaN if by little."""
+        """The stage and flow of each curve's crest at which flow jumps by the largest factor; NaN if by little."""
         factor = np.divide(self.jump, self.flow, out=np.zeros(self.flow.shape), where=self.flow > 0)
         each, row = np.arange(len(factor)), factor.argmax(axis=1)
         stage_m = stages_m[row - 1] + self.share[each, row] * (stages_m[row] - stages_m[row - 1])

@@ -41,7 +41,7 @@ def screen(
     flags.set("short_reach", short)
     _flag_doubtful_geometry(reaches, geometry, flags, wet, cell_m)
 
-    size, topology = reaches.drainage_area_m2, reaches.topology
+    size, topology = reaches.carried_area_m2, reaches.topology
     slope, from_neighbours, limited = repair_slopes(reaches.slope, reaches.length_m, size, topology, slope_limits)
     flags.set("slope_from_neighbours", from_neighbours)
     flags.set("slope_limited", limited)

@@ -38,6 +38,7 @@ class Nodes(NamedTuple):
     slice: np.ndarray
     flow_cms: np.ndarray  # NaN where unknown
     held_m: np.ndarray  # a level that is given; else NaN
+    beside: np.ndarray  # of a side channel: the fractional node whose level it has; else NaN
 
 
 def water_levels_m(profiles: Profiles, capacity: Capacity, flow_cms: np.ndarray, held_m: np.ndarray) -> np.ndarray:
@@ -46,7 +47,15 @@ def water_levels_m(profiles: Profiles, capacity: Capacity, flow_cms: np.ndarray,
     A tributary starts from the level at its mouth. An outlet, and a reach above one without a flow, start from normal
     depth. Where nothing flows the water lies level, and the result is -inf where that is below the bed.
     """
-    nodes = Nodes(profiles.spacing_m, profiles.datum_m, profiles.stepless_m, profiles.node_slice, flow_cms, held_m)
+    nodes = Nodes(
+        profiles.spacing_m,
+        profiles.datum_m,
+        profiles.stepless_m,
+        profiles.node_slice,
+        flow_cms,
+        held_m,
+        profiles.beside_node,
+    )
     level_m = np.empty(flow_cms.size)
     _solve(nodes, capacity, profiles.first_node, profiles.mouth_node, level_m)
     return level_m
@@ -174,6 +183,9 @@ def _solve(
             carried = nodes.flow_cms[nearest] >= 0 or nodes.held_m[nearest] == nodes.held_m[nearest]
         for node in range(first, end):
             flow, held, datum = nodes.flow_cms[node], nodes.held_m[node], nodes.datum_m[node]
+            if nodes.beside[node] == nodes.beside[node] and nodes.flow_cms[int(nodes.beside[node])] >= 0:
+                held, flow = along(level_m, nodes.beside[node]), 0.0
+                held = held if held == held else -np.inf
             if held == held:
                 level = held
             if flow > 0:

@@ -10,6 +10,7 @@ import numpy as np
 
 from handsrc.base.compiled import helper, kernel
 from handsrc.science.flood.heap import drop_least, push
+from handsrc.science.flood.run_off import WetCells
 from handsrc.science.floodplain.stations import LARGER_NODE, SHARE, STATION, Lattice, along, interpolated, square_of
 from handsrc.science.floodplain.wetting import FALLS_AWAY_M
 from handsrc.science.floodplain.workspace import Workspace
@@ -17,6 +18,7 @@ from handsrc.science.terrain.hydraulic_grid import HydraulicGrid, drained_level,
 
 _LIMITED, _FINAL = 1, 2
 _HIGHEST_M = 10_000.0
+_LARGER_RIVERS_SHARE = 0.2  # at less, a tributary's water has come down to the larger river's, which goes on
 _STEPS_PER_M = 2.0**16
 
 
@@ -38,24 +40,19 @@ class MetCells(NamedTuple):
     slot: np.ndarray
     row: np.ndarray
     column: np.ndarray
-    surface_m: np.ndarray  # the level of its cross-section; -inf beyond the floodplain
+    surface_m: np.ndarray  # the level of its cross-section; -inf beyond the floodplain, and NaN past its ends
     level_m: np.ndarray  # that the water has got to it with
     state: np.ndarray
+    wall_m: np.ndarray  # how far its water stands over ground beyond the floodplain; negative past its ends
     ready: np.ndarray  # a stack of cells whose level is final
     limited: np.ndarray  # those whose level is so far below their cross-section's
     heap: np.ndarray
 
 
-class WetCells(NamedTuple):
-    row: np.ndarray
-    column: np.ndarray
-    level_m: np.ndarray
-
-
 def spread(
     grid: HydraulicGrid, surface: RiverSurface, lattice: Lattice, seeds: np.ndarray, workspace: Workspace
-) -> WetCells:
-    """`seeds`, (n, 2), are the channel's cells where there is water, from the mouth up."""
+) -> tuple[WetCells, np.ndarray]:
+    """`seeds`, (n, 2), are the channel's wet cells, from the mouth up. Also gives `MetCells.wall_m`."""
     rows, columns = ((size - 1) * lattice.step for size in lattice.points.shape[:2])
     size = rows * columns
     met = MetCells(
@@ -65,6 +62,7 @@ def spread(
         surface_m=workspace.array("surface", size, np.float32),
         level_m=workspace.array("level", size, np.float32),
         state=workspace.array("state", size, np.uint8),
+        wall_m=workspace.array("wall", size, np.float32),
         ready=workspace.array("ready", size, np.int32),
         limited=workspace.array("limited", size, np.int32),
         heap=workspace.array("heap", 4 * size + 1, np.int64),
@@ -73,12 +71,12 @@ def spread(
     row, column, level_m = met.row[:count], met.column[:count], met.level_m[:count]
     workspace.clear_slots(met.slot, row - lattice.top, column - lattice.left)
     wet = np.flatnonzero(level_m > -np.inf)
-    return WetCells(row[wet], column[wet], level_m[wet])
+    return WetCells(row[wet], column[wet], level_m[wet]), met.wall_m[wet]
 
 
 @helper
 def _surface_at(grid: HydraulicGrid, river: RiverSurface, lattice: Lattice, row: int, column: int) -> float:
-    """-inf beyond the lattice, and where this stretch has no level."""
+    """-inf beyond the lattice, and NaN where this stretch has no level."""
     i, j, down, right = square_of(lattice, row, column)
     station = interpolated(lattice.points, STATION, i, j, down, right)
     if station != station:
@@ -87,7 +85,7 @@ def _surface_at(grid: HydraulicGrid, river: RiverSurface, lattice: Lattice, row:
     if not (
         river.low_m <= station <= river.high_m and river.mapped[min(max(int(node + 0.5), 0), river.mapped.size - 1)]
     ):
-        return -np.inf
+        return np.nan
     past_mouth_m = min(station, 0.0) * river.outlet_slope
     level = along(river.level_m, node)
     stage = level - along(river.datum_m, node)
@@ -116,7 +114,7 @@ def _place_of(
     if met.slot[down, right] == 0:
         met.slot[down, right], met.row[count], met.column[count] = count + 1, row, column
         met.surface_m[count] = _surface_at(grid, river, lattice, row, column)
-        met.level_m[count], met.state[count] = -np.inf, 0
+        met.level_m[count], met.state[count], met.wall_m[count] = -np.inf, 0, 0
     return met.slot[down, right] - 1
 
 
@@ -160,7 +158,13 @@ def _spread(grid: HydraulicGrid, river: RiverSurface, lattice: Lattice, seeds: n
                 continue
             beside = _place_of(grid, river, lattice, met, count, row, column)
             count += beside == count
-            if beside < 0 or met.state[beside] == _FINAL or not met.surface_m[beside] > -np.inf:
+            if beside < 0 or not met.surface_m[beside] > -np.inf:
+                i, j, _, _ = square_of(lattice, met.row[cell], met.column[cell])
+                wall_m = met.level_m[cell] - sill_toward(grid, met.row[cell], met.column[cell], down, right)
+                if wall_m > abs(met.wall_m[cell]) and lattice.points[i, j, SHARE] > _LARGER_RIVERS_SHARE:
+                    met.wall_m[cell] = wall_m if beside < 0 or met.surface_m[beside] == -np.inf else -wall_m
+                continue
+            if met.state[beside] == _FINAL:
                 continue
             level = min(met.level_m[cell], met.surface_m[beside])
             if level > max(met.level_m[beside], sill_toward(grid, met.row[cell], met.column[cell], down, right)):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from handsrc.base.compiled import kernel
-from handsrc.science.flood.spreading import WetCells
+from handsrc.science.flood.run_off import WetCells
 
 TILE = 1024  # a place in one is exact as a float32
 

@@ -23,7 +23,7 @@ from handsrc.science.floodplain.stations import (
 )
 from handsrc.science.floodplain.wetting import BUCKETS_PER_M, Buckets, Cells, Stretch, find_wetting_stages
 from handsrc.science.floodplain.workspace import Workspace
-from handsrc.science.network.attributes import bankfull_width_m, rare_flood_stage_m
+from handsrc.science.network.attributes import bankfull_width_m, floodplain_width_m, rare_flood_stage_m
 from handsrc.science.rivers.datum import slope_between
 from handsrc.science.rivers.profiles import BACKWATER_FALL_M
 from handsrc.science.rivers.river import River
@@ -35,7 +35,6 @@ _OVERLAP_M = 2_000.0
 _HALF_WIDTH_AT_1_KM2_M = 2_000.0  # ample: it is there to bound the cost on a plain
 _HALF_WIDTH_EXPONENT = 0.2
 _WIDEST_HALF_M = 7_000.0  # as NOAA buffers its level paths
-_FLOODPLAIN_WIDTHS = 60.0  # channel widths: a judgement, several times a meander belt
 _BLUR_WIDTHS = 3.0  # channel widths; a section cannot turn more sharply
 _MOST_BLUR_M = 300.0
 _PAST_MOUTH_M = 50.0  # of a tributary, for a junction at an angle
@@ -89,7 +88,7 @@ def _stretch(
         floor_m=river.datum.floor_m,
         to_bridge_m=_to_bridge_m(river),
         flood_stage_m=rare_flood_stage_m(area_m2),
-        usual_width_m=np.maximum(_FLOODPLAIN_WIDTHS * bankfull_width_m(area_m2), 5 * grid.width_m),
+        usual_width_m=np.maximum(floodplain_width_m(area_m2), 5 * grid.width_m),
         outlet_slope=outlet_slope(river) if river.leaves_dem else 0.0,
         low_m=float(low_m - _OVERLAP_M if low_m > 0 else -past_mouth_m),
         high_m=float(high_m + _OVERLAP_M),

@@ -144,9 +144,9 @@ def bin_slices(
 ) -> int:
     """Add the `cells` to the `bins` of the slices between `edges_m`. A cell is shared between those that it spans.
 
-    `open_m` and `conveying_m` are the stages at which each is wet without embankments, and carries flow. `per_n` is 1 / n
-    of each cell of the grid by its land cover, or OPEN_WATER; it is empty without land cover. The channel's cells go by
-    their station on the line, and the others by that on the valley's axis.
+    `open_m` and `conveying_m` are the stages at which each is wet without embankments, and carries flow. `per_n` is
+    1 / n of each cell of the grid by its land cover, or OPEN_WATER; it is empty without land cover. The channel's cells
+    go by their station on the line, and the others by that on the valley's axis.
     """
     cell_m = np.sqrt(grid.width_m * grid.height_m)
     parts = 1 if grid.cells.shape[2] == 1 else 3  # a block is taken as a ramp, from its lowest point through its mean

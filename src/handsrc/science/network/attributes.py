@@ -88,6 +88,11 @@ def bankfull_width_m(drainage_area_m2: np.ndarray) -> np.ndarray:
     return 2.70 * (drainage_area_m2 / 1e6) ** 0.352
 
 
+def floodplain_width_m(drainage_area_m2: np.ndarray) -> np.ndarray:
+    """Of a wide one, on each side of its river: a judgement, several times a meander belt."""
+    return 60 * bankfull_width_m(drainage_area_m2)
+
+
 def area_for_width_m2(width_m: np.ndarray) -> np.ndarray:
     """The inverse of `bankfull_width_m`."""
     return 1e6 * (width_m / bankfull_width_m(np.array(1e6))) ** (1 / 0.352)

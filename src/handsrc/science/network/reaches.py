@@ -12,6 +12,7 @@ from handsrc.science.network.topology import Topology
 if TYPE_CHECKING:
     from handsrc.science.shapes import Shapes
 
+_LEAST_ARM_M2 = 1e5
 LABELS = ("huc", "branch_id", "lake_id")
 
 
@@ -36,9 +37,18 @@ class Reaches:
     topology: Topology | None
     lines: "Shapes | None"
     stated_slope: np.ndarray | None = None  # where `slope` is from a DEM
+    routed_area_m2: np.ndarray | None = None  # the drainage area without what only a minor path brings
 
     def __len__(self) -> int:
         return self.ids.size
+
+    @property
+    def carried_area_m2(self) -> np.ndarray:
+        """The area that says how large each reach is. A side arm drains the whole basin, but carries little of it."""
+        if self.routed_area_m2 is None:
+            return self.drainage_area_m2
+        minor = self.routed_area_m2 < self.drainage_area_m2 / 2
+        return np.where(minor, np.maximum(self.routed_area_m2, _LEAST_ARM_M2), self.drainage_area_m2)
 
     @classmethod
     def none(cls, lines: "Shapes") -> Self:

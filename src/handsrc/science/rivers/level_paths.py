@@ -42,7 +42,9 @@ class LevelPath:
 def level_paths(grid: HydraulicGrid, lines: ReachLines) -> list[LevelPath]:
     """Each is listed after the one that it joins."""
     order = Topology(lines.downstream, np.empty((0, 2), dtype=int)).headwaters_first
-    area_m2, continues = _drainage_areas_m2(lines, order), _continues(lines, off_channel_m(grid))
+    leaves = _leaves_a_line(lines, grid)
+    is_arm = leaves >= 0
+    area_m2, continues = _drainage_areas_m2(lines, order, leaves), _continues(lines, off_channel_m(grid))
     upstream, enters = np.full(area_m2.size, -1), np.zeros(area_m2.size, dtype=bool)
     for reach in order:
         if upstream[reach] < 0 and not lines.canal[reach]:
@@ -52,6 +54,8 @@ def level_paths(grid: HydraulicGrid, lines: ReachLines) -> list[LevelPath]:
             pair = [upstream[below], reach]
             if pair[0] < 0 or lines.canal[pair[0]] != lines.canal[reach]:
                 larger = pair[0] < 0 or not lines.canal[reach]
+            elif is_arm[pair[0]] != is_arm[reach]:
+                larger = is_arm[pair[0]]
             elif enters[pair].any() and np.isnan(lines.stated_area_m2[pair]).any():
                 branches = [_line_above(lines, upstream, branch) for branch in pair]
                 larger = _larger_channel(grid, branches, enters[pair]) == 1
@@ -59,6 +63,7 @@ def level_paths(grid: HydraulicGrid, lines: ReachLines) -> list[LevelPath]:
                 larger = area_m2[reach] > area_m2[pair[0]]
             upstream[below] = pair[int(larger)]
             enters[below] |= enters[reach]
+            is_arm[below] = is_arm[upstream[below]]
 
     paths = []
     for mouth in reversed(order):
@@ -75,13 +80,35 @@ def level_paths(grid: HydraulicGrid, lines: ReachLines) -> list[LevelPath]:
     return paths
 
 
-def _drainage_areas_m2(lines: ReachLines, headwaters_first: list[int]) -> np.ndarray:
-    area_m2 = lines.local_area_m2.astype(float)
+def _leaves_a_line(lines: ReachLines, grid: HydraulicGrid) -> np.ndarray:
+    """For each reach that nothing flows into, the reach from which it branches off; else -1."""
+    fed, source = np.isin(np.arange(lines.downstream.size), lines.downstream), np.full(lines.downstream.size, -1)
+    heads, within_m = np.flatnonzero(~fed), max(grid.width_m, grid.height_m) * grid.per_routing_cell
+    points = shapely.line_interpolate_point(lines.shapes[heads], 0)
+    place, other = shapely.STRtree(lines.shapes).query(points, "dwithin", within_m)
+    along_m = shapely.line_locate_point(lines.shapes[other], points[place])
+    branches = (
+        (other != heads[place])
+        & (fed[other] | (along_m > 2 * within_m))
+        & (shapely.length(lines.shapes[heads[place]]) > 2 * within_m)
+    )
+    source[heads[place[branches]]] = other[branches]
+    return source
+
+
+def _drainage_areas_m2(lines: ReachLines, headwaters_first: list[int], leaves: np.ndarray) -> np.ndarray:
+    """An arm that `leaves` a river is not as large as that river, whatever area is stated for it."""
+    area_m2, stated_m2 = lines.local_area_m2.astype(float), lines.stated_area_m2
+    inherited_m2 = np.where((leaves >= 0) & (stated_m2 > stated_m2[leaves] / 2), stated_m2[leaves], 0)
     for reach in headwaters_first:
-        if lines.stated_area_m2[reach] > 0:
-            area_m2[reach] = lines.stated_area_m2[reach]
-        if lines.downstream[reach] >= 0:
-            area_m2[lines.downstream[reach]] += area_m2[reach]
+        if area_m2[reach] < inherited_m2[reach] / 2:
+            stated = np.nan  # it is still the arm
+        else:
+            stated, inherited_m2[reach] = stated_m2[reach], 0
+        area_m2[reach] = stated if stated > 0 else area_m2[reach]
+        if (below := lines.downstream[reach]) >= 0:
+            area_m2[below] += area_m2[reach]
+            inherited_m2[below] = max(inherited_m2[below], inherited_m2[reach])
     return area_m2
 
 

@@ -26,6 +26,8 @@ class Profiles:
     slice_length_m: np.ndarray
     # For each of those reaches:
     reach_nodes: np.ndarray  # (reaches, 2): the fractional nodes of its foot and head; NaN if it is on no river
+    # For each node again:
+    beside_node: np.ndarray  # of a side channel: the fractional node whose level it has; else NaN
 
     @property
     def node_reach(self) -> np.ndarray:

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from handsrc.science.rivers.profiles import Profiles
 
 _SAME_BED_M = 2.0  # two lines side by side whose beds differ by more are a river and a canal
+SHORT_OF_MOUTH_M = 500.0  # a basin's border runs about this near to the river that it drains to
 _LEAST_TOLERANCE_M = 30.0
 
 
@@ -43,6 +44,14 @@ def coinciding(own: PlacedNodes, other: PlacedNodes) -> tuple[np.ndarray, np.nda
     mine, theirs = mine[apart_m < np.inf], theirs[nearest[apart_m < np.inf]]
     same_bed = np.abs(own.datum_m[mine] - other.datum_m[theirs]) < _SAME_BED_M
     return mine[same_bed], theirs[same_bed]
+
+
+def near_mouths(own: PlacedNodes, outlets: np.ndarray, other: PlacedNodes) -> tuple[np.ndarray, np.ndarray]:
+    """Those of a region's `outlets` that stop just short of another's river, and the nearest node of that."""
+    apart_m, nearest = KDTree(other.position_m).query(own.position_m[outlets], distance_upper_bound=SHORT_OF_MOUTH_M)
+    outlets, nearest = outlets[apart_m < np.inf], nearest[apart_m < np.inf]
+    falls_to_it = own.datum_m[outlets] > other.datum_m[nearest] - _SAME_BED_M
+    return outlets[falls_to_it], nearest[falls_to_it]
 
 
 def to_outlet_m(profiles: Profiles) -> np.ndarray:

@@ -19,8 +19,8 @@ _BLOCKED = 0.1  # of a bend; less is a farm or a road's embankment, which a floo
 def valley_axis(grid: HydraulicGrid, river: River, blur_m: float) -> Line | None:
     """The line, smoothed over longer and longer bends for as long as it crosses only ground that floods.
 
-    Each point keeps the station that it had on the line. None if that is nowhere further off than `blur_m`, within which
-    the line's own stations are blurred anyway.
+    Each point keeps the station that it had on the line. None if that is nowhere further off than `blur_m`, within
+    which the line's own stations are blurred anyway.
     """
     line = river.line
     if line.length_m < 4 * blur_m:
@@ -34,7 +34,7 @@ def valley_axis(grid: HydraulicGrid, river: River, blur_m: float) -> Line | None
     while scale_m <= min(longest_m, line.length_m / 2) and free.max() > 0.01:
         points = scale_m / spacing_m
         smoothed, highest_m = _smoothed(axis, points), np.empty(stations_m.size)
-        _highest_between(grid, axis, smoothed, highest_m)
+        highest_between(grid, axis, smoothed, highest_m)
         blocked = ndimage.uniform_filter1d((~(highest_m < level_m)).astype(float), 2 * round(points) + 1)
         passes = ndimage.minimum_filter1d((blocked <= _BLOCKED).astype(float), 2 * round(points / 2) + 1)
         free = np.minimum(free, ndimage.uniform_filter1d(passes, 2 * round(points) + 1))
@@ -50,7 +50,7 @@ def _flood_levels_m(grid: HydraulicGrid, river: River, stations_m: np.ndarray, a
     sides_m = np.empty((2, stations_m.size))
     for side, ground_m in zip((-1, 1), sides_m, strict=True):
         points = river.line.at(stations_m) + side * across
-        _highest_between(grid, points, points, ground_m)
+        highest_between(grid, points, points, ground_m)
     bank_m = np.nan_to_num(np.fmin(*sides_m) - datum_m, nan=np.inf).clip(0, rare_m)
     bank_m = ndimage.uniform_filter1d(bank_m, 2 * round(_LONGEST_BEND_M / 3 / stations_m[1]) + 1)
     return datum_m + np.minimum(bank_m + _OVER_BANK * rare_m, rare_m)
@@ -66,8 +66,8 @@ def _smoothed(points: np.ndarray, scale: float) -> np.ndarray:
 
 
 @kernel
-def _highest_between(grid: HydraulicGrid, starts: np.ndarray, ends: np.ndarray, highest_m: np.ndarray) -> int:
-    """Fill `highest_m` with the highest ground on the straight way between each pair of points; NaN if it is unknown."""
+def highest_between(grid: HydraulicGrid, starts: np.ndarray, ends: np.ndarray, highest_m: np.ndarray) -> int:
+    """Fill `highest_m` with the highest ground on the straight way between each pair of points; NaN if unknown."""
     for i in range(starts.shape[0]):
         right, down = (ends[i, 0] - starts[i, 0]) / grid.width_m, (ends[i, 1] - starts[i, 1]) / grid.height_m
         steps, highest_m[i] = int(max(abs(right), abs(down))) + 1, -np.inf

@@ -50,10 +50,17 @@ class RegionNodes:
 
 def shared_nodes(nodes: Mapping[str, RegionNodes]) -> Iterator[tuple[str, str, np.ndarray, np.ndarray]]:
     """Each region and each neighbour, with its nodes that lie on that one's rivers, and the nodes there."""
+    for name, other in neighbours(nodes):
+        if (found := coinciding(nodes[name].placed, nodes[other].placed))[0].size:
+            yield name, other, *found
+
+
+def neighbours(nodes: Mapping[str, RegionNodes]) -> Iterator[tuple[str, str]]:
+    """Each pair of regions whose rivers may come near each other, both ways."""
     for (name, own), (other_name, other) in permutations(nodes.items(), 2):
         gap_m = np.maximum(own.bounds_m[0] - other.bounds_m[1], other.bounds_m[0] - own.bounds_m[1]).max()
-        if gap_m < 10 * _RIM_SAMPLED_M and (found := coinciding(own.placed, other.placed))[0].size:
-            yield name, other_name, *found
+        if gap_m < 10 * _RIM_SAMPLED_M:
+            yield name, other_name
 
 
 def repeated_streams(runs: Mapping[str, StoredRun], spans: Mapping[str, slice], kept: np.ndarray) -> dict[int, int]:

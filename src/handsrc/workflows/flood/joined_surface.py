@@ -79,8 +79,8 @@ class JoinedRivers:
 
 def _seams(runs: Mapping[str, StoredRun], warn: Warn) -> dict[str, list[_Seam]]:
     """Where several neighbours have a node, the best of them comes last."""
-    from handsrc.science.rivers.seams import standing_m, to_outlet_m, tolerance_m
-    from handsrc.workflows.batch.overlaps import RegionNodes, shared_nodes
+    from handsrc.science.rivers.seams import SHORT_OF_MOUTH_M, near_mouths, standing_m, to_outlet_m, tolerance_m
+    from handsrc.workflows.batch.overlaps import RegionNodes, neighbours, shared_nodes
 
     nodes = {name: RegionNodes(run) for name, run in runs.items()}
     outlet_m = {name: to_outlet_m(own.profiles) for name, own in nodes.items()}
@@ -99,6 +99,18 @@ def _seams(runs: Mapping[str, StoredRun], warn: Warn) -> dict[str, list[_Seam]]:
             and max(nodes[name].to_rim_m[mine].max(), nodes[other].to_rim_m[theirs].max()) < _LEAST_OVERLAP_M
         ):
             touching.add(" and ".join(sorted((name, other))))
+    joined = set()
+    for name, other in neighbours(nodes):
+        outlets = np.flatnonzero((outlet_m[name] == 0) & (best_m[name] == -np.inf))
+        mine, theirs = near_mouths(nodes[name].placed, outlets, nodes[other].placed)
+        if (goes_on := outlet_m[other][theirs] > SHORT_OF_MOUTH_M).any():
+            seams.setdefault(name, []).append((other, mine[goes_on], theirs[goes_on]))
+            joined.add(name)
+    if joined:
+        warn(
+            f"In {ids.preview(sorted(joined), 3)}, a river stops short of a neighbouring region's, and takes its level "
+            "from that. The ground between them may be mapped wrongly. Give each DEM a margin of 2 km."
+        )
     if touching:
         warn(
             f"The DEMs of {ids.preview(sorted(touching), 3)} hardly overlap where a river crosses. Its level is passed "

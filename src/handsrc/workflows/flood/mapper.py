@@ -21,7 +21,7 @@ from handsrc.workflows.flood.stages import ABOVE_TABLE, BANDS, ReachStages, stag
 if TYPE_CHECKING:
     from handsrc.workflows.flood.depths.flooding import Scratch
     from handsrc.workflows.flood.joined_surface import JoinedRivers
-    from handsrc.workflows.flood.surface import Levels, WaterSurface
+    from handsrc.workflows.flood.surface import Levels, RunRivers, WaterSurface
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,16 @@ class Mapper:
     def layers(self) -> dict[str, list[HandAndCatchments]]:
         return {name: open_run_rasters(run, self.method == "hand") for name, run in self.runs.runs.items()}
 
+    @cached_property
+    def _with_side_channels(self) -> "dict[str, RunRivers]":
+        return {
+            name: self.rivers.rivers[name] for name, run in self.runs.runs.items() if run.flagged("side_channel").any()
+        }
+
     def scenario(self, flow_cms: np.ndarray) -> Scenario:
+        flow_cms = flow_cms.copy()
+        for name, rivers in self._with_side_channels.items():
+            flow_cms[self.runs.spans[name]] = rivers.whole_flows(flow_cms[self.runs.spans[name]])
         stages = stages_of_flows(self.runs, flow_cms, self.rules.above_table, self.rules.map_lakes, self.rules.band)
         return Scenario(*self.rivers.solve(stages)) if self.method == "profile" else Scenario(stages)
 

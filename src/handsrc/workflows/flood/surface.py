@@ -11,6 +11,8 @@ from handsrc.files.store import layout
 from handsrc.files.store.rivers import read_capacity, read_profiles
 from handsrc.files.store.stored import StoredRun
 from handsrc.science.flood.backwater import water_levels_m
+from handsrc.science.flood.dams import below_dams
+from handsrc.science.flood.split_flows import whole_flows
 
 Levels = float | Mapping[int, float] | Mapping[str, float]
 
@@ -41,10 +43,18 @@ class RunRivers:
         """
         held_m, flow = lake_m[self.node_reach], flow_cms[self.node_reach]
         flow[~np.isnan(held_m)] = 0
+        for nodes, below in below_dams(self.profiles, held_m):
+            held_m[nodes], flow[nodes] = np.nan, flow[below] if below >= 0 else np.nan
         outlets = self.outlet_nodes
         held_m[outlets] = np.fmax(held_m[outlets], outlet_m[self.node_reach[outlets]])
         held_m = np.where(np.isnan(taken_m), held_m, taken_m)
         return WaterSurface(water_levels_m(self.profiles, self.capacity, flow, held_m), ~np.isnan(flow))
+
+    def whole_flows(self, flow_cms: np.ndarray) -> np.ndarray:
+        """From each reach's own, with side channels' added to their river's."""
+        flow_cms = flow_cms.copy()
+        flow_cms[self.run_rows] = whole_flows(self.profiles, flow_cms[self.run_rows])
+        return flow_cms
 
     def at_reaches(self, values: np.ndarray) -> np.ndarray:
         """From a value at each node, that at the middle of each reach of the run."""

@@ -81,7 +81,7 @@ class GaugedReach:
 
     @cached_property
     def unit_flows_beside(self) -> tuple[np.ndarray, np.ndarray]:
-        """Beside a hidden channel, at n = 1: of the rest of the channel, which is 0 but by parts, and of the overbanks."""
+        """Beside a hidden channel, at n = 1: of the rest of the channel (0 unless by parts), and of the overbanks."""
         if self.sections.by_parts:
             channel, overbank = self.sections.conveyance_beside(_ONE, np.array([self.width_m]))
             return channel[0] * self.sections.slope[0] ** 0.5, overbank[0] * self.sections.slope[0] ** 0.5

@@ -1,6 +1,6 @@
 """The range of stage that a flow may really reach, from what is uncertain about a reach.
 
-An error of roughness, slope or section is a factor on what the river carries, and is read through the reach's own curve:
+An error of roughness, slope or section is a factor on what the river carries, and is read through the reach's curve:
 it moves the level little on a wide floodplain, and much in a gorge. An error of the hidden channel's depth is spread
 over the water's width. An error of the DEM or the datum moves the level as it is. They add in quadrature.
 """
@@ -77,7 +77,7 @@ def flow_widths(
         count = int((from_doubtful == kind).sum())
         measured = _quantile(errors[from_doubtful == kind], count) if count else 0
         widths.append((count * measured + counts_as * factor * expected) / (count + counts_as))
-    return np.where(doubtful, np.maximum(*widths), widths[0])
+    return np.where(doubtful, max(widths), widths[0])
 
 
 def near_gauge(width: np.ndarray, gauge_weight: np.ndarray) -> np.ndarray:

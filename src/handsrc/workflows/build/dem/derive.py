@@ -20,10 +20,14 @@ from handsrc.science.network.reaches import Reaches
 from handsrc.science.rivers.datum import slope_between
 from handsrc.science.rivers.level_paths import ReachLines
 from handsrc.science.rivers.river import River, find_rivers
+from handsrc.science.rivers.shared_plains import share_a_plain
+from handsrc.science.rivers.side_channels import reaches_beside, with_side_channels
 from handsrc.science.shapes import Shapes
 from handsrc.science.terrain import streams as finding
 from handsrc.science.terrain.dem import Dem
+from handsrc.science.terrain.moved_lines import onto_channels
 from handsrc.science.terrain.pieces import cut_pieces, linked_feet
+from handsrc.science.terrain.stray_parts import without_stray_parts
 from handsrc.settings.region import DEFAULT_TOP_M, Region
 from handsrc.workflows.build.dem.floodplains import find_floodplains
 from handsrc.workflows.build.dem.ground import copy_dem, make_grids
@@ -65,7 +69,7 @@ def derive_terrain(
 
     progress("Finding streams", 0, 1)
     dem, side = ground.routing.patched(), ground.block_side * ground.per_routing_cell
-    streams, feet = _streams(region, dem, ground.grid, side, given)
+    streams, feet, moved, trimmed = _streams(region, dem, ground.grid, side, given)
     pieces, piece_of = cut_pieces(dem, streams, region.terrain.max_length_m, feet)
     drain, count = streams.drain.reshape(dem.shape), pieces.line.size
     drainage = Drainage(np.append(piece_of, np.int32(-1))[drain], dem.elevation_m.ravel()[streams.cells][drain])
@@ -86,16 +90,24 @@ def derive_terrain(
         size_m2=np.full(count, np.nan),
         shows_bed=np.zeros(count, dtype=bool),
         mended=np.isin(np.arange(count), drainage.reach[tuple((mended // side).T)]),
+        moved=np.isin(pieces.line, moved),
+        trimmed=np.isin(pieces.line, trimmed),
+        beside=np.full(count, -1),
+        side_channel=np.full(count, -1),
+        shares_plain=np.zeros(count, dtype=bool),
         lines=Shapes(shapes, pyproj.CRS.from_wkt(ground.grid.crs.to_wkt()), ground.grid.path),
     )
 
     shape = GridShape(*ground.cell_m, ground.block_side, ground.per_routing_cell, streams.spill_m)
     progress("Fitting the rivers' beds", 0, 1)
-    rivers = find_rivers(
-        hydraulic_grid(ground.cells, shape), _reach_lines(pieces.shapes, derived, reach_ids, given, flags)
-    )
+    grid, lines = hydraulic_grid(ground.cells, shape), _reach_lines(pieces.shapes, derived, reach_ids, given, flags)
+    rivers = with_side_channels(grid, find_rivers(grid, lines), lines.canal)
     if not rivers:
         raise InputError(f"{ground.grid.path}: it has no elevation under any stream. Check its nodata and its CRS.")
+    beside, side_channel = reaches_beside(rivers, count)
+    derived = replace(
+        derived, beside=beside, side_channel=side_channel, shares_plain=share_a_plain(grid, rivers, pieces.shapes)
+    )
     stages_m = section_stages_m(region)
     top_stage_m = max(stages_m[-1], DEFAULT_TOP_M)
     per_n = cells_per_n(region, ground, folder)
@@ -121,8 +133,8 @@ def _check_size(grid: Grid, max_cells: int | None) -> None:
 
 def _streams(
     region: Region, dem: Dem, grid: Grid, side: int, given: Reaches | None
-) -> tuple[finding.Streams, np.ndarray]:
-    """With the feet that the user's links show."""
+) -> tuple[finding.Streams, np.ndarray, np.ndarray, np.ndarray]:
+    """With the feet that the user's links show, the lines that were moved, and those that lost a stray part."""
     if given is None or given.lines is None:
         streams = finding.by_area(dem, region.terrain.stream_area_km2 * 1e6)
         if not streams.cells.size:
@@ -130,15 +142,17 @@ def _streams(
                 f"{grid.path}: no cell drains {region.terrain.stream_area_km2:g} km2. "
                 "Lower [terrain] stream_area_km2, or give flowlines as [inputs] reaches."
             )
-        return streams, np.empty(0)
+        return streams, np.empty(0), np.empty(0), np.empty(0)
     lines = given.lines.to_crs(grid.crs.to_wkt()).items
     lines = shapely.transform(lines, lambda xy: np.column_stack(grid.to_cells(*xy.T)) * dem.cell_m / side)
+    lines, trimmed = without_stray_parts(lines)
+    lines, moved = onto_channels(dem, lines) if region.terrain.move_lines else (lines, trimmed & False)
     feet = linked_feet(lines, given.topology.downstream) if given.topology else np.empty(0)
     lines[~shapely.intersects(lines, shapely.box(0, 0, *np.multiply(dem.shape[::-1], dem.cell_m)))] = None
     streams = finding.along_lines(dem, lines)
     if not streams.cells.size:
         raise InputError(f"{given.lines.source}: no line lies on the DEM, {grid.describe()}. Check both files' CRS.")
-    return streams, feet
+    return streams, feet, np.flatnonzero(moved), np.flatnonzero(trimmed)
 
 
 def _areas_m2(drain_reach: np.ndarray, dem: Dem, count: int) -> np.ndarray:
@@ -164,7 +178,7 @@ def _reach_lines(
         shapes=shapes,
         downstream=piece_of[reaches.topology.downstream[rows]],
         local_area_m2=derived.area_m2,
-        stated_area_m2=reaches.drainage_area_m2[rows],
+        stated_area_m2=reaches.carried_area_m2[rows],
         canal=flags.has("canal")[rows],
     )
 

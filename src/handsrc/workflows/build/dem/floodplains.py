@@ -62,7 +62,7 @@ def find_floodplains(
     edges_m = [slice_edges_m(river, max(ground.cell_m)) for river in rivers]
     profiles, river_of = join_profiles(rivers, edges_m, reach_count), np.full(reach_count + 1, -1, dtype=np.int32)
     for number, river in enumerate(rivers):
-        river_of[river.reaches] = number
+        river_of[river.reaches] = number if river.main < 0 else river.main
     drains_to, owners = river_of[drain_reach], Owners(grid.cells.shape[:2], folder / "owners.scratch")
     plans = [plan for number, edges in enumerate(edges_m) for plan in plan_stretches(number, edges)]
 

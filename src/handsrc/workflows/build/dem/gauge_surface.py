@@ -53,6 +53,7 @@ class GaugeRiver:
             mouth_node=np.array([np.nan]),
             datum_m=whole.datum_m[self._nodes],
             stepless_m=whole.stepless_m[self._nodes],
+            beside_node=np.full(self._nodes.stop - self._nodes.start, np.nan),
             node_slice=whole.node_slice[self._nodes] - own.start,
         )
         self._rows = slices.run_rows[whole.slice_reach[own]]

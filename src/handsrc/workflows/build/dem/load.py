@@ -73,7 +73,7 @@ def _terrain_key(region: Region, given: Reaches | None, flags: ReachFlags | None
     if given is None or given.lines is None or flags is None:
         return cache_key([_TERRAIN_VERSION, stamps, settings])
     lines = np.frombuffer(b"|".join(given.lines.wkb()), dtype=np.uint8)
-    network = (given.ids, given.downstream_id, given.drainage_area_m2, flags.has("canal"))
+    network = (given.ids, given.downstream_id, given.carried_area_m2, flags.has("canal"))
     return cache_key([_TERRAIN_VERSION, stamps, settings, str(given.lines.crs)], *network, lines)
 
 

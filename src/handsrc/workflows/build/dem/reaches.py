@@ -66,10 +66,11 @@ def derived_reaches(
         return np.where(np.isnan(stated), found, stated)
 
     reach_ids, share = np.r_[name_pieces(derived.line, given), given.ids[off]], own(derived.share, 1)
-    length_m = first_known(inherited(given.length_m) * share, own(lines.lengths_m()))
+    stated_m = np.where(own(derived.trimmed, 0) > 0, np.nan, inherited(given.length_m) * share)
+    length_m = first_known(stated_m, own(lines.lengths_m()))
     below_m = own(_below_in_line(length_m[:pieces], derived.line), 0)
     shapes = np.r_[lines.to_crs(given.lines.crs).items, given.lines.items[off]]
-    whole = (share == 1) & (source >= 0)
+    whole = (share == 1) & (source >= 0) & (own(derived.moved | derived.trimmed, 0) == 0)
     shapes[whole] = given.lines.items[source[whole]]
     foot_of = own(np.searchsorted(derived.line, derived.line), -1)
     parent_id = np.where(foot_of >= 0, reach_ids[foot_of], reach_ids)
@@ -90,6 +91,7 @@ def derived_reaches(
         length_m=length_m,
         slope=first_known(stated_slope, profile_slope) if keep_slopes else first_known(profile_slope, stated_slope),
         stated_slope=stated_slope,
+        routed_area_m2=None if given.routed_area_m2 is None else inherited(given.routed_area_m2),
         catchment_area_m2=np.where(share == 1, inherited(given.catchment_area_m2), np.nan),
         drainage_area_m2=inherited(given.drainage_area_m2) - own(_below_in_line(derived.area_m2, derived.line), 0),
         arbolate_sum_m=inherited(given.arbolate_sum_m) - below_m,
@@ -115,6 +117,10 @@ def derived_reaches(
     flags.set("gap_bridged", (source < 0) & (len(given) > 0))
     flags.set("partial_catchment", own(derived.cut, 0) > 0)
     flags.set("dem_mended", own(derived.mended, 0) > 0)
+    flags.set("line_moved", own(derived.moved, 0) > 0)
+    flags.set("stray_part_dropped", own(derived.trimmed, 0) > 0)
+    flags.set("shared_floodplain", own(derived.shares_plain, 0) > 0)
+    flags.set("side_channel", own(derived.beside, -1) >= 0)
     flags.set("step_in_reach", own(derived.step_m, 0) > _STEP_M)
     flags.set("line_clipped", own(np.bincount(derived.line, derived.share)[derived.line], 1) < _WHOLE)
     fed = attributes.upstream_total(topology, own(derived.enters, 0).astype(float)) > 0

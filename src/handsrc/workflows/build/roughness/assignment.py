@@ -118,7 +118,9 @@ def assign_roughness(gauges: list[Gauge], baseline: Baseline, pool: PooledGauges
     flags.set("doubtful_gauge", from_unsound & (source != "gauge") & (lender >= 0))
 
     band_source = np.where(
-        np.isnan(local_width), "region" if doubtful.size and not sections.on_dem else "national" if prior.national else "default", "gauge"
+        np.isnan(local_width),
+        "region" if doubtful.size and not sections.on_dem else "national" if prior.national else "default",
+        "gauge",
     ).astype(object)
     widths = _band(baseline, regionalised, errors, doubtful, gauge_error_m, site_no, local_width, max_stage_m)
     no_curve = lender < 0

@@ -1,10 +1,12 @@
 """From a region's geometry to the roughness of every reach."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from handsrc.base.errors import InputError, Progress, Warn
+from handsrc.base.flags import ReachFlags
 from handsrc.base.priors import UNCLASSED_N
 from handsrc.files.store import layout
 from handsrc.science.curves.conveyance import cover_n
@@ -20,6 +22,9 @@ from handsrc.workflows.build.roughness.baseline import Baseline
 from handsrc.workflows.build.roughness.gauge_fits import fit_gauges
 from handsrc.workflows.build.roughness.national import Expected, expect_channels, positions
 from handsrc.workflows.build.roughness.priors import choose_prior, national_prior
+
+if TYPE_CHECKING:
+    from handsrc.workflows.build.dem.sections import Slices
 
 _LEAST_WIDTH = 1.0  # of the usual. A smoothed datum can lie under every cell of a slice, which is no sign of no channel
 
@@ -67,9 +72,12 @@ def _baseline(region: Region, loaded: RegionGeometry, warn: Warn) -> Baseline:
         guessed_m2[reaches.drainage_area_m2 != on_dem.drainage_area_m2] = np.nan
         guessed_m2[[reach for reach, area_m2 in stated if area_m2 > 0]] = np.nan
         sections = replace(
-            sections, drainage_area_m2=np.fmax(reaches.drainage_area_m2, guessed_m2), least_width=_LEAST_WIDTH
+            sections, drainage_area_m2=np.fmax(reaches.carried_area_m2, guessed_m2), least_width=_LEAST_WIDTH
         )
 
+        sections = _with_side_channels(sections, slices, flags)
+    elif reaches.topology:  # each arm's catchment holds only a part of the valley
+        flags.set("shared_floodplain", reaches.topology.diversions[:, 1])
     is_national = settings.prior == "national"
     if not (is_national or loaded.gauges):
         return Baseline(
@@ -89,6 +97,16 @@ def _baseline(region: Region, loaded: RegionGeometry, warn: Warn) -> Baseline:
     else:
         prior = choose_prior(region, reaches, sections, loaded.flows, flags)
     return Baseline(reaches, sections, flags, prior, expected.hidden_depth_m, settings)
+
+
+def _with_side_channels(sections: ReachSections, slices: "Slices", flags: ReachFlags) -> ReachSections:
+    """A side channel has the curve of the river beside it, whose section includes it."""
+    arms = np.flatnonzero(slices.derived.beside >= 0)
+    rows, lenders = slices.run_rows[arms], sections.section_from[slices.run_rows[slices.derived.beside[arms]]]
+    section_from = sections.section_from.copy()
+    section_from[rows[lenders >= 0]] = lenders[lenders >= 0]
+    flags.set("borrowed_curve", rows[lenders >= 0])
+    return replace(sections, section_from=np.where(section_from >= 0, section_from[section_from], -1))
 
 
 def _by_parts(region: Region, sections: ReachSections, expected: Expected) -> ReachSections:

@@ -14,7 +14,8 @@ from handsrc.base.threads import in_order
 from handsrc.files.rasters.windows import Box, read_padded, split
 from handsrc.files.store.rivers import StoredFloodplains
 from handsrc.science.flood.refine import HALO, refined_levels_m
-from handsrc.science.flood.spreading import RiverSurface, WetCells, spread
+from handsrc.science.flood.run_off import WetCells, height_above_m, open_ends, run_off
+from handsrc.science.flood.spreading import RiverSurface, spread
 from handsrc.science.flood.statuses import FILM_M
 from handsrc.science.flood.tiles import TILE, group_by_tile, paint_highest
 from handsrc.science.floodplain.workspace import Workspace
@@ -88,6 +89,52 @@ class Flood:
         return np.ascontiguousarray(refined_levels_m(block_level_m, low_m, ground_m, side)[top:bottom, left:right])
 
 
+def _wet_cells(
+    floodplains: StoredFloodplains,
+    profiles: Profiles,
+    mapped: np.ndarray,
+    level_m: np.ndarray,
+    stretch: int,
+    workspace: Workspace,
+    alone: bool = False,
+) -> WetCells | None:
+    """Of one stretch. Unless it is taken `alone`, its water comes down at its ends to that of the stretches there."""
+    stretches, grid = floodplains.stretches, floodplains.grid
+    nodes, low_m, high_m = (
+        profiles.nodes_of(stretches.river[stretch]),
+        stretches.low_m[stretch],
+        stretches.high_m[stretch],
+    )
+    own = slice(max(int(low_m / profiles.spacing_m), 0), int(high_m / profiles.spacing_m) + 1)
+    has_water = mapped[nodes] & (level_m[nodes] > profiles.datum_m[nodes] + FILM_M)
+    seeds = profiles.seeds[nodes][own][has_water[own]].reshape(-1, 2)
+    if not seeds.size:
+        return None
+    river = RiverSurface(
+        spacing_m=profiles.spacing_m,
+        level_m=level_m[nodes],
+        datum_m=profiles.datum_m[nodes],
+        floor_m=profiles.floor_m[nodes],
+        mapped=mapped[nodes],
+        all_levels_m=level_m,
+        outlet_slope=stretches.outlet_slope[stretch],
+        low_m=low_m,
+        high_m=high_m,
+    )
+    wet, wall_m = spread(grid, river, floodplains.lattice(stretch), seeds, workspace)
+    beside = [
+        other
+        for other in (stretch - 1, stretch + 1)
+        if 0 <= other < stretches.river.size and stretches.river[other] == stretches.river[stretch]
+    ]
+    if beside and not alone and mapped[nodes].all() and (ends := open_ends(grid, wet, wall_m, seeds)).size:
+        wall_m[ends] *= -1
+        for other in beside:
+            if theirs := _wet_cells(floodplains, profiles, mapped, level_m, other, workspace, alone=True):
+                wall_m[ends] = np.minimum(wall_m[ends], height_above_m(wet, ends, theirs))
+    return run_off(grid, wet, wall_m, seeds)
+
+
 def spread_floods(
     floodplains: StoredFloodplains,
     profiles: Profiles,
@@ -101,26 +148,9 @@ def spread_floods(
     levels_m = [np.maximum(surface.level_m, profiles.datum_m) for surface in surfaces]
 
     def work(stretch: int, workspace: Workspace) -> None:
-        nodes, lattice = profiles.nodes_of(stretches.river[stretch]), floodplains.lattice(stretch)
-        low_m, high_m = stretches.low_m[stretch], stretches.high_m[stretch]
-        own = slice(max(int(low_m / profiles.spacing_m), 0), int(high_m / profiles.spacing_m) + 1)
         for flood, surface, level_m in zip(floods, surfaces, levels_m, strict=True):
-            has_water = surface.mapped[nodes] & (level_m[nodes] > profiles.datum_m[nodes] + FILM_M)
-            seeds = profiles.seeds[nodes][own][has_water[own]].reshape(-1, 2)
-            if not seeds.size:
-                continue
-            river = RiverSurface(
-                spacing_m=profiles.spacing_m,
-                level_m=level_m[nodes],
-                datum_m=profiles.datum_m[nodes],
-                floor_m=profiles.floor_m[nodes],
-                mapped=surface.mapped[nodes],
-                all_levels_m=level_m,
-                outlet_slope=stretches.outlet_slope[stretch],
-                low_m=low_m,
-                high_m=high_m,
-            )
-            flood.add(spread(floodplains.grid, river, lattice, seeds, workspace))
+            if wet := _wet_cells(floodplains, profiles, surface.mapped, level_m, stretch, workspace):
+                flood.add(wet)
         floodplains.release()
 
     order = np.argsort(stretches.top, kind="stable").tolist()

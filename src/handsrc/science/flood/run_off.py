@@ -1,0 +1,93 @@
+"""Where a plain goes on beyond a river's floodplain, its water runs off over it, and does not end in a wall.
+
+The surface is lowered to the ground at the floodplain's limit, and not at all at the channel. Between them the lowering
+is that of a potential flow, which fades with distance. So water thins out, and its edge follows the ground.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from handsrc.science.terrain.hydraulic_grid import LOW, HydraulicGrid
+
+_LEAST_WALL_M = 0.2  # about a DEM's error
+_FADING_M = 1500.0  # a wall of 1.5 m becomes a slope of 0.001, steep for a plain
+_NEAR_CHANNEL_M = 1000.0  # within this, the next stretch carries on where one ends
+_MOST_BLOCKS = 2500
+
+
+class WetCells(NamedTuple):
+    row: np.ndarray
+    column: np.ndarray
+    level_m: np.ndarray
+
+
+def open_ends(grid: HydraulicGrid, wet: WetCells, wall_m: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """Of the cells at a stretch's ends, whose `wall_m` is negative, those far out on the plain from its `seeds`."""
+    ends = np.flatnonzero(wall_m < -_LEAST_WALL_M)
+    apart = np.column_stack([wet.row[ends], wet.column[ends]])[:, None] - seeds[:: len(seeds) // 128 + 1]
+    return ends[np.hypot(apart[..., 0] * grid.height_m, apart[..., 1] * grid.width_m).min(axis=1) > _NEAR_CHANNEL_M]
+
+
+def height_above_m(wet: WetCells, cells: np.ndarray, other: WetCells) -> np.ndarray:
+    """How far the water on some of the `wet` cells stands above the `other` water there; inf where there is none."""
+    own, theirs = (
+        row.astype(np.int64) << 32 | column for row, column in ((wet.row[cells], wet.column[cells]), other[:2])
+    )
+    _, at, other_at = np.intersect1d(own, theirs, assume_unique=True, return_indices=True)
+    height_m = np.full(cells.size, np.inf)
+    height_m[at] = wet.level_m[cells[at]] - other.level_m[other_at]
+    return height_m
+
+
+def run_off(grid: HydraulicGrid, wet: WetCells, wall_m: np.ndarray, seeds: np.ndarray) -> WetCells:
+    """`wall_m` is the height of any wall of water at each cell. `seeds`, (n, 2), are the channel's cells."""
+    walled, cell_m = np.flatnonzero(wall_m > _LEAST_WALL_M), math.sqrt(grid.width_m * grid.height_m)
+    if not walled.size:
+        return wet
+    side = math.ceil(math.sqrt(wet.row.size / _MOST_BLOCKS))
+    top, left = wet.row.min(), wet.column.min()
+    block = (wet.row - top) // side, (wet.column - left) // side
+    held_m = np.full((block[0].max() + 1, block[1].max() + 1), np.nan)
+    is_wet = np.zeros(held_m.shape, dtype=bool)
+    is_wet[block] = True
+    np.fmax.at(held_m, (block[0][walled], block[1][walled]), wall_m[walled])
+    channel = (seeds - (top, left)) // side
+    held_m[tuple(channel[((channel >= 0) & (channel < held_m.shape)).all(axis=1)].T)] = 0
+    lowered_m = _between(is_wet, held_m, (side * cell_m / _FADING_M) ** 2)
+    level_m = (wet.level_m - _at_cells(lowered_m, is_wet, wet.row - top, wet.column - left, side)).astype(np.float32)
+    kept = level_m > grid.cells[wet.row, wet.column, LOW]
+    return WetCells(wet.row[kept], wet.column[kept], level_m[kept])
+
+
+def _between(is_wet: np.ndarray, held: np.ndarray, fading: float) -> np.ndarray:
+    """On the wet blocks, the solution of (laplacian - `fading`) u = 0 with the `held` values and no flux ashore."""
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    number = np.cumsum(is_wet).reshape(is_wet.shape) - 1
+    pairs = [
+        (number[a][joined], number[b][joined])
+        for a, b in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1]))
+        for joined in [is_wet[a] & is_wet[b]]
+    ]
+    first, second = (np.concatenate(ends) for ends in zip(*pairs, strict=True))
+    values, free = np.nan_to_num(held[is_wet]), np.isnan(held[is_wet])
+    links = sparse.csr_array((np.ones(first.size), (first, second)), shape=(values.size, values.size))
+    links += links.T
+    if free.any():
+        system = (sparse.diags_array(links.sum(axis=1) + fading) - links).tocsr()[free][:, free]
+        values[free] = spsolve(system.tocsc(), (links @ values)[free])
+    solved = np.zeros(is_wet.shape)
+    solved[is_wet] = values
+    return solved
+
+
+def _at_cells(values: np.ndarray, is_wet: np.ndarray, row: np.ndarray, column: np.ndarray, side: int) -> np.ndarray:
+    """Interpolated between the wet blocks' centres."""
+    from scipy.ndimage import map_coordinates
+
+    places = (np.array([row, column], dtype=np.float32) + 0.5) / side - 0.5
+    total, weight = (map_coordinates(array, places, order=1, mode="nearest") for array in (values, is_wet * 1.0))
+    return total / weight

@@ -1,0 +1,158 @@
+"""Move lines that miss their channel onto the one that the DEM shows.
+
+A line is moved only where it has no trough of its own, to ground that is clearly lower, drains, and is no other line's.
+Smaller misses are left to the search for the bed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy import ndimage
+
+from handsrc.science.terrain.dem import Dem
+from handsrc.science.terrain.routing import route
+
+_FARTHEST_M = 160.0  # a little more than the error that a map at 1:100,000 has at worst
+_NEAR_M = 40.0  # the search for the bed gets this far
+_LOWER_M = 1.0  # twice a DEM's error beside a river
+_BANK_M = 0.3  # of a trough
+_BED_M = 0.25  # ground this near to the lowest is the channel's bed
+_SHORTEST_M = 200.0  # less is a pond, a pit or the mouth of a gully
+_ANOTHERS = 0.75  # ground that is nearer to any line than this share of the move is that line's
+_STEP_M = 20.0
+_STATIONS_AT_ONCE = 2**16
+
+
+@dataclass(frozen=True)
+class _Search:
+    """For each station of the lines."""
+
+    move_m: np.ndarray  # (stations, 2), to the lowest bed across the line
+    lower: np.ndarray  # whether that is a bed at all, and lower than the line
+    missed: np.ndarray  # whether it is clearly lower than any ground near the line, which has no trough of its own
+    near_bed_m: np.ndarray
+
+
+def onto_channels(dem: Dem, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lines, which are in the DEM's metres or None, and the mask of those that were moved. Joints stay joined."""
+    merged, step_m = shapely.line_merge(lines), max(_STEP_M, max(dem.cell_m))
+    plain = np.flatnonzero(
+        (shapely.get_type_id(merged) == shapely.GeometryType.LINESTRING) & (shapely.length(merged) > 0)
+    )
+    moved = np.zeros(lines.size, dtype=bool)
+    if not plain.size or max(dem.cell_m) > _NEAR_M:  # such cells show no channel to move to
+        return lines, moved
+    stations = [_stations(line, step_m) for line in merged[plain]]
+    points, across = (np.concatenate(arrays) for arrays in zip(*stations, strict=True))
+    starts = np.cumsum([0, *(len(own) for own, _ in stations)])
+    parts = [
+        _search(dem, points[at : at + _STATIONS_AT_ONCE], across[at : at + _STATIONS_AT_ONCE])
+        for at in range(0, len(points), _STATIONS_AT_ONCE)
+    ]
+    found = _Search(*(np.concatenate(arrays) for arrays in zip(*(vars(part).values() for part in parts), strict=True)))
+
+    tree, move_m = shapely.STRtree(lines), np.zeros(points.shape)
+    for place in np.flatnonzero(np.add.reduceat(found.missed, starts[:-1]) > 1):
+        own = slice(starts[place], starts[place + 1])
+        move_m[own] = _move_m(
+            dem, tree, points[own], _Search(*(values[own] for values in vars(found).values())), step_m
+        )
+    moved[plain] = np.add.reduceat(move_m.any(axis=1), starts[:-1]) > 0
+    if not moved.any():
+        return lines, moved
+    _keep_joints(points, move_m, starts, step_m)
+    lines = lines.copy()
+    for place in np.flatnonzero(np.add.reduceat(move_m.any(axis=1), starts[:-1])):
+        own = slice(starts[place], starts[place + 1])
+        lines[plain[place]] = shapely.LineString(points[own] + move_m[own])
+    return lines, moved
+
+
+def _stations(line: shapely.LineString, step_m: float) -> tuple[np.ndarray, np.ndarray]:
+    """Even points along a line, from end to end, and the unit vector across it at each."""
+    vertices = shapely.get_coordinates(line) @ np.array([1, 1j])
+    along_m = np.r_[0, np.cumsum(np.abs(np.diff(vertices)))]
+    at_m = np.linspace(0, along_m[-1], round(along_m[-1] / step_m) + 2)
+    points = np.interp(at_m, along_m, vertices)
+    chord = np.interp(at_m + _NEAR_M, along_m, vertices) - np.interp(at_m - _NEAR_M, along_m, vertices)
+    across = 1j * chord / np.maximum(np.abs(chord), 1e-9)
+    return np.column_stack([points.real, points.imag]), np.column_stack([across.real, across.imag])
+
+
+def _ground_m(dem: Dem, points: np.ndarray) -> np.ndarray:
+    column, row = (np.floor(points[..., axis] / dem.cell_m[axis]).astype(np.int32) for axis in (0, 1))
+    inside = (row >= 0) & (row < dem.shape[0]) & (column >= 0) & (column < dem.shape[1])
+    return np.where(inside, dem.elevation_m[row * inside, column * inside], np.nan)
+
+
+def _search(dem: Dem, points: np.ndarray, across: np.ndarray) -> _Search:
+    spacing_m = max(min(dem.cell_m), _NEAR_M / 8)
+    near, middle = max(round(_NEAR_M / spacing_m), 1), round((_FARTHEST_M + _NEAR_M) / spacing_m)
+    offsets_m, each = spacing_m * np.arange(-middle, middle + 1, dtype=np.float32), np.arange(len(points))
+    ground_m = _ground_m(
+        dem, points[:, None].astype(np.float32) + offsets_m[:, None] * across[:, None].astype(np.float32)
+    )
+    known_m = np.nan_to_num(ground_m, nan=np.inf)
+    bed_m, near_bed_m = known_m[:, near:-near].min(axis=1), known_m[:, middle - near : middle + near + 1].min(axis=1)
+
+    # The middle of the bed; or of a wide one, a little way in from the bank that the line is on.
+    on_bed = known_m <= (bed_m + _BED_M)[:, None]
+    bank_m = offsets_m[np.where(on_bed, np.abs(offsets_m), np.inf).argmin(axis=1)]
+    on_bed &= np.abs(offsets_m - bank_m[:, None]) <= _NEAR_M
+    offset_m = (on_bed * offsets_m).sum(axis=1) / np.maximum(on_bed.sum(axis=1), 1)
+    # A hillside falls on beyond it, and a channel does not.
+    beyond_m = ground_m[each, np.where(offset_m > 0, -1, 0)]
+    lower = (beyond_m > bed_m - _BED_M) & (bed_m < ground_m[:, middle] - _BED_M)
+
+    # A trough of the line's own: ground near it that is lower than some on both sides of it.
+    around_m = np.nan_to_num(ground_m[:, middle - 2 * near : middle + 2 * near + 1], nan=-1e6)
+    rim_m = np.minimum(
+        np.maximum.accumulate(around_m, axis=1), np.maximum.accumulate(around_m[:, ::-1], axis=1)[:, ::-1]
+    )
+    in_trough = (rim_m - around_m)[:, near:-near].max(axis=1) > _BANK_M
+    missed = lower & ~in_trough & (bed_m < near_bed_m - _LOWER_M)
+    return _Search(offset_m[:, None] * across, lower, missed, near_bed_m)
+
+
+def _move_m(dem: Dem, others: shapely.STRtree, points: np.ndarray, found: _Search, step_m: float) -> np.ndarray:
+    """Of one line's stations. A miss is followed both ways, for as long as the same channel is lower than the line."""
+    targets, size_m = points + found.move_m, np.hypot(*found.move_m.T)
+    _, apart_m = others.query_nearest(shapely.points(targets), return_distance=True, all_matches=False)
+    free = found.lower & (apart_m >= _ANOTHERS * size_m - step_m / 2)
+    jumps = np.hypot(*np.diff(found.move_m, axis=0, prepend=found.move_m[:1]).T) > 2 * step_m
+    run, move_m = np.cumsum(jumps | ~free), np.zeros(points.shape)
+    for number in np.unique(run[free & found.missed]):
+        own = free & (run == number)
+        missed = own & found.missed
+        if missed.sum() >= min(_SHORTEST_M / step_m, 0.8 * len(points)) and _drains(
+            dem, targets[missed], found.near_bed_m[missed]
+        ):
+            move_m[own] = found.move_m[own]
+    return ndimage.uniform_filter1d(
+        ndimage.median_filter(move_m, (5, 1), mode="nearest"), 3, axis=0, mode="nearest"
+    ).round(3)
+
+
+def _drains(dem: Dem, targets: np.ndarray, near_bed_m: np.ndarray) -> bool:
+    """Whether this ground is still lower than the line's when hollows are full, as a quarry's is not."""
+    corner = np.maximum((targets.min(axis=0) - 2 * _SHORTEST_M) // dem.cell_m, 0).astype(int)
+    right, bottom = ((targets.max(axis=0) + 2 * _SHORTEST_M) // dem.cell_m).astype(int)
+    window = Dem(
+        dem.elevation_m[corner[1] : bottom, corner[0] : right], dem.cell_m, dem.row_area_m2[corner[1] : bottom]
+    )
+    filled = Dem(window.elevation_m + route(window, window.elevation_m)[1], window.cell_m, window.row_area_m2)
+    return bool(np.median(near_bed_m - _ground_m(filled, targets - corner * dem.cell_m)) > _LOWER_M / 2)
+
+
+def _keep_joints(points: np.ndarray, move_m: np.ndarray, starts: np.ndarray, step_m: float) -> None:
+    """Give ends that met one move, in place: the mean of those that have any. It fades along each line."""
+    ends, counts = np.r_[starts[:-1], starts[1:] - 1], np.tile(np.diff(starts), 2)
+    joint = np.unique(points[ends].round(), axis=0, return_inverse=True)[1].ravel()
+    moving = np.maximum(np.bincount(joint, move_m[ends].any(axis=1)), 1)
+    mean_m = np.column_stack([np.bincount(joint, axis) / moving for axis in move_m[ends].T])
+    change_m = mean_m[joint] - move_m[ends]
+    for end in np.flatnonzero(change_m.any(axis=1)):
+        fading = np.linspace(1, 0, min(round(_SHORTEST_M / step_m) + 1, counts[end]))
+        way = 1 if end < ends.size // 2 else -1
+        move_m[ends[end] + way * np.arange(fading.size)] += fading[:, None] * change_m[end]
