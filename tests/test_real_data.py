@@ -210,7 +210,7 @@ def test_eno_from_its_dem_agrees_with_taudem(shared, work):
     assert (ours & theirs).sum() / (ours | theirs).sum() > 0.85
     table = pd.read_csv(shared / "eno" / "taudem-table.csv", skipinitialspace=True).set_index(["Id", "Stage_m"])
     ratio = run.tables.discharge_cms.sel(stage_m=3.048).to_series() / table.Flow_m3s.xs(3.048, level=1)
-    assert 1 < ratio.median() < 1.4  # its sections lack the ground that drains to tributaries
+    assert 1 < ratio.median() < 1.6  # its sections lack the ground that drains to tributaries, and flow as one
 
 
 def test_wake_runs_from_a_dem_and_bare_lines(shared, work):

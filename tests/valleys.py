@@ -18,7 +18,8 @@ def v_valley(slope=SLOPE):
 
 
 def v_flow(depth, slope=SLOPE, n=N):
-    return depth**2 / SIDES * (depth / 2) ** (2 / 3) * slope**0.5 / n
+    """Each strip flows at its own depth: the integral of depth^(5/3) across the valley."""
+    return 0.75 * depth ** (8 / 3) / SIDES * slope**0.5 / n
 
 
 def v_depth(flow, slope=SLOPE, n=N):

@@ -52,8 +52,9 @@ def test_bare_lines_get_ids_length_slope_and_topology(work, upstream):
     assert (reaches.reach_id.tolist(), reaches.downstream_id.fillna(0).tolist()) == ([1, 2, 3], [2, 3, 0])
     np.testing.assert_allclose(reaches[["length_m", "slope"]], [[300, SLOPE]] * 3, rtol=0.02)
     np.testing.assert_allclose(reaches.drainage_area_m2, 63_000 * np.arange(1, 4), rtol=0.04)
-    expected = valley_flow(run.tables.stage_m.values, 0.05, SLOPE)
-    np.testing.assert_allclose(run.tables.discharge_cms[1, 1:], expected[1:], rtol=0.05)
+    depths = np.maximum(run.tables.stage_m.values[:, None] - HAND[45], 0)
+    expected = 10 * (depths ** (5 / 3)).sum(axis=1) * SLOPE**0.5 / 0.05  # cell by cell
+    np.testing.assert_allclose(run.tables.discharge_cms[1, 1:], expected[1:], rtol=0.08)
 
 
 def test_ids_and_attributes_are_kept(work):

@@ -9,10 +9,10 @@ import numpy as np
 
 from handsrc.files.rasters.disk_array import DiskArray
 from handsrc.files.store import layout
-from handsrc.science.flood.backwater import Capacity
 from handsrc.science.floodplain.sections import SliceSections
 from handsrc.science.floodplain.stations import Lattice
 from handsrc.science.rivers.profiles import Profiles, Stretches
+from handsrc.science.surface.backwater import Capacity
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid
 
 T = TypeVar("T")

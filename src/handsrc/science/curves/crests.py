@@ -26,7 +26,9 @@ class Crests:
         rise_m, root_below = np.diff(stages_m, prepend=stages_m[0] - 1), np.sqrt(np.pad(flow[:, :-1], ((0, 0), (1, 0))))
         share = np.where(jump > 0, np.clip(1 - (stages_m - crest_m) / rise_m, _MARGIN, 1 - _MARGIN), 0.5)
         rise = np.sqrt(flow) - root_below
-        without_jump = np.clip(np.sqrt(np.maximum(flow - jump, 0)) - root_below, _MARGIN * rise, rise)
+        as_before = np.pad((rise / rise_m)[:, :-1], ((0, 0), (1, 0))) * rise_m  # a large jump swamps the rest
+        without_jump = np.maximum(np.sqrt(np.maximum(flow - jump, 0)) - root_below, as_before)
+        without_jump = np.where(jump > 0, np.clip(without_jump, _MARGIN * rise, rise), rise)
         return cls(share, (root_below + share * without_jump) ** 2, jump)
 
     def main(self, stages_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

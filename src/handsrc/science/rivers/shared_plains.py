@@ -10,6 +10,7 @@ from handsrc.science.terrain.hydraulic_grid import HydraulicGrid
 
 _LIKE_SIZE = 4.0  # in drainage area: a smaller river hardly raises the larger, and maps give it the larger's flood
 _FLOOD = 0.5  # of a rare flood's stage
+_ACROSS = 0.7  # the cosine of 45 degrees: a river that lies more nearly ahead or behind is not beside it
 _SAMPLES = 8  # along a reach
 _SHORTEST_M, _SHORTEST_WIDTHS = 500.0, 30.0  # along a river; less is the corner between two that join
 
@@ -36,6 +37,10 @@ def share_a_plain(grid: HydraulicGrid, rivers: list[River], shapes: np.ndarray) 
     highest_between(grid, starts, ends, highest_m)
     meets = (highest_m.reshape(ways.shape) < flood_m[own] + depth_m[own, None]) & (
         shapely.length(ways) < width_m[own, None]
+    )
+    way, heading = (ends - starts).reshape(-1, _SAMPLES, 2), np.gradient(points[own], axis=1)
+    meets &= np.abs((way * heading).sum(axis=2)) < _ACROSS * shapely.length(ways) * np.hypot(
+        *heading.transpose(2, 0, 1)
     )
     shared = np.zeros(flood_m.shape, dtype=bool)
     np.logical_or.at(shared, own, meets)

@@ -125,7 +125,7 @@ def _move_m(dem: Dem, others: shapely.STRtree, points: np.ndarray, found: _Searc
     for number in np.unique(run[free & found.missed]):
         own = free & (run == number)
         missed = own & found.missed
-        if missed.sum() >= min(_SHORTEST_M / step_m, 0.8 * len(points)) and _drains(
+        if missed.sum() >= np.clip(0.8 * len(points), _SHORTEST_M / 2 / step_m, _SHORTEST_M / step_m) and _drains(
             dem, targets[missed], found.near_bed_m[missed]
         ):
             move_m[own] = found.move_m[own]

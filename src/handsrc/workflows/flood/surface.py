@@ -10,9 +10,9 @@ from handsrc.base.errors import InputError
 from handsrc.files.store import layout
 from handsrc.files.store.rivers import read_capacity, read_profiles
 from handsrc.files.store.stored import StoredRun
-from handsrc.science.flood.backwater import water_levels_m
-from handsrc.science.flood.dams import below_dams
-from handsrc.science.flood.split_flows import whole_flows
+from handsrc.science.surface.backwater import water_levels_m
+from handsrc.science.surface.dams import below_dams
+from handsrc.science.surface.split_flows import whole_flows
 
 Levels = float | Mapping[int, float] | Mapping[str, float]
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from handsrc.files.store.rivers import write_capacity
 from handsrc.science.curves.hidden_channel import stages_below
-from handsrc.science.flood.backwater import Capacity
-from handsrc.science.flood.capacity import slice_capacity, unit_sections
+from handsrc.science.surface.backwater import Capacity
+from handsrc.science.surface.capacity import slice_capacity, unit_sections
 from handsrc.workflows.build.dem.sections import Slices
 from handsrc.workflows.build.roughness.assignment import ReachRoughness
 

@@ -13,14 +13,14 @@ import numpy as np
 from handsrc.science.curves.hidden_channel import stages_below
 from handsrc.science.curves.parameters import RoughnessParameters
 from handsrc.science.curves.table import ReachSections
-from handsrc.science.flood.backwater import Capacity, water_levels_m
-from handsrc.science.flood.capacity import slice_capacity, unit_sections
 from handsrc.science.rivers.profiles import BACKWATER_FALL_M
 from handsrc.science.roughness.at_gauge.channel import fit_channel
 from handsrc.science.roughness.at_gauge.elevation import fit_elevations
 from handsrc.science.roughness.at_gauge.observations import RatingPoints
 from handsrc.science.roughness.at_gauge.selection import MARK_ERROR_M, weigh_survey
 from handsrc.science.roughness.at_gauge.site import Curve, Fit, GaugedReach, GaugeSite
+from handsrc.science.surface.backwater import Capacity, water_levels_m
+from handsrc.science.surface.capacity import slice_capacity, unit_sections
 from handsrc.workflows.build.dem.sections import Slices
 from handsrc.workflows.build.roughness.gauges import Gauge
 

@@ -34,7 +34,7 @@ def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry
     reused = (
         context.reuse
         and terrain.get("key") == key
-        and terrain["stages_m"] == stages_m.tolist()
+        and terrain["stages_m"][: stages_m.size] == stages_m.tolist()
         and terrain["files"] == checksums(context.folder)
     )
     home = context.folder if reused else context.staging
@@ -50,7 +50,7 @@ def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry
     derived = read_derived(home / layout.DERIVED_REACHES)
     reaches, flags = derived_reaches(derived, given, flags, keep_slopes=bool(region.columns.reach_slope))
     rasters = with_derived(region, {name: home / file for name, file in layout.DERIVED_RASTERS.items()})
-    slices = load_slices(home, derived, reaches)
+    slices = load_slices(home, derived, reaches, stages_m.size)
     loaded = from_rasters(
         replace(context, region=rasters), reaches, flags, background, terrain | {"reused": reused}, slices
     )

@@ -34,8 +34,10 @@ class Slices:
         return found
 
 
-def load_slices(folder: Path, derived: DerivedReaches, reaches: Reaches) -> Slices:
+def load_slices(folder: Path, derived: DerivedReaches, reaches: Reaches, rows: int) -> Slices:
+    """With the first `rows` of their stages."""
     sections, profiles = read_sections(folder / layout.SECTIONS), read_profiles(folder / layout.RIVERS)
+    sections = SliceSections(sections.stages_m[:rows], sections.per_metre[:, :rows], sections.conveyance[:, :rows])
     return Slices(profiles, sections, ids.locate(reaches.raster_code, derived.raster_code), derived, folder)
 
 

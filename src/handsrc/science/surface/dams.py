@@ -45,4 +45,4 @@ def _nodes_below_dam(datum_m: np.ndarray, stepless_m: np.ndarray) -> int:
         top += int(np.argmin(np.r_[rises_m[top:] > 1e-3, False]))
     else:
         return 0
-    return top if datum_m[top] - datum_m[0] > _LOWEST_DAM_M else 0
+    return int(np.searchsorted(datum_m, datum_m[top] - _LOWEST_DAM_M))

@@ -8,9 +8,9 @@ from handsrc.science.curves.conveyance import CHANNEL
 from handsrc.science.curves.parameters import RoughnessParameters
 from handsrc.science.curves.resistance import GRAVITY, equivalent_n
 from handsrc.science.curves.table import ReachSections
-from handsrc.science.flood.backwater import Capacity
 from handsrc.science.floodplain.sections import SliceSections
 from handsrc.science.geometry.sums import VOLUME, Geometry
+from handsrc.science.surface.backwater import Capacity
 
 _SLIT_M = 0.01  # the width given to a slice with no wet cell at all, so that the water rises over it
 

@@ -1,0 +1,1 @@
+"""The water level along rivers, from their flows."""
