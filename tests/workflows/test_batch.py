@@ -311,12 +311,16 @@ def test_a_stream_traced_on_two_dems_is_listed_once_and_takes_flows_by_region(ba
 def test_a_river_backs_into_a_creek_whose_dem_stops_short_of_it(batch, tmp_path):
     row, column = np.mgrid[-100:81, 0:300]
     creek = 97 + 0.002 * (valleys.MIDDLE - row) + 0.3 * abs(column - 150)
-    ground = np.minimum(100 - 0.02 * column + 0.2 * abs(row - valleys.MIDDLE), np.where(row < valleys.MIDDLE, creek, 999))
+    ground = np.minimum(
+        100 - 0.02 * column + 0.2 * abs(row - valleys.MIDDLE), np.where(row < valleys.MIDDLE, creek, 999)
+    )
     lines = {"river": valleys.river(), "creek": [valleys.line((-100, 150.5), (30, 150.5))]}
     for number, (name, rows) in enumerate({"river": slice(110, 181), "creek": slice(0, 131)}.items(), start=1):
         (tmp_path / name).mkdir()
         work = Workspace(tmp_path / name)
-        work.raster("dem.tif", ground[rows].astype("f4"), transform=from_origin(WEST, NORTH + 10 * (100 - rows.start), 10, 10))
+        work.raster(
+            "dem.tif", ground[rows].astype("f4"), transform=from_origin(WEST, NORTH + 10 * (100 - rows.start), 10, 10)
+        )
         work.layer("lines.gpkg", {"reach_id": [number]}, lines[name])
         work.text("region.toml", '[inputs]\ndem = "dem.tif"\nreaches = "lines.gpkg"')
     flood, depths = mapped(batch("river", "creek").folder, flows={1: 300, 2: 1}, outlet_level_m=None)

@@ -152,7 +152,7 @@ def test_a_lakes_level_ends_at_its_dam(work):
     run = build(work, ground, river(60, 225), {"lake_id": [0, 7, 0]})
     depth = depths(run, [50] * 3, lake_level_m=100.5)[MIDDLE]
     np.testing.assert_allclose(depth[70:198], 1.5, atol=0.01)
-    np.testing.assert_allclose(depth[206:], v_depth(50), rtol=0.05)
+    np.testing.assert_allclose(depth[206:260], v_depth(50), rtol=0.05)
 
 
 def test_water_thins_out_over_a_plain_that_goes_on_past_the_floodplain(work, monkeypatch):

@@ -7,6 +7,7 @@ import numpy as np
 from handsrc.base.flags import DOUBTFUL_GEOMETRY
 from handsrc.science.curves.parameters import RoughnessParameters
 from handsrc.science.curves.table import ReachSections, TableBlock
+from handsrc.science.network.attributes import rare_flood_stage_m
 from handsrc.science.roughness.at_gauge.selection import Calibration
 from handsrc.science.roughness.at_gauge.site import Curve, GaugeSite
 from handsrc.science.roughness.ungauged import band
@@ -24,6 +25,7 @@ from handsrc.workflows.build.roughness.priors import Prior
 
 _DOUBTFUL_ON_DEM = ("slope_limited", "slope_at_floor", "lake")  # slices do not have the faults of a reach's average
 _TELLS_LEVEL_M = 0.6  # about the error of a map from a DEM with no gauge: a gauge that is less sure does not narrow it
+_FLOOD_SEEN = 0.4  # of a rare flood's stage: a gauge that has seen less says less of the overbanks
 _DOUBTED = 0.5  # of the weight of a gauge whose fit is doubtful; a judgement
 
 
@@ -95,7 +97,7 @@ def assign_roughness(gauges: list[Gauge], baseline: Baseline, pool: PooledGauges
     real = [entry for entry in fitted if not entry[0].marks]
     errors, doubtful = (pool.errors, pool.doubtful) if pool else _errors_left_out(real, prior, gauge_parameters, links)
     local_width, max_stage_m = np.full((2, count), np.nan)
-    slope, gauge_error_m = sections.slope.copy(), np.zeros(count)
+    slope, gauge_error_m = sections.slope.copy(), np.full(count, np.nan)
     for gauge, site, calibration in fitted:
         reach, fit = gauge.reach, calibration.fit
         regionalised.set_fit(reach, fit)
@@ -153,14 +155,16 @@ def _band(
     doubtful = baseline.flags.has(*(_DOUBTFUL_ON_DEM if on_dem else DOUBTFUL_GEOMETRY))
     flow = band.flow_widths(errors, from_doubtful, bool(baseline.prior.national), on_dem, doubtful)
     weight = (1 - regionalised.prior_weight) * np.where(baseline.flags.has("doubtful_gauge"), _DOUBTED, 1)
-    of_gauge = dict(zip(site_no[gauge_error_m > 0], gauge_error_m[gauge_error_m > 0], strict=True))
-    gauge_m = np.array([of_gauge.get(site, 0) for site in site_no]) if of_gauge else np.zeros(count)
+    flood_m = _FLOOD_SEEN * rare_flood_stage_m(np.nan_to_num(sections.drainage_area_m2))
+    told = np.column_stack([gauge_error_m, np.clip(np.nan_to_num(observed_to_m / flood_m), 0, 1)])
+    of_gauge = {site_no[reach]: reach for reach in np.flatnonzero(gauge_error_m >= 0).tolist()}
+    gauge_m, seen = np.vstack([told, (0, 0)])[[of_gauge.get(site, -1) for site in site_no] if of_gauge else [-1]].T
     weight = np.where(on_dem & (gauge_m > _TELLS_LEVEL_M), 0, weight)
     hidden_m, width_m = band.HIDDEN_DEPTH_SHARE * np.fmax(baseline.expected_depth_m, 0) * (1 - weight), np.zeros(count)
     if hidden_m.any():
         width_m[sections.with_curve] = sections.full_width_m(sections.with_curve)
     # On given HAND a gauge's n makes up for its own reach's slope and section, and says less of another's.
-    flow = band.near_gauge(flow, weight * (1 if on_dem else _DOUBTED))
+    flow = np.where(np.isnan(local), band.near_gauge(flow, weight * seen * (1 if on_dem else _DOUBTED)), flow)
     level_m = np.hypot(band.LEVEL_M * (on_dem | (weight < 1)), band.DEVIATIONS * weight * gauge_m)
     return band.Band(flow, level_m, hidden_m, width_m, np.where(weight > 0, local, np.nan), observed_to_m)
 
