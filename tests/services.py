@@ -26,6 +26,13 @@ class Service(BaseHTTPRequestHandler):
         server, url = self.server, urlparse(self.path.removeprefix("/moved"))
         posted = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
         server.asked.append(url.path)
+        server.released.wait(server.delay_s)
+        if "/stac" in url.path or "/ogcapi/" in url.path:
+            server.quota -= 1
+            if server.quota < 0:
+                return self.reply(429, b"", Retry_After="3600")
+        if "/fabric/" in url.path and int(dict(parse_qsl(url.query)).get("limit", 0)) > server.largest_page:
+            return self.reply(500, b"")
         with server.lock:
             fault = next(
                 (faults for part, faults in server.faults.items() if part in self.path and faults), [None]
@@ -94,6 +101,7 @@ class Server(ThreadingHTTPServer):
         self.files, self.faults, self.gives_parts, self.withheld = {}, {}, True, 0
         self.collections = {"ratings": [], "monitoring-locations": [], "field-measurements": []}
         self.page_sizes = {"ratings": 1, "monitoring-locations": 1}
+        self.delay_s, self.quota, self.largest_page = 0, 10**9, 1000
         self.stalled, self.released = threading.Event(), threading.Event()
 
     def add_gauge(self, site, place, rating, measurements=(), **record):
@@ -112,8 +120,8 @@ class Server(ThreadingHTTPServer):
             self.files[path] = "\n".join([*head, "16N\t16N\t16N\t1S", *rows]).encode()
             item = {"id": f"USGS-{site}.exsa.rdb", "site": site, "properties": {"file_type": "exsa"}}
             self.collections["ratings"].append(item | {"assets": {"data": {"href": self.url + path}}})
-        for visit, (time, feet, cfs) in enumerate(measurements):
-            both = {"monitoring_location_id": f"USGS-{site}", "field_visit_id": f"v{visit}", "time": time}
+        for visit, (when, feet, cfs) in enumerate(measurements):
+            both = {"monitoring_location_id": f"USGS-{site}", "field_visit_id": f"v{visit}", "time": when}
             for code, value, unit, kind in (
                 ("00065", feet, "ft", "MeanGageHeight"),
                 ("00060", cfs, "ft^3/s", "Discharge"),

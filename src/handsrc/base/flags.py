@@ -28,7 +28,7 @@ FLAGS: Mapping[str, str] = {
     "duplicate_merged": "Listed more than once, with the same values.",
     "network_loop": "Lay on a loop in the network; its link downstream was cut.",
     "n_at_bound": "Its gauge asks for a roughness beyond the bounds; the bound is used.",
-    "poor_fit": "The calibrated curve misses its gauge's flows by more than 30% (nRMSE).",
+    "poor_fit": "The calibrated curve misses its gauge's flows by more than 30% (nRMSE), or its marks by 0.5 m.",
     "gauge_area_mismatch": "Its drainage area and its gauge's differ by more than a factor of two.",
     "datum_disagrees": "The height of HAND zero given for its gauge does not suit the gauge's observations.",
     "datum_uncertain": "Its gauge never went overbank, or leaves the height of HAND zero uncertain by over 0.3 m.",
@@ -49,6 +49,8 @@ FLAGS: Mapping[str, str] = {
     "stray_part_dropped": "A part of its line lay apart from the river, and was left out.",
     "side_channel": "An arm that leaves its river and rejoins it. It has that river's curve, flow and flood.",
     "shared_floodplain": "Another river or arm floods the same ground, which one curve for each cannot know.",
+    "crosses_levee": "Its line passes through a levee, and lets water behind it. If there is a gate, see closed_gates.",
+    "gate_closed": "A closed gate keeps its river out. Its own water is taken to be pumped, and does not pond.",
 }
 DOUBTFUL_GEOMETRY = (
     *("short_reach", "wider_than_long", "slope_from_neighbours", "slope_limited", "slope_at_floor", "lake"),

@@ -23,6 +23,10 @@ def too_large(path: Path, size: int, limit: int = MOST_TEXT_BYTES) -> InputError
     )
 
 
+def too_many_times(source: object) -> InputError:
+    return InputError(f"{source}: there are over {MOST_TIMES} times. Give fewer, or map their peak.")
+
+
 def check_rows(source: object, reaches: int, stages: int) -> None:
     rows = reaches * stages
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else 2**63

@@ -55,7 +55,7 @@ def flows(
     """Download the National Water Model's forecast, or past flows, for a run's reaches."""
     with progress_display(quiet) as progress:
         got = handsrc.fetch_flows(run, request, out, progress=progress)
-    finish([], [f"Wrote {got.path}: {got.title}."], quiet)
+    finish(got.warnings, [f"Wrote {got.path}: {got.title}."], quiet)
 
 
 def batch(

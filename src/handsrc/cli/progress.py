@@ -41,8 +41,10 @@ def _log_lines() -> Progress:
 
     def show(step: str, done: int, total: int) -> None:
         nonlocal last
-        if time.monotonic() - last >= _LOG_EVERY_S:
+        if step.endswith(".") and not done:  # an announcement
+            print(step, file=sys.stderr)
+        elif time.monotonic() - last >= _LOG_EVERY_S:
             last = time.monotonic()
-            print(f"{step}: {done / max(total, 1):.0%}", file=sys.stderr)
+            print(f"{step.removesuffix('.')}: {done / max(total, 1):.0%}", file=sys.stderr)
 
     return show

@@ -5,6 +5,7 @@ import errno
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from handsrc.files.fingerprint import files_of
 
 PathLike = str | os.PathLike[str]
 LOCK = ".lock"
+_PARTIAL, _IN_USE = ".partial-", ".locked"
+_UNLOCKED_S = 86_400  # after which a partial folder that never had a lock is taken to be abandoned
 
 
 def _derived_from(path: Path) -> list[Path]:
@@ -69,13 +72,34 @@ def locked(folder: Path, busy: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def _partial_folder(parent: Path) -> Iterator[Path]:
+    """A hidden folder to write in. It holds a lock while in use, so those of killed runs are known, and removed."""
+    for other in parent.glob(f"{_PARTIAL}*"):
+        with contextlib.suppress(OSError, HandsrcError), contextlib.ExitStack() as stack:
+            if (other / _IN_USE).exists():
+                stack.enter_context(file_lock(other / LOCK, wait=False))
+            elif time.time() - other.stat().st_mtime < _UNLOCKED_S:
+                continue
+            shutil.rmtree(other, ignore_errors=True)
+    folder = Path(tempfile.mkdtemp(prefix=_PARTIAL, dir=parent))
+    try:
+        with contextlib.ExitStack() as stack:
+            with contextlib.suppress(HandsrcError):  # a file system without locks
+                stack.enter_context(file_lock(folder / LOCK, wait=True))
+                (folder / _IN_USE).touch()
+            yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
 def outputs(protected: Iterable[Path]) -> Iterator[Callable[[PathLike], Path]]:
     """Yields a function that gives the path at which to write an output.
 
     The `protected` inputs are refused as outputs, and so are their sidecars, a folder's files and a VRT's sources.
     """
     taken = {file.resolve() for path in protected for file in (path, *files_of(path))}
-    staged: dict[Path, Path] = {}
+    staged, homes, cleaning = dict[Path, Path](), dict[Path, Path](), contextlib.ExitStack()
 
     def stage(name: PathLike) -> Path:
         target = Path(name).expanduser().resolve()
@@ -86,7 +110,9 @@ def outputs(protected: Iterable[Path]) -> Iterator[Callable[[PathLike], Path]]:
         taken.add(target)
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
-            staged[target] = Path(tempfile.mkdtemp(prefix=".partial-", dir=target.parent))
+            if target.parent not in homes:
+                homes[target.parent] = cleaning.enter_context(_partial_folder(target.parent))
+            staged[target] = Path(tempfile.mkdtemp(dir=homes[target.parent]))
         except (FileExistsError, NotADirectoryError, PermissionError) as error:
             raise InputError(f"{name}: cannot be written: {error.strerror}. Choose another place.") from None
         return staged[target] / target.name
@@ -107,5 +133,4 @@ def outputs(protected: Iterable[Path]) -> Iterator[Callable[[PathLike], Path]]:
             "Earlier files are kept. Check free space and permissions, and run again."
         ) from None
     finally:
-        for folder in staged.values():
-            shutil.rmtree(folder, ignore_errors=True)
+        cleaning.close()

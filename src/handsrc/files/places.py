@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pyproj
+import shapely
 
 from handsrc.base import ids
 from handsrc.base.errors import InputError
@@ -21,7 +23,7 @@ class Places:
 
 
 def read_places(path: Path, assumed_crs: str) -> Places:
-    """`assumed_crs` is that of an x and y which state none."""
+    """`assumed_crs` is that of an x and y which state none, unless they can only be degrees."""
     if not path.exists():
         raise InputError(f"{path}: no such file. Check the path of the places.")
     layer = choose_layer(path, None, ("places", "buildings"), "Po", None) if is_vector(path) else None
@@ -34,6 +36,8 @@ def read_places(path: Path, assumed_crs: str) -> Places:
             f"{table.source}: no shapes, and no longitude and latitude or x and y, "
             f"among {ids.preview(table.names, 30)}. Add them."
         )
+    if shapes.crs is None and (np.abs(shapely.total_bounds(shapes.items)) <= (180, 90, 180, 90)).all():
+        assumed_crs = assumed_crs if pyproj.CRS(assumed_crs).is_geographic else "EPSG:4326"
     return Places(
         shapes.checked(assumed_crs, None),
         {name: np.array(table.text(name), dtype=object) for name in table.names if name},

@@ -98,6 +98,7 @@ class Columns(Section):
 class Units(Section):
     hand: LengthUnit | None = None
     dem: LengthUnit | None = None
+    levees: LengthUnit | None = None
     slope: Literal["ratio", "percent", "degrees"] = "ratio"
     length: LengthUnit | None = None
     reach_slope: GradientUnit | None = None
@@ -142,6 +143,7 @@ class Terrain(Section):
     max_cells: Annotated[int, Field(gt=0)] | None = None
     clip: tuple[float, float, float, float] | None = None
     cell_m: Positive | None = None
+    closed_gates: Literal["all"] | tuple[int | str, ...] = ()
     move_lines: bool = True
     mend: bool = True
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import geopandas
 import netCDF4
 import numpy as np
+import nwm_download
 import pandas as pd
 import pytest
 import rasterio
@@ -196,7 +197,7 @@ def test_a_killed_download_of_the_dem_resumes(server, monkeypatch):
 @pytest.mark.parametrize(
     ("part", "faults", "message"),
     [
-        ("offset=", [503] * 5, "answered 503"),
+        ("offset=", [503] * 15, "answered 503"),
         ("wbd12", ["maintenance"], "redirected to a web page"),
         ("nhdwaterbody", [403], "refused, with 403"),
         ("USGS_13", [None, None, *[500] * 40], "answered 500"),
@@ -294,3 +295,97 @@ def test_flows_that_do_not_exist_are_not_asked_for(server, run, request_):
     with pytest.raises(InputError, match="nwm:"):
         handsrc.fetch_flows(run, request_)
     assert server.asked == []
+
+
+def add_gauges(server, count):
+    """Along the sample's rivers, each with a rating and twelve measurements."""
+    lines = server.lines.to_crs("EPSG:4326").geometry
+    record = [(f"2020-01-{day:02d}T12:00:00Z", 1 + day / 2, 30 * day**1.7) for day in range(1, 13)]
+    for number in range(count):
+        place = shapely.line_interpolate_point(lines[number % len(lines)], 0.2 + number / 100, normalized=True)
+        server.add_gauge(f"0209{number:04d}", place.coords[0], [row[1:] for row in record], record)
+    server.page_sizes = {"field-measurements": 50_000}
+
+
+def test_sixty_gauges_are_built_under_a_quota_of_fifty_requests(server):
+    add_gauges(server, 60)
+    server.quota = 50
+    run = handsrc.build_tables(CODE)
+    assert (len(run.gauges), run.gauges.kind.value_counts().to_dict()) == (60, {"rating": 47, "measurements": 13})
+    assert ("quota" in run.warnings[0], server.quota) == (True, -1)
+    server.quota = 50
+    assert (set(handsrc.build_tables(CODE).gauges.kind), server.quota) == ({"rating"}, 50 - 2 - 13)
+
+
+def test_measurements_that_fail_leave_a_warning_and_are_asked_for_again(server):
+    add_gauges(server, 2)
+    server.faults = {"field-measurements": [403] * 9}
+    run = handsrc.build_tables(CODE)
+    assert ("measurements of 02090000, 02090001 did not" in run.warnings[0], run.info["summary"]["gauges_used"]) == (
+        True,
+        2,
+    )
+    server.faults = {}
+    handsrc.build_tables(CODE)
+    assert len([*Path("data", CODE).glob("*/*.measurements.csv")]) == 2
+
+
+def test_large_pages_that_fail_and_features_that_share_an_id_do_not_stop_the_download(server):
+    server.largest_page = 300
+    for number, feature in enumerate(server.collections["nhdflowline_network"]):
+        feature["id"] = max(number, 1)
+    folder = handsrc.fetch_region(CODE).region_file.parent
+    assert len(geopandas.read_file(folder / "hydrography.gpkg", layer=0)) == len(server.lines)
+
+
+def test_a_missing_hour_is_skipped_until_it_comes(server, run):
+    path = "/nwm/nwm.%Y%m%d/analysis_assim/nwm.t%Hz.analysis_assim.channel_rt.tm00.conus.nc"
+    files = {
+        time.strftime(path): channel_file(server.lines, time)
+        for time in pd.date_range("2024-09-25", periods=24, freq="h", tz="UTC")
+    }
+    server.files |= {name: data for name, data in files.items() if "t05z" not in name}
+    got = handsrc.fetch_flows(run, "nwm:2024-09-25")
+    assert (pd.read_csv(got.path).time.nunique(), "t05z" in got.warnings[0]) == (23, True)
+    server.files |= files
+    server.asked.clear()
+    got = handsrc.fetch_flows(run, "nwm:2024-09-25")
+    assert (pd.read_csv(got.path).time.nunique(), got.warnings, len(server.asked)) == (24, [], 1)
+    assert sorted(path.name for path in got.path.parent.iterdir() if "0925" in path.name) == [got.path.name]
+
+
+def test_the_latest_forecast_gives_way_to_a_whole_one(server, run):
+    whole = publish_forecast(server, server.lines, 3)
+    publish_forecast(server, server.lines, 2)
+    del server.files[[name for name in server.files if "f007" in name][-1]]
+    got = handsrc.fetch_flows(run)
+    assert (f"{whole:%d %H}:00" in got.title, "f007" in got.warnings[0]) == (True, True)
+
+
+@pytest.mark.parametrize("gives_parts", [True, False])
+def test_a_medium_range_forecast_of_before_the_ensemble(server, run, gives_parts):
+    server.gives_parts, data = gives_parts, channel_file(server.lines, datetime(2019, 3, 1, tzinfo=UTC))
+    for lead in range(3, 241, 3):
+        server.files[f"/nwm/nwm.20190301/medium_range/nwm.t00z.medium_range.channel_rt.f{lead:03d}.conus.nc"] = data
+    assert len(pd.read_csv(handsrc.fetch_flows(run, "nwm:medium:2019-03-01T00").path)) == 80 * len(server.lines)
+
+
+def test_only_the_part_of_a_file_that_is_needed_is_fetched_and_its_size_is_said(server, run):
+    issued, said = datetime(2024, 9, 27, 12, tzinfo=UTC), []
+    nwm_download.publish(server, issued, server.lines.comid.to_numpy(), count=300_000)
+    server.sent = 0
+    flows = pd.read_csv(
+        handsrc.fetch_flows(run, "nwm:short:2024-09-27T12", progress=lambda *step: said.append(step)).path
+    )
+    np.testing.assert_allclose(flows.discharge_cms, np.repeat(np.arange(1, 19), len(server.lines)))
+    whole = sum(len(data) for name, data in server.files.items() if "/nwm/" in name)
+    assert server.sent < whole / 4
+    assert (said[0][1], float(said[0][0].split()[2])) == (0, pytest.approx(server.sent / 1e6, rel=0.3))
+
+
+def test_a_folder_named_nwm_is_taken_only_if_it_holds_files_and_then_says_so(server, run):
+    publish_forecast(server, server.lines, 2)
+    Path("nwm").mkdir()
+    assert "short forecast" in handsrc.map_flood(run, flows="nwm").notes[0]
+    Path("nwm", "mine.csv").write_text("feature_id,discharge\n880001,5\n")
+    assert "those in ./nwm" in handsrc.map_flood(run, flows="nwm").warnings[0]

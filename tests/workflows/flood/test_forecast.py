@@ -166,7 +166,7 @@ def test_times_as_people_write_them(text):
     assert parse_time(text, False) == np.datetime64("2030-01-31T18:00")
 
 
-@pytest.mark.parametrize("text", ["2030-01-31 18:00 CST", "2030-01-31 25:00", "2030-01-31 18h", "", "soon"])
+@pytest.mark.parametrize("text", ["2030-01-31 18:00 XYZ", "2030-01-31 25:00", "2030-01-31 18h", "", "soon"])
 def test_a_time_that_is_not_clear_is_refused(text):
     with pytest.raises(ValueError, match="2024-01-31"):
         parse_time(text, False)

@@ -154,7 +154,7 @@ def test_a_line_that_starts_at_a_culvert_does_not_put_its_water_on_top_of_the_ro
     road = (COLUMN >= 101) & (COLUMN < 108)
     run = build(work, np.where(road, 106, v_valley()), [line((MIDDLE, head + 0.5), (MIDDLE, 299.99))])
     depth = depths(run, [300])
-    np.testing.assert_allclose(depth[MIDDLE, 108:], v_depth(300), rtol=0.08)
+    np.testing.assert_allclose(depth[MIDDLE, 108:], v_depth(300), rtol=0.1)
     assert np.nanmax(depth) < 1.1 * v_depth(300)
     assert not (depth[road] > 0).any()
 

@@ -29,6 +29,18 @@ class Unavailable(HandsrcError):
     """The server did not give what was asked for."""
 
 
+class NoParts(Unavailable):
+    """It gives only whole files."""
+
+
+class Overloaded(Unavailable):
+    """It failed on each try, as it may on too large a request."""
+
+
+class OverQuota(Unavailable):
+    """It takes no more requests for now."""
+
+
 class _MayPass(Exception):
     def __init__(self, problem: str, wait_s: float = 0, advanced: bool = False) -> None:
         self.problem, self.wait_s, self.advanced = problem, wait_s, advanced
@@ -47,7 +59,7 @@ def _retried(url: str, attempt: Callable[[], T]) -> T:
             fault = _MayPass(f"the connection failed ({type(error).__name__})")
         wait_s, failures = max(FIRST_WAIT_S * 2**failures, fault.wait_s), 0 if fault.advanced else failures + 1
         if failures == _TRIES:
-            raise Unavailable(
+            raise (OverQuota if fault.problem.endswith("429") else Overloaded)(
                 f"{url}: not downloaded: {fault.problem}. Check the network and the address, and run again."
             )
 
@@ -67,6 +79,8 @@ def _get(url: str, parameters: Mapping[str, object] | None = None, **headers: st
     reply.close()
     if status in (404, 410):
         raise NotFound(f"{url}: the server has no such file.")
+    if status == 429 and asked.isdecimal() and int(asked) > _LONGEST_WAIT_S:
+        raise OverQuota(f"{url}: not downloaded: the server takes no more requests for {int(asked) // 60} minutes.")
     if status >= 500 or status in (408, 429):
         raise _MayPass(f"the server answered {status}", int(asked) if asked.isdecimal() else 0)
     raise Unavailable(f"{url}: not downloaded: the server refused, with {status}. Check the address, or try later.")
@@ -98,6 +112,10 @@ def get_json(url: str, parameters: Mapping[str, object]) -> Any:
             raise _MayPass("the reply was cut short, or is not JSON") from None
 
     return _retried(url, attempt)
+
+
+def get_bytes(url: str, **headers: str) -> bytes:
+    return _retried(url, lambda: _body(url, _get(url, None, **headers)))
 
 
 def exists(url: str) -> bool:
@@ -191,7 +209,7 @@ class RemoteFile(io.RawIOBase):
                 with reply:
                     if _WEB_PAGE.match(next(reply.iter_content(_CHUNK_BYTES), b"")):
                         raise _web_page(self._url, reply)
-                raise Unavailable(f"{self._url}: the server does not give parts of a file. Use one that does.")
+                raise NoParts(f"{self._url}: the server does not give parts of a file. Use one that does.")
             if self._size and (self._size, self._version) != (int(ranged[2]), _version(reply)):
                 raise Unavailable(f"{self._url}: it was replaced during the download. Run again.")
             self._size, self._version, self._start, self._held = int(ranged[2]), _version(reply), start, b""
@@ -200,6 +218,10 @@ class RemoteFile(io.RawIOBase):
             self._held = body
 
         _retried(self._url, attempt)
+
+    @property
+    def size(self) -> int:
+        return self._size
 
     def read(self, count: int = -1) -> bytes:
         count = max(self._size - self._place if count < 0 else min(count, self._size - self._place), 0)

@@ -6,14 +6,15 @@ from urllib.parse import parse_qsl, urlparse
 
 import shapely
 
-from handsrc.base.errors import InputError, Progress, no_progress
-from handsrc.files.download.http import NotFound, Unavailable, get_json
+from handsrc.base.errors import InputError, Progress, Warn, no_progress
+from handsrc.files.download.http import NotFound, Overloaded, Unavailable, get_json
 
 if TYPE_CHECKING:
     import geopandas
 
 CRS = "EPSG:4269"  # that of the DEM; WGS 84, which GeoJSON implies, is within 2 m of it
-_PAGE = 1000  # features; the service's limit
+_PAGE_SIZES = (1000, 200, 40)  # features; the first is the service's limit
+_FEW = 2
 _MOST_FEATURES = 500_000
 _WBD = "wbd{digits:02d}_20250107"
 
@@ -53,26 +54,52 @@ def _frame(features: list[dict], url: str) -> "geopandas.GeoDataFrame":
     return frame.rename(columns=str.lower).drop(columns=["fid", "ogc_fid", "geom"], errors="ignore")
 
 
-def _collection(base_url: str, name: str, key: str, progress: Progress, **query: object) -> "geopandas.GeoDataFrame":
+def _all_pages(url: str, query: dict[str, object], name: str, progress: Progress) -> tuple[list[dict], int]:
+    """The features, and the number that the service says there are. Pages on which it fails are asked for smaller."""
+    for size in _PAGE_SIZES:
+        found, matched = list[dict](), None
+        try:
+            for features, matched in _pages(url, {"f": "json", "limit": size, **query}):
+                found += features
+                if max(matched or 0, len(found)) > _MOST_FEATURES:
+                    raise InputError(f"{url}: over {_MOST_FEATURES:,} features lie there. Choose a smaller place.")
+                progress(f"Downloading {name}", len(found), max(matched or 0, len(found)))
+            break
+        except NotFound:
+            raise Unavailable(
+                f"{url}: the service has no such collection. Check the address, or upgrade handsrc."
+            ) from None
+        except Overloaded:
+            if size == _PAGE_SIZES[-1]:
+                raise
+    return found, matched or 0
+
+
+def _collection(
+    base_url: str, name: str, key: str, progress: Progress, warn: Warn | None = None, **query: object
+) -> "geopandas.GeoDataFrame":
     """All the features that match, each once by its property `key`. A missing page is an error."""
-    url, found, matched = f"{base_url}/fabric/pygeoapi/collections/{name}/items", list[dict](), None
-    try:
-        for features, matched in _pages(url, {"f": "json", "limit": _PAGE, **query}):
-            found += features
-            if max(matched or 0, len(found)) > _MOST_FEATURES:
-                raise InputError(f"{url}: over {_MOST_FEATURES:,} features lie there. Choose a smaller place.")
-            progress(f"Downloading {name}", len(found), max(matched or 0, len(found)))
-    except NotFound:
-        raise Unavailable(
-            f"{url}: the service has no such collection. Check the address, or upgrade handsrc."
-        ) from None
+    url = f"{base_url}/fabric/pygeoapi/collections/{name}/items"
+    found, matched = _all_pages(url, query, name, progress)
+    if _distinct(found) < matched:  # pages may have shifted between requests, or the service may count a feature twice
+        again, _ = _all_pages(url, query | {"limit": _PAGE_SIZES[0] // 2 + 1}, name, progress)
+        came, found = max(len(found), len(again)), found + again
+        if (short := matched - max(came, _distinct(found))) > 0:
+            if short > max(_FEW, matched // 100) or short >= came or warn is None:
+                raise Unavailable(f"{url}: only {matched - short:,} of its {matched:,} features came. Run again.")
+            warn(
+                f"{url}: it counts {matched:,} features, but twice gave {short} fewer. Check that no river is missing."
+            )
     frame = _frame(found, url)
     if found and key not in frame:
         raise Unavailable(f"{url}: its features have no {key}. Check the address, or upgrade handsrc.")
-    distinct = len({str(feature.get("id", number)) for number, feature in enumerate(found)})
-    if matched is not None and distinct < matched:
-        raise Unavailable(f"{url}: only {distinct:,} of its {matched:,} features came. Run again.")
     return frame.drop_duplicates(key) if found else frame.assign(**{key: []})
+
+
+def _distinct(features: list[dict]) -> int:
+    return len(
+        {(str(feature.get("id", place)), str(feature.get("properties"))) for place, feature in enumerate(features)}
+    )
 
 
 def _bbox(bounds: Sequence[float]) -> str:
@@ -85,7 +112,7 @@ def _polygon(frame: "geopandas.GeoDataFrame") -> shapely.Geometry:
 
 def unit_boundary(code: str, base_url: str) -> shapely.Geometry:
     key = f"huc{len(code)}"
-    units = _collection(base_url, _WBD.format(digits=len(code)), key, no_progress, **{key: code})
+    units = _collection(base_url, _WBD.format(digits=len(code)), key, no_progress, None, **{key: code})
     if (boundary := _polygon(units[units[key] == code])).is_empty:
         hint = f" For the basin of gauge {code}, write USGS-{code}." if len(code) >= 8 else ""
         raise NotFound(
@@ -114,9 +141,9 @@ def gauge_basin(site: str, base_url: str) -> shapely.Geometry:
     return basin
 
 
-def flowlines(bounds: Sequence[float], base_url: str, progress: Progress) -> "geopandas.GeoDataFrame":
-    return _collection(base_url, "nhdflowline_network", "comid", progress, bbox=_bbox(bounds))
+def flowlines(bounds: Sequence[float], base_url: str, warn: Warn, progress: Progress) -> "geopandas.GeoDataFrame":
+    return _collection(base_url, "nhdflowline_network", "comid", progress, warn, bbox=_bbox(bounds))
 
 
-def waterbodies(bounds: Sequence[float], base_url: str, progress: Progress) -> "geopandas.GeoDataFrame":
-    return _collection(base_url, "nhdwaterbody", "comid", progress, bbox=_bbox(bounds))
+def waterbodies(bounds: Sequence[float], base_url: str, warn: Warn, progress: Progress) -> "geopandas.GeoDataFrame":
+    return _collection(base_url, "nhdwaterbody", "comid", progress, warn, bbox=_bbox(bounds))

@@ -13,6 +13,8 @@ _TIME = r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:T[0-9]{2})?"
 _REQUEST = re.compile(rf"nwm(?::(latest|short|medium|ensemble))?(?::({_TIME})(?:\.\.({_TIME}))?)?", re.IGNORECASE)
 _RETROSPECTIVE_FROM = datetime(1979, 2, 1, 1, tzinfo=UTC)
 _OPERATIONAL_FROM = datetime(2018, 9, 18, tzinfo=UTC)  # the first whole day in Google's bucket
+_MEMBERS_FROM = datetime(2019, 6, 20, tzinfo=UTC)  # until some time on the day before, the medium range was one run
+_NO_MEMBER = "none"
 _SOUGHT_BACK = 48 * _HOUR
 
 
@@ -35,14 +37,18 @@ class NwmFiles:
     name: str  # for a file
     title: str
     urls: list[str]
+    issued: datetime | None = None  # of the latest forecast, if no other was named
 
 
 def is_request(text: str) -> bool:
     return text.lower() == "nwm" or text.lower().startswith("nwm:")
 
 
-def list_files(request: str, base_url: str, retrospective_url: str) -> NwmFiles:
-    """`request` is nwm, nwm:medium, nwm:ensemble, any of those with :TIME, nwm:DATE or nwm:DATE..DATE."""
+def list_files(request: str, base_url: str, retrospective_url: str, before: datetime | None = None) -> NwmFiles:
+    """The latest forecast is sought `before` a time, or now.
+
+    `request` is nwm, nwm:medium, nwm:ensemble, any of those with :TIME, nwm:DATE or nwm:DATE..DATE.
+    """
     try:
         if (found := _REQUEST.fullmatch(request)) is None or (found[1] and found[3]):
             raise ValueError(request)
@@ -61,21 +67,29 @@ def list_files(request: str, base_url: str, retrospective_url: str) -> NwmFiles:
     forecast = _FORECASTS[kind]
     if first and first.hour % forecast.every_h:
         raise InputError(f"{request}: this forecast is issued at 00, 06, 12 and 18 UTC. Give one of those.")
-    issued = first or _latest(forecast, base_url)
-    urls = [_url(base_url, issued, member, lead) for member in forecast.members for lead in forecast.leads_h]
-    return NwmFiles(f"{kind}-{issued:%Y%m%dT%H}", f"{kind} forecast of {issued:%Y-%m-%d %H}:00 UTC", urls)
+    issued, members = first or _latest(forecast, base_url, before), forecast.members
+    if kind != "short" and issued < _MEMBERS_FROM and exists(_url(base_url, issued, _NO_MEMBER, 3)):
+        if kind == "ensemble":
+            raise InputError(f"{request}: the model had no ensemble before 2019-06-19. Ask for nwm:medium.")
+        members = (_NO_MEMBER,)
+    urls = [_url(base_url, issued, member, lead) for member in members for lead in forecast.leads_h]
+    return NwmFiles(
+        f"{kind}-{issued:%Y%m%dT%H}", f"{kind} forecast of {issued:%Y-%m-%d %H}:00 UTC", urls, None if first else issued
+    )
 
 
 def _url(base_url: str, issued: datetime, member: str, lead_h: int) -> str:
     folder, product = (f"medium_range_mem{member}", "medium_range") if member else ("short_range", "short_range")
+    folder, member = ("medium_range", "") if member == _NO_MEMBER else (folder, member)
     name = f"nwm.t{issued:%H}z.{product}.channel_rt{member and '_' + member}.f{lead_h:03d}.conus.nc"
     return f"{base_url}/nwm.{issued:%Y%m%d}/{folder}/{name}"
 
 
-def _latest(forecast: _Forecast, base_url: str) -> datetime:
+def _latest(forecast: _Forecast, base_url: str, before: datetime | None) -> datetime:
     """The last whose files have all come, which is a few hours after it is issued."""
     now = datetime.now(UTC)
     issued = now.replace(hour=now.hour - now.hour % forecast.every_h, minute=0, second=0, microsecond=0)
+    issued = before - forecast.every_h * _HOUR if before else issued
     while now - issued < _SOUGHT_BACK:
         if all(exists(_url(base_url, issued, member, forecast.leads_h[-1])) for member in forecast.members):
             return issued

@@ -1,6 +1,7 @@
 """Current ratings, field measurements and their sites' records, from the USGS Water Data API."""
 
 import logging
+import os
 import re
 import time
 import warnings
@@ -9,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlparse
 
 import shapely
 
@@ -24,7 +26,8 @@ _TEXT = ("monitoring_location_number", "monitoring_location_name", "hydrologic_u
 _NUMBERS = ("drainage_area", "altitude", "altitude_accuracy")
 _ITEM = re.compile(r"USGS-([0-9]{8,15})\.exsa\.rdb")
 _SEARCHES = 3
-_AT_A_TIME = 25  # so that an interrupted download keeps most of what it got
+_AT_A_TIME = 100  # sites in one request for measurements
+_MOST_REFUSALS = 3  # in a row, after which the service is taken to be down
 
 
 @contextmanager
@@ -73,44 +76,41 @@ def fetch_gauges(
 ) -> list[str]:
     """Write the rated sites that the search finds.
 
-    Ratings already in their folder are kept. The table of sites comes last, and marks the download as finished.
-    Returns the file names of the ratings that are listed but did not come.
+    Files already in their folder are kept. The table of sites comes last, and marks the download as finished.
+    Returns the names of the files that did not come. Measurements come first: they take a few requests for all sites,
+    and stand in for the ratings, which take one each.
     """
     with _service(base_url) as api:
-        items = _whole(
-            api.get_ratings,
-            bbox=[round(edge, 5) for edge in search.area.bounds],
-            file_type="exsa",
-            download_and_parse=False,
-        )
-        numbers = sorted({found[1] for item in items if (found := _ITEM.fullmatch(str(item.get("id"))))})
-        table = _sites(api, sorted({*numbers, *filter(None, [search.site])}))
-        if unknown := sorted({*numbers} - {*table.monitoring_location_number}):
-            warn(f"The USGS has a rating but no position for {ids.preview(unknown)}; they were left out.")
-        table = table[table.hydrologic_unit_code.str.startswith(search.huc) | (table.hydrologic_unit_code == "")]
-        table = table[shapely.intersects_xy(search.area, table.longitude, table.latitude)]
-        rated = [site for site in table.monitoring_location_number if site in numbers]
-        wanted = [site for site in rated if not (ratings / f"{site}.exsa.rdb").exists()]
-        for start in range(0, len(wanted), _AT_A_TIME):
-            _save_ratings(api, wanted[start : start + _AT_A_TIME], ratings)
-            progress("Downloading ratings", min(start + _AT_A_TIME, len(wanted)), len(wanted))
-        for done, site in enumerate(table.monitoring_location_number if search.with_measurements else (), start=1):
-            _save_measurements(api, site, ratings / f"{site}.measurements.csv")
-            progress("Downloading measurements", done, len(table))
-    if wanted and not any(ratings.glob("*.rdb")):  # the client only warns when a file is refused
+        bbox = [round(edge, 5) for edge in search.area.bounds]
+        items = _whole(api.get_ratings, bbox=bbox, file_type="exsa", download_and_parse=False)
+        links = {
+            found[1]: item.get("assets", {}).get("data", {}).get("href", "")
+            for item in items
+            if (found := _ITEM.fullmatch(str(item.get("id"))))
+        }
+        table = _sites(api, sorted({*links, *filter(None, [search.site])}))
+    if unknown := sorted({*links} - {*table.monitoring_location_number}):
+        warn(f"The USGS has a rating but no position for {ids.preview(unknown)}; they were left out.")
+    table = table[table.hydrologic_unit_code.str.startswith(search.huc) | (table.hydrologic_unit_code == "")]
+    table = table[shapely.intersects_xy(search.area, table.longitude, table.latitude)]
+    numbers = list(table.sort_values("drainage_area", ascending=False, kind="stable").monitoring_location_number)
+    unmeasured = _save_measurements(base_url, numbers, ratings, warn, progress) if search.with_measurements else []
+    wanted = {site: links[site] for site in numbers if site in links and not (ratings / f"{site}.exsa.rdb").exists()}
+    over_quota = _save_ratings(wanted, base_url, ratings, progress)
+    if wanted and not any(ratings.glob("[0-9]*")):
         raise HandsrcError(
             f"{base_url}: the USGS lists {len(wanted):,} ratings here, but gave none of them. Any earlier ones are "
             "kept. Run again later; or do without, by handsrc fetch --no-gauges."
         )
     if lacking := [site for site in wanted if not (ratings / f"{site}.exsa.rdb").exists()]:
-        warn(
-            f"The ratings of {ids.preview(lacking)} are listed, but missing, empty or cut short. "
-            "handsrc fetch asks for them again."
-        )
+        why = "are listed, but missing, empty or cut short"
+        why = "were refused, as over the USGS's quota, which a key in API_USGS_PAT raises" if over_quota else why
+        instead = " Their measurements stand in for them." if search.with_measurements and not unmeasured else ""
+        warn(f"The ratings of {ids.preview(lacking)} {why}.{instead} The next run asks for them again.")
     ratings.mkdir(exist_ok=True)
     with outputs([]) as place:
         write_frame(place(sites), table)
-    return [f"{site}.exsa.rdb" for site in lacking]
+    return [*(f"{site}.exsa.rdb" for site in lacking), *(f"{site}.measurements.csv" for site in unmeasured)]
 
 
 def _sites(api: Any, numbers: list[str]) -> Any:
@@ -128,26 +128,52 @@ def _sites(api: Any, numbers: list[str]) -> Any:
     return table[table.monitoring_location_number.isin(numbers)].drop_duplicates(_TEXT[0]).sort_values(_TEXT[0])
 
 
-def _save_ratings(api: Any, numbers: list[str], folder: Path) -> None:
-    """Under names made here: the client would take them from the server."""
-    found = _whole(api.get_ratings, monitoring_location_id=[f"USGS-{number}" for number in numbers], file_type="exsa")
-    with outputs([]) as place:
-        for number in numbers:
-            rating = found.get(f"USGS-{number}.exsa.rdb")
-            if rating is not None and "DEP" in rating and rating.DEP.tail(1).notna().any():  # else empty or cut short
-                text = "\n".join([*rating.attrs["comment"], rating.to_csv(sep="\t", index=False, lineterminator="\n")])
-                place(folder / f"{number}.exsa.rdb").write_text(text, encoding="utf-8")
-
-
-def _save_measurements(api: Any, number: str, path: Path) -> None:
-    """Gauge heights and flows, as the service spells them."""
-    if path.exists():
-        return
-    query = {"monitoring_location_id": f"USGS-{number}", "parameter_code": ["00060", "00065"]}
-    found, _ = _whole(api.get_field_measurements, **query, skip_geometry=True, convert_type=False)
-    if len(found):
-        table = (
-            found[[*FIELDS, *(name for name in OPTIONAL_FIELDS if name in found)]].astype(object).fillna("").astype(str)
+def _save_ratings(links: dict[str, str], base_url: str, folder: Path, progress: Progress) -> bool:
+    """Under names made here, and not the server's. Returns whether the quota ran out."""
+    key, refusals = os.environ.get("API_USGS_PAT"), 0
+    for done, (number, link) in enumerate(links.items(), start=1):
+        own_host = urlparse(link)[:2] == urlparse(base_url)[:2]
+        try:
+            rating = http.get_bytes(link, **({"X_Api_Key": key} if key and own_host else {})) if link else b""
+        except http.OverQuota:
+            return True
+        except http.NotFound:
+            continue
+        except http.Unavailable:
+            if (refusals := refusals + 1) == _MOST_REFUSALS:
+                break
+            continue
+        refusals, rows = (
+            0,
+            [row.split(b"\t") for row in rating.splitlines() if row.strip() and not row.startswith(b"#")],
         )
+        if len(rows) > 2 and b"DEP" in rows[0] and any(rows[-1][rows[0].index(b"DEP") :][:1]):  # else it was cut short
+            with outputs([]) as place:
+                place(folder / f"{number}.exsa.rdb").write_bytes(rating)
+        progress("Downloading ratings", done, len(links))
+    return False
+
+
+def _save_measurements(base_url: str, numbers: list[str], folder: Path, warn: Warn, progress: Progress) -> list[str]:
+    """Gauge heights and flows, as the service spells them. Returns the sites that could not be asked for."""
+    wanted = [number for number in numbers if not (folder / f"{number}.measurements.csv").exists()]
+    for start in range(0, len(wanted), _AT_A_TIME):
+        named = {f"USGS-{number}": number for number in wanted[start : start + _AT_A_TIME]}
+        query = {"monitoring_location_id": list(named), "parameter_code": ["00060", "00065"]}
+        try:
+            with _service(base_url) as api:
+                found, _ = _whole(api.get_field_measurements, **query, skip_geometry=True, convert_type=False)
+                names = [*FIELDS, *(name for name in OPTIONAL_FIELDS if name in found)]
+                by_site = dict(list(found[names].groupby(found.monitoring_location_id))) if len(found) else {}
+        except HandsrcError:
+            warn(f"The field measurements of {ids.preview(wanted[start:])} did not come. The next run asks again.")
+            return wanted[start:]
         with outputs([]) as place:
-            write_frame(place(path), table.assign(value=table.value.replace("", "nan").astype(float)))
+            for site in named.keys() & by_site.keys():
+                table = by_site[site].astype(object).fillna("").astype(str)
+                write_frame(
+                    place(folder / f"{named[site]}.measurements.csv"),
+                    table.assign(value=table.value.replace("", "nan").astype(float)),
+                )
+        progress("Downloading measurements", start + len(named), len(wanted))
+    return []

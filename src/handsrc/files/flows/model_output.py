@@ -1,9 +1,10 @@
 """Flows in arrays by feature and time: the NetCDF files and Zarr stores of the National Water Model and t-route."""
 
+import datetime
 import math
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from handsrc.base.extras import need
 from handsrc.base.limits import MOST_FLOW_VALUES
 from handsrc.files.flows.values import Time, ValuesById, unit_factor
 from handsrc.files.gauges.records import without_sentinels
+from handsrc.files.tabular import zones
 
 _NETCDF_STARTS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _ZARR_FILES = (".zgroup", ".zmetadata", "zarr.json")
@@ -22,13 +24,17 @@ _MEMBER_IN_NAME = re.compile(r"channel_rt_([0-9]+)\.")
 _MEMBER_DIMENSIONS = ("member", "ensemble", "ensemble_member", "realization")
 
 
-class _Variable(NamedTuple):
+class Variable(NamedTuple):
     dimensions: tuple[str, ...]
     attributes: Mapping[str, Any]
     stored: Any  # indexed like an array; still packed
 
     def read(self) -> np.ndarray:
         return np.asarray(self.stored[...])
+
+
+Contents = tuple[dict[str, Variable], Mapping[str, Any]]
+"""The variables, and the file's own attributes."""
 
 
 def is_zarr(path: Path) -> bool:
@@ -46,32 +52,36 @@ def is_model_output(path: Path) -> bool:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[dict[str, _Variable], Mapping[str, Any]]]:
-    """The variables, and the file's own attributes."""
+def _opened(path: Path) -> Iterator[Contents]:
     try:
         if is_zarr(path):
             need("zarr", "zarr", "A Zarr store")
             import xarray
 
             with xarray.open_zarr(path, decode_cf=False, chunks=None, consolidated=False) as store:
-                yield {str(n): _Variable(v.dims, v.attrs, v) for n, v in store.variables.items()}, store.attrs
+                yield {str(n): Variable(v.dims, v.attrs, v) for n, v in store.variables.items()}, store.attrs
         else:
             import netCDF4
 
             with netCDF4.Dataset(path) as file:
                 file.set_auto_maskandscale(False)
-                yield {n: _Variable(v.dimensions, v.__dict__, v) for n, v in file.variables.items()}, file.__dict__
+                yield {n: Variable(v.dimensions, v.__dict__, v) for n, v in file.variables.items()}, file.__dict__
     except (OSError, RuntimeError, ValueError, KeyError, TypeError, OverflowError) as error:
         kind = "Zarr" if path.is_dir() else "NetCDF"
         raise InputError(f"{path}: cannot be read as {kind} ({error}). Download it again.") from None
 
 
-def model_steps(path: Path, chosen: str | None, unit: str | None, each_time: bool) -> Iterator[ValuesById]:
-    """The flows of each member: at each time, or else their peak."""
-    with _opened(path) as (variables, attributes):
-        key = next((variables[name] for name in ("feature_id", "station_id") if name in variables), None)
+def model_steps(
+    path: Path, chosen: str | None, unit: str | None, each_time: bool, read: Contents | None = None
+) -> Iterator[ValuesById]:
+    """The flows of each member: at each time, or else their peak. `read` is the file, if that has been done."""
+    with nullcontext(read) if read else _opened(path) as (variables, attributes):
+        key = next(
+            (variables[name] for name in ("feature_id", "station_id", "rivid", "river_id") if name in variables), None
+        )
         flow = next(
-            (variables[name] for name in ([chosen] if chosen else ["streamflow", "flow"]) if name in variables), None
+            (variables[name] for name in ([chosen] if chosen else ["streamflow", "flow", "Qout"]) if name in variables),
+            None,
         )
         if key is None or flow is None or not set(key.dimensions) <= set(flow.dimensions):
             raise InputError(
@@ -88,8 +98,8 @@ def model_steps(path: Path, chosen: str | None, unit: str | None, each_time: boo
         of_reach = variables["type"].read().ravel() != "nex" if _lists_nexuses(variables, key) else slice(None)
         member_axis = [name for name in flow.dimensions if name in _MEMBER_DIMENSIONS][:1]
         packed = _by_member_time_and_id(flow, member_axis, key.dimensions)[..., of_reach]
-        times = _times(variables.get("time"), packed.shape[1]) if each_time else []
-        issued = _times(variables.get("reference_time"), 1)[0] if each_time else None
+        issued = _times(variables.get("reference_time"), 1)[0]
+        times = _times(variables.get("time"), packed.shape[1]) if each_time or issued is not None else [None]
     stated = str(flow.attributes.get("units", ""))
     if stated and units.squeeze(stated) not in units.FLOW:
         raise InputError(f"{path}: its flows are in {stated!r}, which is not understood. Convert them to m3 s-1.")
@@ -116,10 +126,10 @@ def model_steps(path: Path, chosen: str | None, unit: str | None, each_time: boo
             peak = np.full(series.shape[1], np.nan)
             for stored in series:
                 np.fmax(peak, unpacked(stored), out=peak)
-            yield ValuesById(keys[of_reach], peak, True, str(path), **labels)  # type: ignore[arg-type]
+            yield ValuesById(keys[of_reach], peak, True, str(path), None, issued, last_time=times[-1], **labels)  # type: ignore[arg-type]
 
 
-def _fill_values(flow: _Variable, dtype: np.dtype) -> np.ndarray:
+def _fill_values(flow: Variable, dtype: np.dtype) -> np.ndarray:
     """As stored. NetCDF has a default for each type, where none is stated."""
     import netCDF4
 
@@ -127,11 +137,11 @@ def _fill_values(flow: _Variable, dtype: np.dtype) -> np.ndarray:
     return np.r_[np.ravel(fill), np.ravel(flow.attributes.get("missing_value", []))]
 
 
-def _lists_nexuses(variables: Mapping[str, _Variable], key: _Variable) -> bool:
+def _lists_nexuses(variables: Mapping[str, Variable], key: Variable) -> bool:
     return "type" in variables and variables["type"].dimensions == key.dimensions
 
 
-def _by_member_time_and_id(flow: _Variable, member_axis: list[str], id_axis: tuple[str, ...]) -> np.ndarray:
+def _by_member_time_and_id(flow: Variable, member_axis: list[str], id_axis: tuple[str, ...]) -> np.ndarray:
     """Any other dimension counts as time. The first and the last may be absent."""
     stored, others = flow.read(), [name for name in flow.dimensions if name not in (*member_axis, *id_axis)]
     sizes = dict(zip(flow.dimensions, stored.shape, strict=True))
@@ -140,10 +150,13 @@ def _by_member_time_and_id(flow: _Variable, member_axis: list[str], id_axis: tup
     return stored.reshape([math.prod(sizes[name] for name in group) for group in groups])
 
 
-def _times(variable: _Variable | None, count: int) -> list[Time | None]:
+def _times(variable: Variable | None, count: int) -> list[Time | None]:
     if variable is None or "since" not in str(variable.attributes.get("units")) or variable.read().size != count:
         return [None] * count
     import netCDF4
 
-    found: Any = netCDF4.num2date(variable.read().ravel(), variable.attributes["units"].removesuffix(" UTC"))
-    return [np.datetime64(time.isoformat(), "s") for time in np.ravel(found)]
+    counted, zone = zones.split_heading(variable.attributes["units"])
+    found: Any = netCDF4.num2date(variable.read().ravel(), counted)
+    first = datetime.datetime.fromisoformat(np.ravel(found)[0].isoformat())
+    ahead = zones.parse_zone(zone or "UTC").utcoffset(first)
+    return [np.datetime64((time - ahead).isoformat(), "s") for time in np.ravel(found)]

@@ -17,12 +17,17 @@ from handsrc.files.flows import tables
 from handsrc.files.flows.model_output import is_model_output, is_zarr, model_steps
 from handsrc.files.flows.tables import EXPECTED, FLOW, STAGE, from_table
 from handsrc.files.flows.values import Time, ValuesById
+from handsrc.files.tabular import zones
+from handsrc.files.tabular.cells import parse_time
 from handsrc.files.tabular.table import Table, read_table
 
 _TIME_IN_NAME = re.compile(
     r"(?<![0-9])([12][0-9]{3})-?([01][0-9])-?([0-3][0-9])"
     r"(?:[T_ -]?([0-2][0-9])(?:[-_:]?([0-5][0-9])(?:00)?)?)?(?![0-9])"
 )
+
+
+_ZONE_IN_NAME = re.compile(r"[_ ]?[A-Z]{3,4}(?![A-Za-z])|[-+][01][0-9](00|30)$")
 
 
 def list_flow_files(names: Sequence[PathLike]) -> list[Path]:
@@ -58,9 +63,14 @@ def read_flow_steps(
 
 def _time_in_name(path: Path) -> Time | None:
     """The last, since a forecast's start comes first."""
-    for year, month, day, hour, minute in reversed(_TIME_IN_NAME.findall(path.stem if path.suffix else path.name)):
+    name = path.stem if path.suffix else path.name
+    for found in reversed([*_TIME_IN_NAME.finditer(name)]):
+        year, month, day, hour, minute = found.groups()
+        zone = _ZONE_IN_NAME.match(name, found.end())
+        stated = zone[0].strip("_ ") if zone and hour else ""
         try:
-            return np.datetime64(f"{year}-{month}-{day}T{hour or '00'}:{minute or '00'}", "s")
+            text = f"{year}-{month}-{day} {hour or '00'}:{minute or '00'}"
+            return parse_time(text, None, zones.parse_zone(stated if zones.is_zone(stated) else "UTC"))
         except ValueError:
             continue
     return None
@@ -83,14 +93,20 @@ def read_flow_columns(path: Path) -> list[str]:
     return [] if is_model_output(path) else tables.flow_columns(_table(path))
 
 
-def read_event_flows(path: Path, event: str | None, unit: str | None) -> ValuesById:
-    """An event's column has its name, with or without a unit after it. A file with one flood needs no event."""
+def read_event_flows(
+    path: Path, event: str | None, unit: str | None, also: str | None = None, only_event: bool = False
+) -> ValuesById:
+    """An event's column has its name, its first word or the name `also`, with or without a unit after it.
+
+    A file with one flood needs no event, and serves the `only_event` whatever that is called.
+    """
     if is_model_output(path):
         return read_flows(path, None, unit)
-    names = [event, *(f"{event}_{suffix}" for suffix in units.FLOW)] if event else []
+    called = [name for name in (event, also, (event or "").partition(" ")[0]) if name]
+    names = [f"{name}{suffix}" for name in called for suffix in ("", *(f"_{each}" for each in units.FLOW))]
     table = _table(path, *names)
     others = [name for name in table.names if squeeze(name) not in EXPECTED]
-    if not event and FLOW.find(table, None):
+    if (not event or (only_event and not table.find(names))) and FLOW.find(table, None):
         return from_table(table, FLOW, None, unit)
     if (column := others[0] if not event and len(others) == 1 else table.find(names)) is None:
         problem, remedy = f"no column for the event {event!r}", f"Add {event}_cms."

@@ -9,18 +9,20 @@ import numpy as np
 
 from handsrc.base import ids, units
 from handsrc.base.errors import InputError
+from handsrc.base.limits import MOST_TIMES, too_many_times
 from handsrc.base.units import squeeze, words
 from handsrc.files import arrow
 from handsrc.files.flows.values import Time, ValuesById, unit_factor
 from handsrc.files.gauges.records import without_sentinels
 from handsrc.files.hydrofabric.reach_columns import REACH_ID
+from handsrc.files.tabular import zones
 from handsrc.files.tabular.headings import NotUnderstood, unit_in
 from handsrc.files.tabular.quantities import Column, Quantity
 from handsrc.files.tabular.table import Table
 
-_FEATURE_ID = words("featureid comid stationid locationid")
-_ID_NAMES = (*REACH_ID[:2], *_FEATURE_ID, *REACH_ID)  # a reach's own id is surer than its feature's
-FLOW = Quantity("flow", units.FLOW, ("discharge", "streamflow", "flow", "q"))
+_FEATURE_ID = words("featureid comid stationid locationid nwmfeatureid")
+_ID_NAMES = (*REACH_ID[:2], *_FEATURE_ID, *REACH_ID, "riverid", "rivid")  # a reach's own id is surer than its feature's
+FLOW = Quantity("flow", units.FLOW, ("discharge", "streamflow", "flow", "q"), {"qout": "cms"})
 STAGE = Quantity("stage", units.LENGTH, ("stage", "h"))
 _TIME = words("currenttime valuetime validtime datetime timestamp timeutc time date leadtime hours hour")
 _ISSUED = words("referencetime issuetime t0")
@@ -28,12 +30,13 @@ _MEMBER = words("member ensemblemember ensemble")
 # NOAA's recurrence flows, and the mean flows of NHDPlus.
 _IN_CFS = re.compile(r"[0-9]+yearrecurrenceflow(17c)?|q[a-f](ma|0[1-9]|1[0-2])")
 _TIME_OF_DAY = re.compile(r"[0-9]{1,4}|[0-9]{1,2}:[0-9]{2}.*")
+_MEMBER_COLUMN = re.compile(r"(?:ensemble|member)([0-9]+)([a-z][a-z0-9]*)?")
 _MODEL_PREFIX = re.compile(r"^nwm[0-9]*-")
-EXPECTED = {*_ID_NAMES, *FLOW.spellings, *STAGE.spellings}
+EXPECTED = {*_ID_NAMES, *FLOW.spellings, *STAGE.spellings, "valuetime", "ensemble01"}
 
 
 def flow_columns(table: Table) -> list[str]:
-    if table.find(_TIME):
+    if table.find_time(_TIME):
         return []
     return [name for name in table.names if _names_flow(name)]
 
@@ -56,15 +59,28 @@ def table_steps(
 ) -> Iterator[ValuesById]:
     """The flows of each member and each of the `regions` that it names; at each time, or else their peak."""
     table, chosen = _only_reach_flows(table, chosen)
+    wide = [found for name in table.names if (found := _MEMBER_COLUMN.fullmatch(squeeze(name)))]
+    if wide and not chosen and quantity is FLOW and not FLOW.find(table):  # a column for each member, as GEOGLOWS has
+        for found in wide:
+            own_unit = unit or (None if found[2] or not table.find(["riverid", "rivid"]) else "cms")
+            steps = table_steps(table, found[0], own_unit, each_time, regions)
+            yield from (replace(step, member=str(int(found[1]))) for step in steps)
+        return
     labels: dict[str, Sequence] = {}
     if member := table.find(_MEMBER):
         labels["member"] = table.text(member)
+    elif (kind := table.find(["configuration"])) and all("mem" in text for text in table.text(kind)):
+        labels["member"] = [text.rpartition("mem")[2] for text in table.text(kind)]
     if (region := table.find(["region"])) and not set(regions).isdisjoint(table.text(region)):
         labels["region"] = table.text(region)
-    if timed := each_time and bool(table.find(_TIME)):
-        if issued := table.find(_ISSUED):
-            labels["issued"] = table.times(issued)
-        labels["time"] = _times(table, labels.get("issued"))
+    time, issued = table.find_time(_TIME), table.find_time(_ISSUED)
+    timed, times = each_time and time is not None, list[Time]()
+    if time and (timed or issued):
+        if timed and not issued and len(set(table.text(time))) > 10 * MOST_TIMES:  # before the work of parsing them
+            raise too_many_times(table.source)
+        labels |= {"issued": table.times(issued)} if issued else {}
+        times = _times(table, labels.get("issued"))
+        labels |= {"time": times} if timed else {}
     groups: dict[tuple, list[int]] = {}
     for row, key in enumerate(zip(*labels.values(), strict=True)):
         groups.setdefault(key, []).append(row)
@@ -72,19 +88,26 @@ def table_steps(
         yield from_table(table, quantity, chosen, unit)
     for key, rows in groups.items():
         values = from_table(table.take(np.array(rows)), quantity, chosen, unit, at_one_time=timed)
-        yield replace(values, **dict(zip(labels, key, strict=True)))
+        last_time = max(times[row] for row in rows) if times else None
+        yield replace(values, **dict(zip(labels, key, strict=True)), last_time=last_time)
 
 
 def _times(table: Table, issued: Sequence[Time] | None) -> list[Time]:
     """From one column; or from a date and an hour, or a forecast's start and a lead time."""
-    name, date = table.find(_TIME) or "", table.find(["date"])
-    if date and squeeze(name) in ("time", "timeutc", "date") and (clock := table.find(["time", "timeutc", "hour"])):
+    name, date = table.find_time(_TIME) or "", table.find_time(["date"])
+    if (
+        date
+        and squeeze(zones.split_heading(name)[0]) in ("time", "timeutc", "date")
+        and (clock := table.find_time(["time", "timeutc", "hour"]))
+    ):
         texts = table.text(clock)
         if all(map(_TIME_OF_DAY.fullmatch, texts)):
-            in_digits = squeeze(clock) != "hour" and any(len(text) > 2 and text.isdecimal() for text in texts)
+            in_digits = not squeeze(clock).startswith("hour") and any(
+                len(text) > 2 and text.isdecimal() for text in texts
+            )
             clocks = [_clock(text, in_digits) for text in texts]
             joined = arrow.from_text([f"{day} {text}" for day, text in zip(table.dates(date), clocks, strict=True)])
-            return replace(table, names=[clock], columns=[joined]).times(clock)
+            return replace(table, names=[clock], columns=[joined]).times(clock, table.zones_of(clock, date))
     times = table.times(name)
     if issued and times and isinstance(times[0], np.timedelta64):
         return [start + lead for start, lead in zip(issued, times, strict=True)]  # type: ignore[operator]
@@ -135,7 +158,7 @@ def from_table(
     first = rows[ids.locate(keys[rows], keys[rows])]
     peak = values.copy()
     np.fmax.at(peak, first, values[rows])
-    if (at_one_time or not table.find(_TIME)) and (clash := rows[values[rows] < peak[first]]).size:
+    if (at_one_time or not table.find_time(_TIME)) and (clash := rows[values[rows] < peak[first]]).size:
         remedy = "give each its full time, in one column" if at_one_time else "add a time column to map the peak"
         raise InputError(
             f"{table.place(clash[0])}: {keys[clash[0]]} is listed twice, with different values. "

@@ -47,6 +47,7 @@ class ValuesById:
     member: str = ""  # of an ensemble
     region: str = ""  # of a batch
     valid_max: float = math.inf  # that the file itself states
+    last_time: Time | None = None  # of those whose peak this is, where the forecast's start is known too
 
 
 def unit_factor(unit: str, factors: units.Factors) -> float:

@@ -37,6 +37,8 @@ class DerivedReaches:
     beside: np.ndarray  # of a side channel: the row of the main river's reach at its middle; else -1
     side_channel: np.ndarray  # of a side channel: a number that all its reaches share; else -1
     shares_plain: np.ndarray  # whether a river of like size floods the same ground
+    crosses_levee: np.ndarray  # by an open way
+    gate_closed: np.ndarray
     lines: "Shapes"
 
 

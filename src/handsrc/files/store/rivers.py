@@ -52,10 +52,9 @@ def write_rivers(
 
 def read_profiles(path: Path) -> Profiles:
     with np.load(path, allow_pickle=False) as stored:
-        no_side_channels = {"profiles.beside_node": np.full(stored["profiles.datum_m"].size, np.nan)}  # version 2
-        return _built(
-            Profiles, "profiles", no_side_channels | {n: stored[n] for n in stored if n.startswith("profiles.")}
-        )
+        count, arrays = stored["profiles.datum_m"].size, {n: stored[n] for n in stored if n.startswith("profiles.")}
+    not_in_earlier_runs = {"profiles.beside_node": np.full(count, np.nan), "profiles.gate": np.zeros(count, dtype=bool)}
+    return _built(Profiles, "profiles", not_in_earlier_runs | arrays)
 
 
 def read_grid_shape(path: Path) -> GridShape:

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from handsrc.files.tabular import zones
+
 EMPTY = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "--", "---", "#n/a", "<na>", "<null>"})
 
 _ASCII = {0x2212: ord("-"), **{wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}}  # and full-width digits
@@ -110,13 +112,17 @@ def parse_date(text: str, starts_with_day: bool | None) -> datetime.date | None:
     raise ValueError("is not a date; write dates as 2024-01-31")
 
 
-def parse_time(text: str, starts_with_day: bool | None) -> np.datetime64 | np.timedelta64:
-    """A cell's time, in UTC unless it states its zone; or a number of hours. Raises ValueError for anything else."""
+def parse_time(
+    text: str, starts_with_day: bool | None, zone: datetime.tzinfo = datetime.UTC
+) -> np.datetime64 | np.timedelta64:
+    """A cell's time in UTC, or a number of hours. It is in `zone` unless it states its own. Raises ValueError."""
     if _HOURS.fullmatch(text):
         return np.timedelta64(round(float(text.replace(",", ".")) * 3600), "s")
     if serial := _SERIAL_DATE.fullmatch(text):
         minutes = round(float(serial[0].replace(",", ".")) * 1440)
-        return np.datetime64(_SERIAL_ORIGIN, "s") + np.timedelta64(minutes, "m")
+        return _in_utc(
+            datetime.datetime.combine(_SERIAL_ORIGIN, datetime.time(), zone) + datetime.timedelta(minutes=minutes)
+        )
     if (date := parse_date(text, starts_with_day)) is None:
         raise ValueError("is empty; give every row a time, such as 2024-01-31 06:00")
     from dateutil import parser
@@ -127,14 +133,22 @@ def parse_time(text: str, starts_with_day: bool | None) -> np.datetime64 | np.ti
         spelled = re.sub(r"(?i)\s*(UTC|GMT)\s*(?=[-+])", "", spelled)  # dateutil would reverse the sign, as POSIX does
         if not (clock or digits) and len(re.findall("[0-9]+", text)) > 3:
             raise ValueError(text)
-        time = parser.parse(spelled, default=datetime.datetime.combine(date, datetime.time()), tzinfos=_zone)
-        return np.datetime64(time.astimezone(datetime.UTC).replace(tzinfo=None), "s")
+        if not re.search(r"[0-9][-+][0-9:]+", spelled) and (named := zones.split_heading(spelled))[1]:
+            spelled, zone = named[0], zones.parse_zone(named[1])
+        midnight = datetime.datetime.combine(date, datetime.time())
+        time = parser.parse(spelled, default=midnight, tzinfos=lambda name, offset_s: _zone(name, offset_s, zone))
     except (ValueError, ArithmeticError):
         raise ValueError("is not a time; write it as 2024-01-31 06:00, in UTC or with an offset like -05:00") from None
+    return _in_utc(time)
 
 
-def _zone(name: str | None, offset_s: int | None) -> int:
-    """A zone's name, such as CST, can stand for several."""
-    if name and offset_s is None:
-        raise ValueError(name)
-    return offset_s or 0
+def _in_utc(time: datetime.datetime) -> np.datetime64:
+    if time.replace(fold=0).utcoffset() != time.replace(fold=1).utcoffset():
+        raise ValueError("falls in the hour when the clocks change; give it its offset, such as -05:00")
+    return np.datetime64(time.astimezone(datetime.UTC).replace(tzinfo=None), "s")
+
+
+def _zone(name: str | None, offset_s: int | None, otherwise: datetime.tzinfo) -> datetime.tzinfo | int:
+    if offset_s is not None:
+        return offset_s
+    return zones.parse_zone(name) if name else otherwise

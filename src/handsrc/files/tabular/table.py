@@ -1,10 +1,11 @@
 """The one table reader: text, a workbook, Parquet or a GIS layer in; columns of numbers, ids, text or dates out."""
 
+import datetime
 import difflib
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -16,7 +17,8 @@ from handsrc.base import ids
 from handsrc.base.errors import InputError
 from handsrc.base.units import squeeze
 from handsrc.files import arrow
-from handsrc.files.tabular import cells
+from handsrc.files.tabular import cells, zones
+from handsrc.files.tabular.records import is_record_list, read_records
 from handsrc.files.tabular.text import parse_delimited, read_table_text
 
 if TYPE_CHECKING:
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 VECTOR_SUFFIXES = frozenset(
     {".gpkg", ".shp", ".dbf", ".gdb", ".geojson", ".json", ".fgb", ".sqlite", ".gml", ".kml", ".zip"}
-    | {".parquet", ".geoparquet", ".mif", ".tab"}
+    | {".parquet", ".geoparquet", ".mif", ".tab", ".geojsonl", ".geojsons"}
 )
 FLOAT32_EXACT = 2**24
 _ROWS_SAMPLED = 2000
@@ -155,10 +157,33 @@ class Table:
         order = cells.day_first(self.text(name))
         return np.array(self.parsed(name, lambda text: cells.parse_date(text, order)), dtype="datetime64[D]")
 
-    def times(self, name: str) -> list[np.datetime64 | np.timedelta64]:
-        """A column as times in UTC, or as hours from a start if it holds small numbers."""
-        order = cells.day_first(set(self.text(name)))
-        times = self.parsed(name, lambda text: cells.parse_time(text, order))
+    def find_time(self, spellings: Iterable[str]) -> str | None:
+        """As `find`, for headings that may end in a time zone."""
+        bare = {squeeze(zones.split_heading(name)[0]): name for name in reversed(self.names)} | self._by_squeezed
+        return next((bare[key] for key in map(squeeze, spellings) if key in bare), None)
+
+    def zones_of(self, *names: str) -> list[datetime.tzinfo]:
+        """For each row, the zone of the times in these columns: as a heading, a column or a comment states; or UTC."""
+        headed = [(name, zone) for name in names if (zone := zones.split_heading(name)[1])]
+        column = self.find(zones.COLUMNS)
+        if column and not (headed and zones.is_zone(headed[0][1])) and any(self.text(column)):
+            return self.parsed(column, zones.parse_zone)
+        commented = zones.in_comments(self.preamble)
+        if headed and not zones.is_zone(headed[0][1]) and not commented:
+            raise InputError(
+                f"{self.source}, column {headed[0][0]}: which zone is local? In the heading, {zones.REMEDY}."
+            )
+        stated = headed[0][1] if headed and zones.is_zone(headed[0][1]) else commented or "UTC"
+        return [zones.parse_zone(stated)] * len(self)
+
+    def times(self, name: str, of_rows: list[datetime.tzinfo] | None = None) -> list[np.datetime64 | np.timedelta64]:
+        """A column as times in UTC, or as hours from a start if it holds small numbers. `of_rows` are their zones."""
+        order, of_rows = cells.day_first(set(self.text(name))), of_rows or self.zones_of(name)
+        by_zone = {
+            zone: self.parsed(name, partial(cells.parse_time, starts_with_day=order, zone=zone))
+            for zone in set(of_rows)
+        }
+        times = [by_zone[zone][row] for row, zone in enumerate(of_rows)]
         if len(set(map(type, times))) > 1:
             raise InputError(
                 f"{self.source}, column {name}: it mixes times and numbers of hours. Use one or the other."
@@ -187,6 +212,8 @@ def _site_cell(text: str) -> str:
 def is_vector(path: Path) -> bool:
     if path.suffix.lower() == ".tab" and not path.with_suffix(".map").exists():  # not MapInfo's, so tab-separated
         return False
+    if is_record_list(path):
+        return False
     return path.suffix.lower() in VECTOR_SUFFIXES
 
 
@@ -211,6 +238,8 @@ def text_table(text: str, path: Path, expected: Collection[str]) -> Table:
 
 def read_table(path: Path, expected: Collection[str], layer: str | None = None, *, shapes: bool = True) -> Table:
     """Any table. `expected` holds squeezed column names, by which the header of a text file is found."""
+    if is_record_list(path):
+        return Table(str(path), *read_records(path))
     if is_vector(path):
         from handsrc.files.tabular import vector
 

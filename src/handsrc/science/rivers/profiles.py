@@ -28,6 +28,7 @@ class Profiles:
     reach_nodes: np.ndarray  # (reaches, 2): the fractional nodes of its foot and head; NaN if it is on no river
     # For each node again:
     beside_node: np.ndarray  # of a side channel: the fractional node whose level it has; else NaN
+    gate: np.ndarray  # whether a closed gate keeps the water below out
 
     @property
     def node_reach(self) -> np.ndarray:

@@ -32,6 +32,7 @@ class River:
     leaves_dem: bool
     main: int = -1  # of a side channel: the river whose flood it has,
     beside_m: np.ndarray | None = None  # and the station there of each of its nodes
+    gates: tuple[int, ...] = ()  # the nodes at which a closed gate keeps the water below out
 
     def shows_bed(self, cell_m: float) -> np.ndarray:
         """For each reach. A water surface falls all the way, so pools in a channel that cells resolve are its bed."""
@@ -109,6 +110,7 @@ def join_profiles(rivers: Sequence[River], edges_m: Sequence[np.ndarray], reach_
         slice_reach=np.concatenate(slice_reach),
         slice_length_m=np.concatenate([np.diff(edges) for edges in edges_m]),
         reach_nodes=reach_nodes,
+        gate=np.concatenate([np.isin(np.arange(river.nodes_m.size), river.gates) for river in rivers]),
         beside_node=np.concatenate(
             [
                 np.full(r.nodes_m.size, np.nan) if r.beside_m is None else first_node[r.main] + r.beside_m / spacing_m

@@ -39,6 +39,7 @@ class Nodes(NamedTuple):
     flow_cms: np.ndarray  # NaN where unknown
     held_m: np.ndarray  # a level that is given; else NaN
     beside: np.ndarray  # of a side channel: the fractional node whose level it has; else NaN
+    gate: np.ndarray  # whether a closed gate keeps the water below out
 
 
 def water_levels_m(profiles: Profiles, capacity: Capacity, flow_cms: np.ndarray, held_m: np.ndarray) -> np.ndarray:
@@ -55,6 +56,7 @@ def water_levels_m(profiles: Profiles, capacity: Capacity, flow_cms: np.ndarray,
         flow_cms,
         held_m,
         profiles.beside_node,
+        profiles.gate,
     )
     level_m = np.empty(flow_cms.size)
     _solve(nodes, capacity, profiles.first_node, profiles.mouth_node, level_m)
@@ -183,6 +185,8 @@ def _solve(
             carried = nodes.flow_cms[nearest] >= 0 or nodes.held_m[nearest] == nodes.held_m[nearest]
         for node in range(first, end):
             flow, held, datum = nodes.flow_cms[node], nodes.held_m[node], nodes.datum_m[node]
+            if nodes.gate[node]:
+                level, carried = -np.inf, False
             if nodes.beside[node] == nodes.beside[node] and nodes.flow_cms[int(nodes.beside[node])] >= 0:
                 held, flow = along(level_m, nodes.beside[node]), 0.0
                 held = held if held == held else -np.inf

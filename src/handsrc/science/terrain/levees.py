@@ -1,6 +1,18 @@
-"""The cells under a levee's line."""
+"""The cells under a levee's line, and the gaps in its crest."""
 
 import numpy as np
+
+TALLEST_M = 30.0  # no levee is as tall
+
+
+def bridged(vertices: np.ndarray, line: np.ndarray, crest_m: np.ndarray) -> np.ndarray:
+    """The crests, with each NaN taken from the vertices either side of it on its line, if that has any."""
+    crest_m, along = crest_m.copy(), np.r_[0, np.cumsum(np.hypot(*np.diff(vertices, axis=0).T))]
+    for number in np.unique(line[np.isnan(crest_m)]):
+        own = slice(*np.searchsorted(line, [number, number + 1]))
+        if (known := ~np.isnan(crest_m[own])).any():
+            crest_m[own] = np.interp(along[own], along[own][known], crest_m[own][known])
+    return crest_m
 
 
 def crest_cells(

@@ -17,6 +17,7 @@ from handsrc.files.store.folder import replacing
 from handsrc.files.store.gauge_data import write_gauge_data
 from handsrc.files.store.run import Run
 from handsrc.files.tabular.paging import has_next_page
+from handsrc.files.tabular.write_csv import write_csv
 from handsrc.science.roughness.ungauged.pool import PooledGauges
 from handsrc.settings.region import DEFAULT_N, Region
 from handsrc.workflows.build.geometry.checks import check_geometry
@@ -103,6 +104,11 @@ def build(
         _write_tables(staging, results, progress)  # first: it sets flags
         of_tables = background.submit(checksum, [staging / layout.TABLES])
         _write_lists(staging, results)
+        if loaded.marks and region.observed:
+            from handsrc.workflows.build.observed.record import mark_columns, warn_of_marks
+
+            warn_of_marks(region.observed.marks, list(loaded.marks), loaded.gauges, warnings.append)
+            write_csv(staging / layout.MARKS, [mark_columns(list(loaded.marks), loaded.gauges)])
         if loaded.slices:
             from handsrc.workflows.build.dem.capacity import save_capacity
 

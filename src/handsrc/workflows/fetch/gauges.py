@@ -20,13 +20,24 @@ SITES, RATINGS = "usgs-sites.csv", "usgs-ratings"
 _LACKING = ".ratings-lacking"
 
 
+def gauges_lacking(folder: Path) -> bool:
+    """Whether some of their files did not come last time."""
+    return (folder / _LACKING).exists()
+
+
 def update_gauges(search: GaugeSearch, url: str, folder: Path, refresh: bool, warn: Warn, progress: Progress) -> None:
-    if not refresh and (folder / SITES).exists() and not (folder / _LACKING).exists():
+    if not refresh and (folder / SITES).exists() and not gauges_lacking(folder):
         return
     # A refresh fills a folder of its own, so that one that fails leaves the earlier gauges whole.
     home = folder / ".refreshing" if refresh else folder
     home.mkdir(exist_ok=True)
-    lacking = fetch_gauges(search, url, home / SITES, home / RATINGS, warn, progress)
+    try:
+        lacking = fetch_gauges(search, url, home / SITES, home / RATINGS, warn, progress)
+    except HandsrcError as error:
+        if refresh or not (folder / SITES).exists():
+            raise
+        warn(str(error))  # only what was lacking is at stake
+        return
     if refresh:
         _take_over(home, folder, lacking, warn)
     (folder / _LACKING).unlink(missing_ok=True)

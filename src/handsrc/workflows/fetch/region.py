@@ -17,7 +17,7 @@ from handsrc.files.region_file.areas import Area
 from handsrc.files.region_file.load import FORMAT_VERSION, area_of, data_folder, load_region, region_name
 from handsrc.files.region_file.write_toml import toml_text
 from handsrc.workflows.fetch.addresses import Addresses
-from handsrc.workflows.fetch.gauges import RATINGS, SITES, box_around, update_gauges
+from handsrc.workflows.fetch.gauges import RATINGS, SITES, box_around, gauges_lacking, update_gauges
 from handsrc.workflows.fetch.watershed import DEM, HYDROGRAPHY, fetch_watershed
 
 _SOURCE, _SUBBASINS = ".source", "subbasins.txt"
@@ -106,11 +106,11 @@ def ready_region(
     if area.has_subbasins:
         raise InputError(f"{area.text}: a HUC{len(area.text)} is many regions. Run handsrc batch {area.text}.")
     path = folder / "region.toml"
-    if path.exists() and not (from_dem and area.is_cfim):
+    if path.exists() and not (from_dem and area.is_cfim) and not gauges_lacking(folder):
         with contextlib.suppress(FileNotFoundError):
             _check_source(folder, _source(area), (folder / _SOURCE).read_text(encoding="utf-8").partition("\n")[0])
         return path, []
-    wanted = _Wanted(urls or Addresses.chosen(), gauges=not path.exists(), cfim_dem=from_dem)
+    wanted = _Wanted(urls or Addresses.chosen(), gauges=not path.exists() or gauges_lacking(folder), cfim_dem=from_dem)
     return path, _fetch(area, folder, wanted, progress).warnings
 
 

@@ -37,12 +37,12 @@ def fetch_watershed(
     boundary = _polygons(path, "boundary") if path.exists() else _boundary(area, urls)
     around = _grown(boundary, margin_m, area)
     if not path.exists():
-        lines = _of_the_place(hydrography.flowlines(around.bounds, urls.hydrography, progress), boundary, around)
+        lines = _of_the_place(hydrography.flowlines(around.bounds, urls.hydrography, warn, progress), boundary, around)
         if lines.empty:
             raise InputError(
                 f"{area.name}: NHDPlusV2 has no river there. It covers the contiguous US; take a larger place."
             )
-        lakes = hydrography.waterbodies(around.bounds, urls.hydrography, progress)
+        lakes = hydrography.waterbodies(around.bounds, urls.hydrography, warn, progress)
         _write(path, {"NHDFlowline_Network": lines, "NHDWaterbody": lakes[lakes.intersects(around)]}, boundary)
     if not (folder / DEM).exists():
         fetch_dem(around, cell_m, urls.dem, staging, warn, progress)

@@ -43,14 +43,18 @@ class FloodSource:
             raise InputError("Give one of: flows, a flow column, a stage, or a gauge with its gauge height.")
 
     def fetched(self, mapper: Mapper, progress: Progress) -> Self:
-        """With the flows downloaded, if they are a request such as "nwm" and no file has that name."""
+        """With the flows downloaded, if they are a request such as "nwm" that names no file or files."""
         named = self.flows[0] if isinstance(self.flows, list | tuple) and len(self.flows) == 1 else self.flows
-        if not isinstance(named, str | os.PathLike) or not is_request(str(named)) or Path(named).exists():
+        if not isinstance(named, str | os.PathLike) or not is_request(str(named)):
+            return self
+        if Path(named).is_file() or any(Path(named).glob("[!.]*")):
+            mapper.warnings.append(f"The flows are those in ./{named}. To download, write nwm:short.")
             return self
         from handsrc.workflows.fetch.flows import flows_of_runs
 
         flows = flows_of_runs(mapper.runs, str(named), progress)
         mapper.notes.append(f"The flows are {flows.title}.")
+        mapper.warnings += flows.warnings
         return replace(self, flows=flows.path)
 
     def files(self) -> list[Path]:

@@ -3,20 +3,22 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from handsrc.base import ids, units
 from handsrc.base.errors import InputError, Progress, Warn
-from handsrc.base.limits import MOST_TIMES
+from handsrc.base.limits import MOST_TIMES, too_many_times
 from handsrc.files.atomic import PathLike
 from handsrc.files.flows.read import list_flow_files, read_flow_steps
 from handsrc.files.flows.tables import FLOW, from_table
-from handsrc.files.flows.values import Time, ValuesById, time_in_words, unit_factor
+from handsrc.files.flows.values import Time, ValuesById, hours_after_first, time_in_words, unit_factor
 from handsrc.files.hydrofabric.reach_columns import REACH_ID
 from handsrc.files.hydrofabric.reaches import read_reach_table
 from handsrc.files.store.stored import StoredRun
+from handsrc.science.flood.ensemble import ensemble_medians
 from handsrc.workflows.flood.runs import MappedRuns
 
 Flows = PathLike | Sequence[PathLike] | Mapping[int, float] | Mapping[str, float]
@@ -174,8 +176,14 @@ def read_series(
     each_time: bool,
     warn: Warn,
     progress: Progress,
+    only_peaks: bool = False,
 ) -> FlowSeries:
-    """With no `flows`, from a column of the reach table. Of several forecasts for one time, the latest counts."""
+    """With no `flows`, from a column of the reach table. Of several forecasts for one time, the latest counts.
+
+    That takes `each_time`, which is then asked for `only_peaks`.
+    """
+    times: set[Time | None] = set()
+    spans: set[tuple[Time, Time]] = set()
     match, superseded, beyond_valid, untimed = ReachMatcher(runs), False, "", ""
     found: dict[tuple[Time | None, str], _AtOneTime] = {}
     for step in _steps(runs, flows, column, unit, each_time, progress):
@@ -186,18 +194,26 @@ def read_series(
             beyond_valid = f"{step.source}: a flow of {np.nanmax(values):,.0f} m3/s is above the file's valid_range."
         known = found.setdefault((step.time, step.member), _AtOneTime(values.size))
         superseded |= known.add(step, values, runs)
-        if len(found) > MOST_TIMES and len({time for time, _ in found}) > MOST_TIMES:
-            raise InputError(f"{step.source}: there are over {MOST_TIMES} times. Give fewer, or map their peak.")
+        times.add(step.time)
+        if not only_peaks and len(times) > MOST_TIMES:
+            raise too_many_times(step.source)
+        if step.issued is not None and step.last_time is not None:
+            spans.add((step.issued, step.last_time))
     if not found:
         raise match.none_matched()
+    if not each_time and any(
+        later[0] < earlier[1] and later[0] != earlier[0] for earlier, later in pairwise(sorted(spans))
+    ):
+        return read_series(runs, flows, column, unit, True, warn, progress, only_peaks=True)
     if beyond_valid:
         warn(f"{beyond_valid} It was mapped: check that it is real.")
     if superseded:
         warn("Some times are in several forecasts. The latest forecast was used for each.")
-    return _series({key: runs.shared(known.flow_cms) for key, known in found.items()}, untimed)
+    by_time = {key: runs.shared(known.flow_cms) for key, known in found.items()}
+    return _series(by_time, untimed or only_peaks * "the peak", warn)
 
 
-def _series(found: Mapping[tuple[Time | None, str], np.ndarray], untimed: str) -> FlowSeries:
+def _series(found: Mapping[tuple[Time | None, str], np.ndarray], untimed: str, warn: Warn) -> FlowSeries:
     times, members = (
         {time for time, _ in found if time is not None and not untimed},
         sorted({member for _, member in found}),
@@ -206,13 +222,15 @@ def _series(found: Mapping[tuple[Time | None, str], np.ndarray], untimed: str) -
         raise InputError("Some of the flows have times, and others numbers of hours. Use one or the other.")
     peaks = [np.fmax.reduce([values for (_, own), values in found.items() if own == member]) for member in members]
     ordered: list[Time] = sorted(times)
-    medians = [_median([found[time, member] for member in members if (time, member) in found]) for time in ordered]
-    return FlowSeries(ordered, np.array(medians).reshape(len(ordered), peaks[0].size), np.array(peaks), untimed)
-
-
-def _median(members: list[np.ndarray]) -> np.ndarray:
-    if len(members) == 1:
-        return members[0]
-    given, median = ~np.isnan(members).all(axis=0), np.full(members[0].size, np.nan)
-    median[given] = np.nanmedian(np.array(members)[:, given], axis=0)
-    return median
+    none = np.full(peaks[0].size, np.nan)
+    flows = np.array([[found.get((time, member), none) for time in ordered] for member in members]).reshape(
+        len(members), len(ordered), none.size
+    )
+    if len(members) == 1 or not ordered:
+        return FlowSeries(ordered, flows[0], np.array(peaks), untimed)
+    medians, kept = ensemble_medians(hours_after_first(ordered), flows)
+    if not kept.any():
+        raise InputError("At no time do half of the ensemble's members have a flow. Check their times.")
+    if not kept.all():
+        warn(f"At {(~kept).sum():,} times under half of the ensemble's members have a flow. Those were left out.")
+    return FlowSeries(list(compress(ordered, kept)), medians[kept], np.array(peaks), untimed)

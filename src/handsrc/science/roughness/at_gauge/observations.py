@@ -42,9 +42,11 @@ class RatingPoints:
     flow_cms: np.ndarray
     extra: np.ndarray  # the low flows of a rating that lie under the paper's samples
     observed: int = 2**31  # the rows that they come from; a rating's may be fewer than its samples
+    trust: np.ndarray | None = None  # of marks: a factor on each one's weight
 
     def only(self, kept: np.ndarray) -> Self:
-        return type(self)(self.height_m[kept], self.flow_cms[kept], self.extra[kept], self.observed)
+        trust = None if self.trust is None else self.trust[kept]
+        return type(self)(self.height_m[kept], self.flow_cms[kept], self.extra[kept], self.observed, trust)
 
     @property
     def main(self) -> Self:
@@ -63,6 +65,7 @@ class RatingPoints:
         usable = ~self.strays | self.strays.all()
         place = np.sqrt(self.flow_cms / self.flow_cms[usable][-1])
         weights = usable / np.sqrt(np.searchsorted(place, place + 0.1) - np.searchsorted(place, place - 0.1))
+        weights = weights if self.trust is None else weights * self.trust
         return weights / weights.sum()
 
     def zero_flow_height(self, stages_m: np.ndarray, unit_flow: np.ndarray) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from handsrc.base import ids
+from handsrc.base import ids, units
 from handsrc.base.errors import InputError, Progress, Warn
 from handsrc.base.flags import ReachFlags
 from handsrc.files.hydrofabric.levees import read_levees
@@ -18,6 +18,7 @@ from handsrc.files.store.rivers import GridShape, hydraulic_grid
 from handsrc.science.network.attributes import rare_flood_stage_m
 from handsrc.science.network.reaches import Reaches
 from handsrc.science.rivers.datum import slope_between
+from handsrc.science.rivers.gates import levee_crossings_m
 from handsrc.science.rivers.level_paths import ReachLines
 from handsrc.science.rivers.river import River, find_rivers
 from handsrc.science.rivers.shared_plains import share_a_plain
@@ -32,7 +33,7 @@ from handsrc.settings.region import DEFAULT_TOP_M, Region
 from handsrc.workflows.build.dem.floodplains import find_floodplains
 from handsrc.workflows.build.dem.ground import copy_dem, make_grids
 from handsrc.workflows.build.dem.land_cover import cells_per_n
-from handsrc.workflows.build.dem.levees import raise_levees
+from handsrc.workflows.build.dem.levees import close_gates, raise_levees
 from handsrc.workflows.build.dem.mending import mend_dem
 from handsrc.workflows.build.dem.rasters import Drainage, write_rasters
 from handsrc.workflows.build.dem.reaches import derived_reaches, name_pieces, raster_codes
@@ -58,13 +59,15 @@ def derive_terrain(
     """Write the derived files into `folder`."""
     source = open_region_dem(region)
     _check_size(source.raster.grid, region.terrain.max_cells)
-    levees = read_levees(region.inputs.levees, region.inputs.crs, source.factor) if region.inputs.levees else None
+    levee_unit_m = units.LENGTH[region.units.levees] if region.units.levees else None
+    levees = region.inputs.levees and read_levees(region.inputs.levees, region.inputs.crs, source.factor, levee_unit_m)
     suspect_rows = copy_dem(source, folder / layout.GROUND, threads, warn, progress) & region.terrain.mend
     mended = mend_dem(
         source.raster.grid, folder / layout.GROUND, suspect_rows, given.lines if given else None, warn, progress
     )
-    if levees:
-        raise_levees(levees, source.raster.grid, folder / layout.GROUND, warn)
+    levee_lines = (
+        raise_levees(levees, source.raster.grid, folder / layout.GROUND, warn) if levees else np.empty(0, object)
+    )
     ground = make_grids(source.raster.grid, folder, threads, progress)
 
     progress("Finding streams", 0, 1)
@@ -95,6 +98,8 @@ def derive_terrain(
         beside=np.full(count, -1),
         side_channel=np.full(count, -1),
         shares_plain=np.zeros(count, dtype=bool),
+        crosses_levee=np.zeros(count, dtype=bool),
+        gate_closed=np.zeros(count, dtype=bool),
         lines=Shapes(shapes, pyproj.CRS.from_wkt(ground.grid.crs.to_wkt()), ground.grid.path),
     )
 
@@ -104,6 +109,11 @@ def derive_terrain(
     rivers = with_side_channels(grid, find_rivers(grid, lines), lines.canal)
     if not rivers:
         raise InputError(f"{ground.grid.path}: it has no elevation under any stream. Check its nodata and its CRS.")
+    crossing_m = levee_crossings_m(
+        rivers, pieces.shapes, shapely.transform(levee_lines, lambda xy: xy * dem.cell_m / side)
+    )
+    rivers, closed = close_gates(rivers, crossing_m, region.terrain.closed_gates, reach_ids, pieces.line)
+    derived = replace(derived, crosses_levee=~np.isnan(crossing_m) & ~closed, gate_closed=closed)
     beside, side_channel = reaches_beside(rivers, count)
     derived = replace(
         derived, beside=beside, side_channel=side_channel, shares_plain=share_a_plain(grid, rivers, pieces.shapes)

@@ -14,6 +14,7 @@ from handsrc.science.curves.hidden_channel import stages_below
 from handsrc.science.curves.parameters import RoughnessParameters
 from handsrc.science.curves.table import ReachSections
 from handsrc.science.rivers.profiles import BACKWATER_FALL_M
+from handsrc.science.roughness.at_gauge.blunders import SURFACE_ERROR_M, find_blunders
 from handsrc.science.roughness.at_gauge.channel import fit_channel
 from handsrc.science.roughness.at_gauge.elevation import fit_elevations
 from handsrc.science.roughness.at_gauge.observations import RatingPoints
@@ -54,6 +55,7 @@ class GaugeRiver:
             datum_m=whole.datum_m[self._nodes],
             stepless_m=whole.stepless_m[self._nodes],
             beside_node=np.full(self._nodes.stop - self._nodes.start, np.nan),
+            gate=whole.gate[self._nodes],
             node_slice=whole.node_slice[self._nodes] - own.start,
         )
         self._rows = slices.run_rows[whole.slice_reach[own]]
@@ -87,9 +89,9 @@ class GaugeRiver:
         )
         return Curve(table.stages_m, np.maximum.accumulate(flow) * (1 + 1e-9 * np.arange(flow.size)))
 
-    def mark_points(self, capacity: Capacity, rating: Curve) -> RatingPoints:
-        """Each mark as a point at the gauge, as far from the `rating` as the mark is from the surface."""
-        solved, points = dict[object, np.ndarray](), []
+    def mark_misses_m(self, capacity: Capacity) -> tuple[np.ndarray, np.ndarray]:
+        """For each mark: the surface less the mark, and the flow at the gauge in its flood."""
+        solved, found = dict[object, np.ndarray](), []
         for mark in self._marks:
             at = mark.node - self._nodes.start
             if mark.event_cms is None:
@@ -98,11 +100,32 @@ class GaugeRiver:
                 flows = mark.event_cms[self._node_reach]
             if (key := flows.tobytes()) not in solved:
                 solved[key] = self._levels_m(capacity, flows)
-            flow = flows[self._at] if flows[self._at] > 0 else mark.flow_cms
-            modelled_m = self._profiles.datum_m[self._at] + rating.stage_at(np.asarray(flow))
-            points.append((flow, modelled_m + mark.elevation_m - solved[key][at]))
-        flow_cms, height_m = np.array(sorted(points)).T
-        return RatingPoints(height_m, flow_cms, np.zeros(flow_cms.size, dtype=bool))
+            found.append(
+                (solved[key][at] - mark.elevation_m, flows[self._at] if flows[self._at] > 0 else mark.flow_cms)
+            )
+        miss_m, flow_cms = np.array(found).T
+        return miss_m, flow_cms
+
+    @property
+    def _mark_errors_m(self) -> np.ndarray:
+        """A mark under the ground is wrong by at least that much, or the DEM is."""
+        return np.array([np.hypot(mark.error_m, np.fmax(mark.under_ground_m, 0) / 2) for mark in self._marks])
+
+    def set_blunders_aside(self, capacity: Capacity) -> None:
+        miss_m, flow_cms = self.mark_misses_m(capacity)
+        for place in np.flatnonzero(find_blunders(miss_m, self._mark_errors_m, flow_cms)):
+            if self._marks[place].name:  # an extent's levels are robust already, and their scatter is its error
+                self._marks[place].set_aside = "it is far from the level that the other marks show"
+
+    def mark_points(self, capacity: Capacity, rating: Curve) -> RatingPoints:
+        """Each mark that is used, as a point at the gauge: as far from the `rating` as the mark is from the surface."""
+        miss_m, flow_cms = self.mark_misses_m(capacity)
+        for mark, own_m in zip(self._marks, miss_m, strict=True):
+            mark.miss_m = own_m
+        height_m = self._profiles.datum_m[self._at] + rating.stage_at(flow_cms) - miss_m
+        trust = 1 / (self._mark_errors_m**2 + SURFACE_ERROR_M**2)
+        used = np.array([place for place in np.lexsort((height_m, flow_cms)) if not self._marks[place].set_aside])
+        return RatingPoints(height_m, flow_cms, np.zeros(flow_cms.size, dtype=bool), trust=trust).only(used)
 
 
 def _on_surface(
@@ -121,6 +144,8 @@ def through_surface(
 ) -> GaugeSite:
     """The gauge's site, made ready to calibrate. `with_fit` gives what the reaches around it would take from a fit."""
     assert gauge.site is not None
+    if gauge.marks:
+        river.set_blunders_aside(river.capacity(expected_of))
     site, rating = _on_surface(gauge.site, river, gauge.site.reach.expected_parameters, expected_of, bool(gauge.marks))
     site = replace(site, reach=replace(site.reach, surface_curve=rating))
     trial, _ = weigh_survey(site)

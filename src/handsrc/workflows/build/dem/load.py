@@ -18,13 +18,13 @@ from handsrc.files.store.folder import read_manifest
 from handsrc.science.network.reaches import Reaches
 from handsrc.settings.region import Region
 from handsrc.workflows.build.dem.derive import derive_terrain, section_stages_m
-from handsrc.workflows.build.dem.marks import load_marks
 from handsrc.workflows.build.dem.reaches import derived_reaches
 from handsrc.workflows.build.dem.sections import load_slices, with_sections
 from handsrc.workflows.build.geometry.load import BuildContext, RegionGeometry, from_rasters
+from handsrc.workflows.build.observed.groups import load_marks
 from handsrc.workflows.inputs import open_region_dem, read_region_reaches, with_derived
 
-_TERRAIN_VERSION = 4  # raise it when the same DEM would give other files
+_TERRAIN_VERSION = 5  # raise it when the same DEM would give other files
 
 
 def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry:
@@ -54,8 +54,10 @@ def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry
     loaded = from_rasters(
         replace(context, region=rasters), reaches, flags, background, terrain | {"reused": reused}, slices
     )
-    gauges = [*loaded.gauges, *(load_marks(rasters, reaches, slices, context.warn) if region.observed else ())]
-    return replace(loaded, geometry=with_sections(loaded.geometry, slices, reaches), gauges=gauges)
+    of_marks, marks = load_marks(rasters, reaches, slices, context.warn) if region.observed else ([], [])
+    return replace(
+        loaded, geometry=with_sections(loaded.geometry, slices, reaches), gauges=loaded.gauges + of_marks, marks=marks
+    )
 
 
 def _terrain_key(region: Region, given: Reaches | None, flags: ReachFlags | None) -> str:
@@ -69,7 +71,7 @@ def _terrain_key(region: Region, given: Reaches | None, flags: ReachFlags | None
             if path
             for file in files_of(path)
         ]
-    settings = [inputs.crs, region.units.dem, region.terrain.model_dump(exclude={"max_cells"})]
+    settings = [inputs.crs, region.units.dem, region.units.levees, region.terrain.model_dump(exclude={"max_cells"})]
     if given is None or given.lines is None or flags is None:
         return cache_key([_TERRAIN_VERSION, stamps, settings])
     lines = np.frombuffer(b"|".join(given.lines.wkb()), dtype=np.uint8)

@@ -2,12 +2,13 @@
 
 import numpy as np
 import shapely
+from scipy import ndimage
 
 from handsrc.files.gauges.sites import Sites
 from handsrc.files.rasters.grid import Grid
 from handsrc.files.store import layout
 from handsrc.files.store.rivers import StoredFloodplains
-from handsrc.science.floodplain.stations import STATION, interpolated, square_of
+from handsrc.science.floodplain.stations import STATION
 from handsrc.science.shapes import Shapes
 from handsrc.workflows.build.dem.sections import Slices
 
@@ -51,15 +52,15 @@ def section_nodes(cells: np.ndarray, reach: np.ndarray, slices: Slices) -> np.nd
         reach
     ]
     rivers = np.where(np.isnan(middle), -1, np.searchsorted(profiles.first_node, middle, side="right") - 1)
-    for place, (row, column) in enumerate((cells // floodplains.shape.block_side).tolist()):
-        for stretch in np.flatnonzero(stretches.river == rivers[place]).tolist():
-            lattice, on_river = floodplains.lattice(stretch), profiles.nodes_of(rivers[place])
-            offset = np.array([row - lattice.top, column - lattice.left]) // lattice.step
-            if (offset >= 0).all() and (offset < np.array(lattice.points.shape[:2]) - 1).all():
-                node = (
-                    on_river.start
-                    + interpolated(lattice.points, STATION, *square_of(lattice, row, column)) / profiles.spacing_m
-                )
-                if on_river.start - 1 <= node <= on_river.stop:
-                    nodes[place] = np.clip(round(node), on_river.start, on_river.stop - 1)
+    blocks = cells // floodplains.shape.block_side
+    for stretch in np.flatnonzero(np.isin(stretches.river, rivers)).tolist():
+        own, lattice = np.flatnonzero(rivers == stretches.river[stretch]), floodplains.lattice(stretch)
+        on_river, places = (
+            profiles.nodes_of(stretches.river[stretch]),
+            (blocks[own] - (lattice.top, lattice.left)) / lattice.step,
+        )
+        stations_m = ndimage.map_coordinates(lattice.points[..., STATION], places.T, order=1, cval=np.nan)
+        node = on_river.start + stations_m / profiles.spacing_m
+        found = (node >= on_river.start - 1) & (node <= on_river.stop)
+        nodes[own[found]] = np.clip(node[found].round(), on_river.start, on_river.stop - 1)
     return nodes

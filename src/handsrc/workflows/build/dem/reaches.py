@@ -121,6 +121,8 @@ def derived_reaches(
     flags.set("stray_part_dropped", own(derived.trimmed, 0) > 0)
     flags.set("shared_floodplain", own(derived.shares_plain, 0) > 0)
     flags.set("side_channel", own(derived.beside, -1) >= 0)
+    flags.set("crosses_levee", own(derived.crosses_levee, 0) > 0)
+    flags.set("gate_closed", own(derived.gate_closed, 0) > 0)
     flags.set("step_in_reach", own(derived.step_m, 0) > _STEP_M)
     flags.set("line_clipped", own(np.bincount(derived.line, derived.share)[derived.line], 1) < _WHOLE)
     fed = attributes.upstream_total(topology, own(derived.enters, 0).astype(float)) > 0

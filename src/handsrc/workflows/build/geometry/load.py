@@ -1,5 +1,6 @@
 """All that comes before roughness: a region's reaches, gauges and geometry, from rasters, a table or a DEM."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ from handsrc.workflows.inputs import open_hand_and_catchments, read_region_reach
 
 if TYPE_CHECKING:
     from handsrc.workflows.build.dem.sections import Slices
+    from handsrc.workflows.build.observed.marks import Mark
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class RegionGeometry:
     info: dict[str, Any]  # for run.json
     saving: Future[None] | None = None  # of the geometry cache
     slices: "Slices | None" = None  # from a DEM
+    marks: "Sequence[Mark]" = ()  # every one of the file
 
 
 def load_reaches_and_geometry(context: BuildContext, background: Executor) -> RegionGeometry:

@@ -1,5 +1,6 @@
 """Give each gauge of a region a fit, or the reason that it has none."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -19,7 +20,9 @@ from handsrc.workflows.build.roughness.gauges import Gauge
 if TYPE_CHECKING:
     from handsrc.workflows.build.dem.sections import Slices
 
+_MARKS_MISSED_M = 0.5  # about what a map misses by with no calibration
 _DATUMS_AGREE_M = 0.5  # a judgement: about a DEM's own error beside a river
+_UNDER_GROUND_M, _NEARLY_ALL = 0.1, 0.75
 _DATUM_KNOWN_M = 0.3  # one row of the usual table
 
 
@@ -63,6 +66,8 @@ def fit_gauges(gauges: list[Gauge], baseline: Baseline, slices: "Slices | None",
                 gauge.calibration = (
                     calibrate_to_marks(gauge.site) if gauge.marks else calibrate(gauge.site, settings.calibration)
                 )
+                if _lie_under_ground(gauge):
+                    gauge.calibration = replace(gauge.calibration, datum_disagrees=True)
                 _flag(gauge, flags, mismatch)
         progress("Fitting gauges", done, len(waiting))
 
@@ -114,6 +119,12 @@ def _prepare(gauge: Gauge, reach: GaugedReach) -> None:
     gauge.notes += notes
 
 
+def _lie_under_ground(gauge: Gauge) -> bool:
+    """Whether nearly all its marks do. Some always seem to, where the DEM has buildings."""
+    under_m = [mark.under_ground_m for mark in gauge.marks if mark.name]
+    return bool(under_m and np.mean(np.array(under_m) > _UNDER_GROUND_M) >= _NEARLY_ALL)
+
+
 def _datum_uncertain(site: GaugeSite, fit: Fit) -> bool:
     in_bank = fit.depth_m > 0 and site.points.height_m.max() < fit.hand_zero_m
     return bool(in_bank or fit.datum_se_m > _DATUM_KNOWN_M)
@@ -126,9 +137,10 @@ def _survey_differs(gauge: Gauge, fitted_m: float) -> bool:
 def _flag(gauge: Gauge, flags: ReachFlags, mismatch: bool) -> None:
     assert gauge.site is not None and gauge.calibration is not None
     fit = gauge.calibration.fit
+    errors = score(gauge.site.points.main, fit.curve, fit.hand_zero_m)
     raised = {
         "n_at_bound": fit.at_bound,
-        "poor_fit": score(gauge.site.points.main, fit.curve, fit.hand_zero_m).nrmse_pct > REASONABLE_NRMSE_PCT,
+        "poor_fit": errors.stage_rmse_m > _MARKS_MISSED_M if gauge.marks else errors.nrmse_pct > REASONABLE_NRMSE_PCT,
         "gauge_area_mismatch": mismatch,
         "datum_disagrees": gauge.calibration.datum_disagrees,
         "datum_uncertain": gauge.calibration.datum == "fitted" and _datum_uncertain(gauge.site, fit),

@@ -100,7 +100,9 @@ def places_on_rivers(gauges: list[Gauge], datum_m: np.ndarray) -> list[Row]:
     places: list[Row] = []
     for gauge in gauges:
         places += [
-            {"kind": "mark", "name": "", "node": m.node, "elevation_m": float(m.elevation_m)} for m in gauge.marks
+            {"kind": "mark", "name": "", "node": m.node, "elevation_m": float(m.elevation_m)}
+            for m in gauge.marks
+            if not m.set_aside
         ]
         if gauge.site and gauge.calibration and gauge.node >= 0 and not gauge.marks:
             stage_m = gauge.site.points.main.height_m.max() - gauge.calibration.fit.hand_zero_m

@@ -20,8 +20,8 @@ from handsrc.settings.region import Region
 from handsrc.workflows.inputs import column_choices
 
 if TYPE_CHECKING:
-    from handsrc.workflows.build.dem.marks import Mark
     from handsrc.workflows.build.dem.sections import Slices
+    from handsrc.workflows.build.observed.marks import Mark
 
 
 @dataclass
