@@ -27,7 +27,7 @@ AboveTable = Annotated[str, option("hold|extrapolate|nodata", "For flows above t
 MapLakes = Annotated[bool, switch("Map lake reaches too, from their curves.", "--map-lakes")]
 Method = Annotated[
     str | None,
-    option("profile|hand", "A continuous surface, or one stage per catchment.  [default: profile from a DEM]"),
+    option("profile|2d|hand", "A surface along the rivers, one in 2D, or a stage per catchment.  [default: profile]"),
 ]
 OutletLevel = Annotated[
     list[str] | None, option("M|REACH=M", "The water's elevation at the outlets, or at one: a tide or a reservoir.")
@@ -67,11 +67,15 @@ def map_(
     chance: Annotated[Path | None, option("FILE", "Also write the share of an ensemble that floods each cell.")] = None,
     places: Annotated[Path | None, option("FILE", "Points, lines or polygons at which to give the flood.")] = None,
     place_table: Annotated[Path | None, option("FILE", "The CSV to write for --places.")] = None,
+    velocity: Annotated[Path | None, option("FILE", "With --method 2d, also write the speed in m/s.")] = None,
+    hazard: Annotated[Path | None, option("FILE", "With --method 2d, also write the hazard class, 1 to 6.")] = None,
     threads: Threads = None,
     quiet: Quiet = False,
 ) -> None:
     """Map flood depth from flows, from a stage, or from a gauge height."""
-    written = [str(path) for path in (out, elevation, extent, stage_table, chance, place_table) if path]
+    written = [
+        str(path) for path in (out, elevation, extent, stage_table, chance, place_table, velocity, hazard) if path
+    ]
     if not written:
         raise typer.BadParameter("give --out for a map, or --stage-table or --place-table for a table alone.")
     with progress_display(quiet) as progress:
@@ -99,6 +103,8 @@ def map_(
             chance=chance,
             places=places,
             place_table=place_table,
+            velocity=velocity,
+            hazard=hazard,
             threads=threads,
             progress=progress,
         )

@@ -9,19 +9,20 @@ from handsrc.science.curves.conveyance import CHANNEL, COVERED, JUMP, JUMP_STAGE
 from handsrc.science.floodplain.floodplain import find_floodplain
 from handsrc.science.floodplain.slices import slice_edges_m
 from handsrc.science.floodplain.workspace import Workspace
+from handsrc.science.geometry.land_cover import cover_codes
 from handsrc.science.geometry.sums import SURFACE
 
 STAGES = np.arange(0, 6.1, 0.5)
 WALLED = np.where(abs(Y - AXIS) > 305, 70, plain())
 
 
-def sections(ground, line=None, per_n=None):
+def sections(ground, line=None, n=None):
     """Widths, and conveyance by parts: the means of the slices away from the ends."""
     found = rivers(ground, [line or along()])
-    per_n = np.empty((0, 0), "f4") if per_n is None else per_n.astype("f4")
+    cover = (np.zeros(ground.shape, "u1") if n is None else cover_codes(n)), np.zeros(ground.shape, bool)
     edges_m, drains_to = slice_edges_m(found[0], 10), np.zeros(ground.shape, np.int32)
     cut = find_floodplain(
-        grid(ground), drains_to, per_n, found, np.zeros(2, int), 0, edges_m, STAGES, 25.0, Workspace()
+        grid(ground), drains_to, *cover, found, np.zeros(2, int), 0, edges_m, STAGES, 25.0, Workspace()
     ).sections
     inner = slice(len(cut.per_metre) // 5, -len(cut.per_metre) // 5)
     return cut.per_metre[inner, :, SURFACE].mean(axis=0), cut.conveyance[inner].mean(axis=0)
@@ -55,9 +56,9 @@ def test_land_behind_a_dike_starts_to_flow_at_its_crest(crest_m):
 def test_each_overbank_cell_has_its_own_n_and_open_water_is_channel():
     ground = WALLED - trench(depth=1.9)
     _, bare = sections(ground)
-    _, parts = sections(ground, per_n=np.where(Y < AXIS, 1 / 0.14, 1 / 0.04))
+    _, parts = sections(ground, n=np.where(Y < AXIS, 0.14, 0.04))
     assert parts[8, COVERED] == pytest.approx(bare[8, OVERBANK] * (1 / 0.14 + 1 / 0.04) / 2, rel=0.01)
-    _, parts = sections(ground, per_n=np.where(Y < AXIS, OPEN_WATER, 1 / 0.04))
+    _, parts = sections(ground, n=np.where(Y < AXIS, OPEN_WATER, 0.04))
     assert parts[8, CHANNEL] == pytest.approx(bare[8, CHANNEL] + bare[8, OVERBANK] / 2, rel=0.01)
 
 

@@ -50,6 +50,23 @@ def write_rivers(
     np.savez(folder / layout.SECTIONS, **_arrays("sections", sections))
 
 
+def write_cover(folder: Path, cover: np.ndarray) -> None:
+    """As runs of one value, since most of a grid without land cover is 0."""
+    flat = cover.ravel()
+    starts = np.r_[0, np.flatnonzero(flat[1:] != flat[:-1]) + 1]
+    np.savez(
+        folder / layout.COVER,
+        shape=cover.shape,
+        codes=flat[starts],
+        counts=np.diff(starts, append=flat.size).astype(np.uint32),
+    )
+
+
+def read_cover(path: Path) -> np.ndarray:
+    with np.load(path, allow_pickle=False) as stored:
+        return np.repeat(stored["codes"], stored["counts"]).reshape(stored["shape"])
+
+
 def read_profiles(path: Path) -> Profiles:
     with np.load(path, allow_pickle=False) as stored:
         count, arrays = stored["profiles.datum_m"].size, {n: stored[n] for n in stored if n.startswith("profiles.")}

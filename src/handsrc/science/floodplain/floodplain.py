@@ -154,7 +154,8 @@ def _cropped(lattice: Lattice) -> Lattice:
 def find_floodplain(
     grid: HydraulicGrid,
     drains_to: np.ndarray,
-    per_n: np.ndarray,
+    cover: np.ndarray,
+    is_channel: np.ndarray,
     rivers: Sequence[River],
     first_node: np.ndarray,
     number: int,
@@ -165,7 +166,7 @@ def find_floodplain(
 ) -> Floodplain:
     """Of the slices between `edges_m` on one of the `rivers`, whose nodes are numbered on from `first_node`.
 
-    `drains_to` is the river of each cell of the routing grid, and `per_n` the land cover as `bin_slices` takes it.
+    `drains_to` is the river of each cell of the routing grid, and the next two are as in `bin_slices`.
     """
     river = rivers[number]
     stretch = _stretch(grid, river, number, edges_m[0], edges_m[-1], top_stage_m)
@@ -198,6 +199,6 @@ def find_floodplain(
     workspace.clear_slots(cells.slot, cells.row[:count] - lattice.top, cells.column[:count] - lattice.left)
 
     bins, banks = SliceBins.empty(edges_m.size - 1, stages_m.size), find_banks(grid, river, cells, conveying_m, edges_m)
-    bin_slices(grid, stretch, lattice, cells, open_m, conveying_m, per_n, edges_m, banks, stages_m, bins)
+    bin_slices(grid, stretch, lattice, cells, open_m, conveying_m, cover, is_channel, edges_m, banks, stages_m, bins)
     sections = slice_sections(river, edges_m, bins, stages_m, grid.width_m * grid.height_m)
     return Floodplain(stretch, cells, count, _cropped(lattice), sections, bins.rim_m)

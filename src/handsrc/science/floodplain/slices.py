@@ -23,6 +23,7 @@ from handsrc.science.floodplain.stations import (
     square_of,
 )
 from handsrc.science.floodplain.wetting import Cells, Stretch
+from handsrc.science.geometry.land_cover import IN_CHANNEL, PER_N_STEPS
 from handsrc.science.geometry.sums import BED, CELLS, SURFACE, VOLUME
 from handsrc.science.network.attributes import bankfull_width_m
 from handsrc.science.rivers.river import River
@@ -136,7 +137,8 @@ def bin_slices(
     cells: Cells,
     open_m: np.ndarray,
     conveying_m: np.ndarray,
-    per_n: np.ndarray,
+    cover: np.ndarray,
+    is_channel: np.ndarray,
     edges_m: np.ndarray,
     banks: Banks,
     stages_m: np.ndarray,
@@ -144,9 +146,9 @@ def bin_slices(
 ) -> int:
     """Add the `cells` to the `bins` of the slices between `edges_m`. A cell is shared between those that it spans.
 
-    `open_m` and `conveying_m` are the stages at which each is wet without embankments, and carries flow. `per_n` is
-    1 / n of each cell of the grid by its land cover, or OPEN_WATER; it is empty without land cover. The channel's cells
-    go by their station on the line, and the others by that on the valley's axis.
+    `open_m` and `conveying_m` are the stages at which each is wet without embankments, and carries flow. `cover` is the
+    grid's, as in `land_cover.cover_codes`. The channel's cells are marked in `is_channel`, and go by their station on the
+    line. The others go by that on the valley's axis.
     """
     cell_m = np.sqrt(grid.width_m * grid.height_m)
     parts = 1 if grid.cells.shape[2] == 1 else 3  # a block is taken as a ramp, from its lowest point through its mean
@@ -169,7 +171,9 @@ def bin_slices(
         crowding = min(crowding, _MOST_SHORT_CUT if in_banks else _MOST_SINUOSITY)
         bed, mean_m = _bed_per_area(grid, row, column), mean_at(grid, row, column)
         carrying = np.sqrt(crowding) if in_banks else np.sqrt(crowding) * 3 / (1 + 2 * bed)  # about bed^(-2/3)
-        cover = per_n[row, column] if per_n.size else 0.0
+        per_n = -1.0 if cover[row, column] == IN_CHANNEL else cover[row, column] / PER_N_STEPS
+        if in_banks:
+            is_channel[row, column] = True
         around = low_at(grid, row - 1, column) + low_at(grid, row + 1, column)
         around += low_at(grid, row, column - 1) + low_at(grid, row, column + 1)
         first = max(_first_above(edges_m, station - half_m) - 1, 0)
@@ -182,7 +186,7 @@ def bin_slices(
             if stage == stages_m.size:
                 break
             depth = max(stages_m[stage] - height, 0.0)
-            held = depth ** (5 / 3) if level - height > _BEHIND_SILL_M and not in_banks and cover >= 0 else 0.0
+            held = depth ** (5 / 3) if level - height > _BEHIND_SILL_M and not in_banks and per_n >= 0 else 0.0
             at = first
             while at < edges_m.size - 1 and edges_m[at] < station + half_m:
                 within_m = min(edges_m[at + 1], station + half_m) - max(edges_m[at], station - half_m)
@@ -194,7 +198,7 @@ def bin_slices(
                 else:
                     bins.parts[at, stage, STRIP] += weight
                     bins.parts[at, stage, STRIP_DEPTH] += weight * depth
-                    bins.parts[at, stage, STRIP_WATER if cover < 0 else STRIP_PER_N] += weight * abs(cover)
+                    bins.parts[at, stage, STRIP_WATER if per_n < 0 else STRIP_PER_N] += weight * abs(per_n)
                     bins.parts[at, stage, HELD] += weight * held
                     bins.parts[at, stage, HELD_STAGE] += weight * held * level
                 if np.isnan(around):

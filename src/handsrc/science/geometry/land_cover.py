@@ -2,8 +2,15 @@
 
 import numpy as np
 
-from handsrc.base.priors import UNCLASSED_N
+from handsrc.base.priors import OPEN_WATER, UNCLASSED_N
 from handsrc.science.geometry.sums import BED, SURFACE
+
+IN_CHANNEL, PER_N_STEPS = 255, 6
+
+
+def cover_codes(n: np.ndarray) -> np.ndarray:
+    """As one byte: 1 / n times PER_N_STEPS, or IN_CHANNEL for OPEN_WATER. A cell without land cover has 0."""
+    return np.where(n == OPEN_WATER, IN_CHANNEL, np.clip(np.round(PER_N_STEPS / n), 1, IN_CHANNEL - 1)).astype(np.uint8)
 
 
 def as_slope(n: np.ndarray) -> np.ndarray:

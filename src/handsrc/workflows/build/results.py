@@ -99,6 +99,7 @@ class RunResults:
             "centre_y": sections.geometry.centre[:, 1],
             "raster_code": reaches.raster_code,
             **reaches.labels,
+            "land_cover_n": np.full(len(reaches), np.nan) if sections.cover_n is None else sections.cover_n,
             "crest_stage_m": self.crests[0],
             "crest_discharge_cms": self.crests[1],
         }

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from handsrc.workflows.flood.depths.flooding import Scratch
     from handsrc.workflows.flood.joined_surface import JoinedRivers
     from handsrc.workflows.flood.surface import Levels, RunRivers, WaterSurface
+    from handsrc.workflows.flood.two_dimensions.relaxing import Relaxed
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,8 @@ class MapRules:
             raise InputError(f"The minimum depth must be 0 or more, and above_table one of {', '.join(ABOVE_TABLE)}.")
         if self.band not in (None, *BANDS):
             raise InputError('The band is "low" or "high".')
-        if self.method not in (None, "profile", "hand"):
-            raise InputError(f"unknown method {self.method!r}. Use profile or hand.")
+        if self.method not in (None, "profile", "hand", "2d"):
+            raise InputError(f"unknown method {self.method!r}. Use profile, 2d or hand.")
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Scenario:
 
     stages: ReachStages
     surfaces: "dict[str, WaterSurface]" = field(default_factory=dict)
+    relaxed: "dict[str, Relaxed]" = field(default_factory=dict)  # by the 2D method, once its depths are made
 
 
 class Mapper:
@@ -59,7 +61,7 @@ class Mapper:
         self.notes: list[str] = []  # on what is mapped; no warnings
         levels_given = rules.outlet_level_m is not None or rules.lake_level_m is not None
         without = [run for run in runs.runs.values() if not run.has_rivers]
-        if without and (rules.method == "profile" or levels_given or needs_ground):
+        if without and (rules.method in ("profile", "2d") or levels_given or needs_ground):
             remedy = "Give the region a dem, and build it with handsrc tables --from-dem."
             if without[0].info["terrain"]:
                 remedy = "It is from an earlier handsrc: run handsrc tables again."
@@ -68,9 +70,11 @@ class Mapper:
             )
         self.has_ground = not without
         self.method = "hand" if from_stage or len(without) == len(runs.runs) else rules.method or "profile"
+        if from_stage and rules.method == "2d":
+            raise InputError("The 2D method needs flows, or a gauge height. A given stage is mapped by --method hand.")
         if levels_given and self.method == "hand":
             raise InputError("Outlet and lake levels go with flows or a gauge, and the profile method.")
-        if without and self.method == "profile":
+        if without and self.method != "hand":
             self.warnings.append(f"{len(without):,} regions were not built from a DEM, and have a stage per catchment.")
 
     @cached_property
@@ -94,7 +98,7 @@ class Mapper:
         for name, rivers in self._with_side_channels.items():
             flow_cms[self.runs.spans[name]] = rivers.whole_flows(flow_cms[self.runs.spans[name]])
         stages = stages_of_flows(self.runs, flow_cms, self.rules.above_table, self.rules.map_lakes, self.rules.band)
-        return Scenario(*self.rivers.solve(stages)) if self.method == "profile" else Scenario(stages)
+        return Scenario(*self.rivers.solve(stages)) if self.method != "hand" else Scenario(stages)
 
     def warn_of(self, stages: ReachStages) -> None:
         if above := stages.counts(self.runs.kept)["above_table"]:
@@ -115,19 +119,28 @@ class Mapper:
         *,
         with_levels: bool = False,
         with_rows: bool = False,
+        with_speeds: bool = False,
     ) -> Iterator[DepthSource]:
         """`with_rows`, the floods are preceded by a raster of the reach whose catchment each cell is in."""
         with ExitStack() as stack:
             parts, scratch = [], None
-            if self.method == "profile":
+            if self.method != "hand":
                 from handsrc.workflows.flood.depths.flooding import scratch_in
 
                 scratch = stack.enter_context(scratch_in(scratch_folder))
             for name, run in self.runs.runs.items():
                 floods = self._floods(name, scenarios, scratch, threads, progress)
                 floods = [by_reach(self.runs.same[self.runs.spans[name]]), *floods] if with_rows else floods
+                relaxed = [each.relaxed[name].speeds if name in each.relaxed else None for each in scenarios]
+                speeds = [None] * with_rows + relaxed if with_speeds else []
                 ground = DiskArray(run.derived(layout.GROUND)) if with_levels and self.has_ground else None
-                parts += [RunDepths(layers, floods, ground) for layers in self.layers[name]]
+                parts += [RunDepths(layers, floods, ground, speeds) for layers in self.layers[name]]
+            if solved := [(self.runs.runs[name], one) for each in scenarios for name, one in each.relaxed.items()]:
+                from handsrc.workflows.flood.two_dimensions.summary import describe
+
+                notes, warnings = describe(solved)
+                self.notes += notes
+                self.warnings += warnings
             yield parts[0] if len(parts) == 1 else self._merged(parts)
 
     def _floods(
@@ -142,10 +155,30 @@ class Mapper:
         rivers, surfaces = self.rivers.rivers[name], [scenario.surfaces[name] for scenario in scenarios]
         floodplains = StoredFloodplains(rivers.run.derived, rivers.path)
         floods = spread_floods(floodplains, rivers.profiles, surfaces, scratch, threads, progress)
+        if self.method == "2d":
+            from handsrc.workflows.flood.two_dimensions.relaxing import Relaxer
+            from handsrc.workflows.flood.two_dimensions.run_mesh import build_mesh
+
+            if mesh := build_mesh(rivers, floodplains, self.layers[name][0], surfaces, scratch, threads, progress):
+                relaxer = Relaxer(rivers, floodplains, mesh, threads, progress)
+                for number, scenario in enumerate(scenarios):
+                    scenario.relaxed[name] = relaxer.relax(surfaces[number], floods[number], scratch)
+                    floods[number] = scenario.relaxed[name].flood
+                    self._add_levels(name, scenario)
         return [
             by_surface(flood, ~np.isnan(stage_m), self.rules.min_depth_m)
             for flood, stage_m in zip(floods, stages_m, strict=True)
         ]
+
+    def _add_levels(self, name: str, scenario: Scenario) -> None:
+        """Put a run's 2D levels beside its curves' in the stage table."""
+        rivers, relaxed, span = self.rivers.rivers[name], scenario.relaxed[name], self.runs.spans[name]
+        columns, count = scenario.stages.surface_columns, scenario.stages.stage_m.size
+        columns.setdefault("level_2d_m", np.full(count, np.nan))[span] = level_m = rivers.at_reaches(relaxed.level_m)
+        columns.setdefault("stage_2d_m", np.full(count, np.nan))[span] = level_m - rivers.at_reaches(
+            rivers.profiles.datum_m
+        )
+        columns.setdefault("surface", np.full(count, "2d", dtype=object))[span][relaxed.kept_profile] = "profile"
 
     def _merged(self, parts: list[RunDepths]) -> DepthSource:
         from handsrc.workflows.flood.depths.merged import MergedDepths

@@ -49,7 +49,7 @@ class FloodMap:
     _run: MappedRuns = field(repr=False)
     _stages: ReachStages = field(repr=False)
     method: str = "hand"
-    """How the map was made: "profile" or "hand"."""
+    """How the map was made: "profile", "2d" or "hand"."""
     cut_shoreline: float | None = None
     """The share of the shoreline where deep water ends in a wall, as at a catchment's edge, and not on the ground."""
     grades: dict[str, int] = field(default_factory=dict)
@@ -66,6 +66,7 @@ class FloodMap:
         """For each reach: `reach_id`, `feature_id`, `discharge_cms`, `stage_m`, `status`, `flags` and `grade`.
 
         With the "profile" method also `water_level_m` and `mapped_stage_m`, of the surface at the reach's middle.
+        With "2d" those are still the profile's, beside `level_2d_m`, `stage_2d_m` and `surface`.
         """
         import pandas
 
@@ -98,6 +99,8 @@ def map_flood(
     chance: PathLike | None = None,
     places: PathLike | None = None,
     place_table: PathLike | None = None,
+    velocity: PathLike | None = None,
+    hazard: PathLike | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> FloodMap:
@@ -120,7 +123,8 @@ def map_flood(
         extent: Also write the flooded polygons, to a .gpkg, .geojson, .shp or .fgb file.
         stage_table: Also write each reach's flow, stage and status, as CSV.
         method: "profile" solves a continuous water surface, and is the default for a run built from a DEM. "hand"
-            gives each catchment one stage, and is always used for a given `stage`.
+            gives each catchment one stage, and is always used for a given `stage`. "2d" relaxes the profile to
+            a steady two-dimensional surface.
         outlet_level_m: The water's elevation at the outlets, for a tide or a reservoir; or a dict by reach id.
         lake_level_m: Likewise for lakes; or a dict by lake or reach id.
         elevation: Also write the water's elevation, as a GeoTIFF. The run must have been built from a DEM.
@@ -129,11 +133,15 @@ def map_flood(
         chance: Also write the share of an ensemble's members that flood each cell, as a GeoTIFF.
         places: Points, lines or polygons at which to give the depth, the water level and the time of arrival.
         place_table: The CSV for those. With `each_time` it is places.csv in `out` by default.
+        velocity: With the "2d" method, also write the water's speed in m/s, as a GeoTIFF.
+        hazard: Likewise its hazard class, from 1 to 6 for Australia's H1 to H6.
     """
     source = FloodSource(flows, flow_column, stage, gauge, gauge_height, unit)
     rules = MapRules(method, band, min_depth_m, above_table, map_lakes, outlet_level_m, lake_level_m)
     if out is None and (cog or extent or elevation or each_time):
         raise InputError("A COG, an extent, an elevation and each time come with a depth raster. Give --out as well.")
+    if (velocity or hazard) and method != "2d":
+        raise InputError("Velocity and hazard come from the two-dimensional surface. Add --method 2d.")
     if out is not None and each_time:
         if Path(out).suffix.lower() in (".tif", ".tiff") or Path(out).expanduser().is_file():
             raise InputError(f"{out}: with --each-time, --out is a folder for the maps. Name one.")
@@ -163,10 +171,11 @@ def map_flood(
             for path in (None if each_time else out, extent, stage_table, elevation, chance, place_table)
         )
         paths = MapPaths(depth_path, elevation_path, chance_path, place_table=places_path)
+        paths = replace(paths, velocity=place(velocity) if velocity else None, hazard=place(hazard) if hazard else None)
         if out is not None and each_time:
             paths = _in_folder(Path(out).expanduser(), floods, paths, place, mapper.warnings.append)
         flooded, at_times = None, list[Flooded]()
-        if paths.rasters or paths.place_table:
+        if paths.rasters or paths.place_table or mapper.method == "2d":
             flooded, at_times = write_rasters(mapper, floods, paths, places_file, threads, report)
         if extent_path and paths.depth:
             write_extent(extent_path, paths.depth, threads, report)
@@ -207,7 +216,7 @@ def _summarised(mapper: Mapper, floods: Floods, flooded: Flooded | None, at_time
     widest = max(at_times, key=lambda each: each.area_m2, default=flooded)
     cut = widest.cut_share if widest else None
     mapper.warn_of(stages)
-    if mapper.method == "profile" and cut is not None and cut > _MANY_WALLS:
+    if mapper.method != "hand" and cut is not None and cut > _MANY_WALLS:
         mapper.warnings.append(
             f"{cut:.0%} of the shoreline is a wall of water. The flood runs past the end of a line, or is far larger "
             "than its river's drainage area suggests. Check the flows, and extend the lines or state their areas."

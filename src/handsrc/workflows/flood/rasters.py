@@ -1,5 +1,6 @@
 """Write all the rasters of a map in one pass, and sample the user's places on the way."""
 
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ from handsrc.files.rasters.windows import Box
 from handsrc.files.tabular.write_csv import write_csv
 from handsrc.science.flood.depth import NODATA
 from handsrc.science.flood.series import Peak, chance_of_flooding, row_totals
-from handsrc.workflows.flood.depths.painting import Painted
+from handsrc.workflows.flood.depths.painting import Painted, highest
 from handsrc.workflows.flood.depths.writing import Flooded, FloodTotals, MapFiles, for_each_painted
 from handsrc.workflows.flood.floods import Floods
 from handsrc.workflows.flood.mapper import Mapper
@@ -29,10 +30,15 @@ class MapPaths:
     arrival: Path | None = None
     at_times: list[Path] = field(default_factory=list)
     place_table: Path | None = None
+    velocity: Path | None = None
+    hazard: Path | None = None
 
     @property
     def rasters(self) -> list[Path]:
-        return [*filter(None, (self.depth, self.elevation, self.chance, self.arrival)), *self.at_times]
+        return [
+            *filter(None, (self.depth, self.elevation, self.chance, self.arrival, self.velocity, self.hazard)),
+            *self.at_times,
+        ]
 
 
 def write_rasters(
@@ -48,13 +54,20 @@ def write_rasters(
     members = list(map(mapper.scenario, floods.member_peaks)) if is_ensemble and (paths.chance or places) else []
     scenarios, times = floods.at_times or [floods.highest], floods.times
     hours = np.r_[hours_after_first(times), NODATA].astype(np.float32) if times else np.empty(0)
-    scratch_folder = next(path for path in (*paths.rasters, paths.place_table) if path).parent
+    scratch_folder = next(
+        (path.parent for path in (*paths.rasters, paths.place_table) if path), Path(tempfile.gettempdir())
+    )
     _allow_open_files(len(paths.rasters))
 
     with ExitStack() as stack:
         source = stack.enter_context(
             mapper.depths(
-                [*scenarios, *members], scratch_folder, threads, progress, with_levels=bool(paths.elevation or places)
+                [*scenarios, *members],
+                scratch_folder,
+                threads,
+                progress,
+                with_levels=bool(paths.elevation or places),
+                with_speeds=bool(paths.velocity or paths.hazard or places),
             )
         )
         # With many files, the threads that paint the windows are enough to compress them too.
@@ -67,6 +80,8 @@ def write_rasters(
             files.open(paths.elevation, "water elevation"),
         )
         write_chance = files.open(paths.chance, "share of the ensemble's members that flood", "1")
+        write_speed = files.open(paths.velocity, "speed of the water", "m s-1")
+        write_hazard = files.open(paths.hazard, "flood hazard class, H1 to H6", "1")
         write_arrival = files.open(
             paths.arrival, f"hours from {time_in_words(times[0]) if times else ''} until flooded", "h"
         )
@@ -78,16 +93,17 @@ def write_rasters(
             sampler = PlaceSampler(listed, source.grid)
 
         def peak_of_times(box: Box, painted: Iterator[Painted | None]) -> tuple[Painted | None, np.ndarray | None]:
-            peak = Peak()
+            peak, speed_m_s, hazard = Peak(), None, None
             for number in range(len(times)):
                 if flood := next(painted):
                     time_totals[number].add(box, flood.totals)
                     write_time[number](box, flood.depth_m)
                     peak.add(number, flood.depth_m, flood.level_m)
+                    speed_m_s, hazard = highest(speed_m_s, flood.speed_m_s), highest(hazard, flood.hazard)
             if peak.depth_m is None or peak.arrival is None:
                 return None, None
             write_arrival(box, hours[np.maximum(peak.arrival, -1).astype(np.int16)])
-            return Painted(peak.depth_m, peak.level_m, row_totals(peak.depth_m)), peak.arrival
+            return Painted(peak.depth_m, peak.level_m, row_totals(peak.depth_m), speed_m_s, hazard), peak.arrival
 
         def write(box: Box, painted: Iterator[Painted | None]) -> None:
             flood, arrival = peak_of_times(box, painted) if times else (next(painted), None)
@@ -97,11 +113,22 @@ def write_rasters(
             write_depth(box, flood.depth_m)
             if flood.level_m is not None:
                 write_level(box, flood.level_m)
+            if flood.speed_m_s is not None and flood.hazard is not None:
+                write_speed(box, flood.speed_m_s)
+                write_hazard(box, flood.hazard)
             chance = chance_of_flooding((m.depth_m for m in painted if m), box.shape) if members else None
             if chance is not None:
                 write_chance(box, chance)
             if sampler:
-                sampler.add(box, flood.depth_m, level_m=flood.level_m, arrival=arrival, chance=chance)
+                sampler.add(
+                    box,
+                    flood.depth_m,
+                    level_m=flood.level_m,
+                    arrival=arrival,
+                    chance=chance,
+                    speed=flood.speed_m_s,
+                    hazard=flood.hazard,
+                )
 
         for_each_painted(source, write, threads, progress)
     if sampler and paths.place_table:

@@ -23,6 +23,8 @@ class WaterSurface:
 
     level_m: np.ndarray  # -inf where there is no water
     mapped: np.ndarray  # whether the level is known
+    flow_cms: np.ndarray
+    held: np.ndarray  # whether the level was given
 
 
 class RunRivers:
@@ -48,7 +50,9 @@ class RunRivers:
         outlets = self.outlet_nodes
         held_m[outlets] = np.fmax(held_m[outlets], outlet_m[self.node_reach[outlets]])
         held_m = np.where(np.isnan(taken_m), held_m, taken_m)
-        return WaterSurface(water_levels_m(self.profiles, self.capacity, flow, held_m), ~np.isnan(flow))
+        return WaterSurface(
+            water_levels_m(self.profiles, self.capacity, flow, held_m), ~np.isnan(flow), flow, ~np.isnan(held_m)
+        )
 
     def whole_flows(self, flow_cms: np.ndarray) -> np.ndarray:
         """From each reach's own, with side channels' added to their river's."""

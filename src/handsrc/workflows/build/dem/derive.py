@@ -32,7 +32,7 @@ from handsrc.science.terrain.stray_parts import without_stray_parts
 from handsrc.settings.region import DEFAULT_TOP_M, Region
 from handsrc.workflows.build.dem.floodplains import find_floodplains
 from handsrc.workflows.build.dem.ground import copy_dem, make_grids
-from handsrc.workflows.build.dem.land_cover import cells_per_n
+from handsrc.workflows.build.dem.land_cover import cover_grid
 from handsrc.workflows.build.dem.levees import close_gates, raise_levees
 from handsrc.workflows.build.dem.mending import mend_dem
 from handsrc.workflows.build.dem.rasters import Drainage, write_rasters
@@ -120,9 +120,9 @@ def derive_terrain(
     )
     stages_m = section_stages_m(region)
     top_stage_m = max(stages_m[-1], DEFAULT_TOP_M)
-    per_n = cells_per_n(region, ground, folder)
+    cover = cover_grid(region, ground)
     floodplains = find_floodplains(
-        ground, shape, rivers, drainage.reach, per_n, count, stages_m, top_stage_m, folder, threads, progress
+        ground, shape, rivers, drainage.reach, cover, count, stages_m, top_stage_m, folder, threads, progress
     )
     write_rasters(ground, floodplains.owners, drainage, derived.raster_code, top_stage_m, folder, threads, progress)
 

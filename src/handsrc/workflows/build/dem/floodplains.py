@@ -10,13 +10,14 @@ from handsrc.base.errors import Progress
 from handsrc.base.threads import in_order
 from handsrc.files.rasters.disk_array import DiskArray, row_writer
 from handsrc.files.store import layout
-from handsrc.files.store.rivers import GridShape, hydraulic_grid, write_rivers
+from handsrc.files.store.rivers import GridShape, hydraulic_grid, write_cover, write_rivers
 from handsrc.science.floodplain.floodplain import Floodplain, StretchPlan, find_floodplain, plan_stretches
 from handsrc.science.floodplain.ownership import claim_cells
 from handsrc.science.floodplain.sections import SliceSections, without_gaps
 from handsrc.science.floodplain.slices import slice_edges_m
 from handsrc.science.floodplain.stations import DISTANCE
 from handsrc.science.floodplain.workspace import Workspace
+from handsrc.science.geometry.land_cover import IN_CHANNEL
 from handsrc.science.rivers.profiles import Stretches
 from handsrc.science.rivers.river import River, join_profiles
 from handsrc.workflows.build.dem.ground import Ground
@@ -49,7 +50,7 @@ def find_floodplains(
     shape: GridShape,
     rivers: list[River],
     drain_reach: np.ndarray,
-    per_n: np.ndarray,
+    cover: np.ndarray,
     reach_count: int,
     stages_m: np.ndarray,
     top_stage_m: float,
@@ -64,12 +65,23 @@ def find_floodplains(
     for number, river in enumerate(rivers):
         river_of[river.reaches] = number if river.main < 0 else river.main
     drains_to, owners = river_of[drain_reach], Owners(grid.cells.shape[:2], folder / "owners.scratch")
+    is_channel = np.zeros(cover.shape, dtype=bool)
     plans = [plan for number, edges in enumerate(edges_m) for plan in plan_stretches(number, edges)]
 
     def work(plan: StretchPlan, workspace: Workspace) -> Floodplain:
         river, edges = rivers[plan.river], edges_m[plan.river][plan.first_slice : plan.end_slice + 1]
         found = find_floodplain(
-            grid, drains_to, per_n, rivers, profiles.first_node, plan.river, edges, stages_m, top_stage_m, workspace
+            grid,
+            drains_to,
+            cover,
+            is_channel,
+            rivers,
+            profiles.first_node,
+            plan.river,
+            edges,
+            stages_m,
+            top_stage_m,
+            workspace,
         )
         low_m = edges[0] if plan.first_slice else -np.inf
         high_m = edges[-1] if plan.end_slice < edges_m[plan.river].size - 1 else np.inf
@@ -99,6 +111,8 @@ def find_floodplains(
     columns = {name: np.array([row[name] for row in placed]) for name in placed[0]}
     stretches = Stretches(**columns, step=found.lattice.step)
     write_rivers(folder, shape, profiles, stretches, SliceSections.joined(sections))
+    cover[is_channel] = IN_CHANNEL
+    write_cover(folder, cover)
     return Floodplains(owners, np.bincount(profiles.slice_reach, np.concatenate(rim_m), reach_count))
 
 

@@ -61,7 +61,24 @@ class Flood:
         for tile, records in group_by_tile(wet):
             self._tiles.setdefault(tile, []).append(self._scratch.put(records))
 
-    def _block_levels_m(self, box: Box) -> np.ndarray | None:
+    def count(self) -> int:
+        """Of the wet cells."""
+        tiles = (Box(TILE * i, TILE * (i + 1), TILE * j, TILE * (j + 1)) for i, j in self._tiles)
+        return sum(
+            int(np.isfinite(level_m).sum()) for box in tiles if (level_m := self.block_levels_m(box)) is not None
+        )
+
+    def at(self, row: np.ndarray, column: np.ndarray) -> WetCells:
+        """Those of these cells that are wet."""
+        level_m, tiles = np.full(row.size, -np.inf, dtype=np.float32), np.column_stack([row, column]) // TILE
+        for i, j in np.unique(tiles, axis=0).tolist():
+            if (tile_m := self.block_levels_m(Box(TILE * i, TILE * (i + 1), TILE * j, TILE * (j + 1)))) is not None:
+                own = (tiles == (i, j)).all(axis=1)
+                level_m[own] = tile_m[row[own] % TILE, column[own] % TILE]
+        wet = level_m > -np.inf
+        return WetCells(row[wet].astype(np.int32), column[wet].astype(np.int32), level_m[wet])
+
+    def block_levels_m(self, box: Box) -> np.ndarray | None:
         level_m = None
         for part in split(box, (TILE, TILE)):
             tile = part.top // TILE, part.left // TILE
@@ -72,13 +89,30 @@ class Flood:
                 paint_highest(records, tile[0] * TILE - box.top, tile[1] * TILE - box.left, level_m)
         return level_m
 
+    def spread_to(self, box: Box) -> np.ndarray:
+        """On a window of the DEM, each cell's value as it is: that of its block, or else the highest near it."""
+        side = self.floodplains.shape.block_side
+        blocks = Box(box.top // side, -(-box.bottom // side), box.left // side, -(-box.right // side)).grown(HALO)
+        if (values := self.block_levels_m(blocks)) is None:
+            return np.full(box.shape, -np.inf, dtype=np.float32)
+        if side > 1:
+            from scipy.ndimage import maximum_filter
+
+            values = np.where(values > -np.inf, values, maximum_filter(values, HALO + 1))
+        return values[
+            np.ix_(
+                np.arange(box.top, box.bottom) // side - blocks.top,
+                np.arange(box.left, box.right) // side - blocks.left,
+            )
+        ]
+
     def levels_m(self, box: Box) -> np.ndarray | None:
         """The highest water on each cell of a window of the DEM, and -inf where there is none. None if all is dry."""
         floodplains, side = self.floodplains, self.floodplains.shape.block_side
         if side == 1:
-            return self._block_levels_m(box)
+            return self.block_levels_m(box)
         blocks = Box(box.top // side, -(-box.bottom // side), box.left // side, -(-box.right // side)).grown(HALO)
-        if (block_level_m := self._block_levels_m(blocks)) is None:
+        if (block_level_m := self.block_levels_m(blocks)) is None:
             return None
         covered = Box(*(side * edge for edge in blocks))
         low_m, ground_m = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -71,10 +72,11 @@ def _deepest(box: Box, parts: Sequence[Painted | None], places: Sequence[Place])
     known = [(part, place) for part, place in zip(parts, places, strict=True) if part]
     if not known:
         return None
-    depth_m, level_m = np.full(box.shape, NODATA, dtype=np.float32), None
-    for part, place in known:
-        place(part.depth_m, depth_m)
-        if part.level_m is not None:
-            level_m = np.full(box.shape, NODATA, dtype=np.float32) if level_m is None else level_m
-            place(part.level_m, level_m)
-    return Painted(depth_m, level_m, row_totals(depth_m))
+    merged: dict[str, Any] = {"level_m": None}
+    for name in ("depth_m", "level_m", "speed_m_s", "hazard"):
+        for part, place in known:
+            if (values := getattr(part, name)) is not None:
+                if merged.get(name) is None:
+                    merged[name] = np.full(box.shape, NODATA, dtype=np.float32)
+                place(values, merged[name])
+    return Painted(**merged, totals=row_totals(merged["depth_m"]))

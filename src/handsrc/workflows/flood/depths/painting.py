@@ -28,6 +28,8 @@ class Painted(NamedTuple):
     depth_m: np.ndarray  # NODATA where unknown
     level_m: np.ndarray | None  # the water's elevation, if it was asked for; NODATA where dry
     totals: np.ndarray  # for each row: wet cells, their depths, sides on the shore, and the walls among those
+    speed_m_s: np.ndarray | None = None  # if it was asked for; 0 where dry
+    hazard: np.ndarray | None = None  # likewise
 
 
 Paint = Callable[[Box], Iterator[Painted | None] | None]
@@ -58,6 +60,11 @@ class Window:
 
 FillDepths = Callable[[Window, np.ndarray], np.ndarray | None]
 """Gives one flood's depths, and adds to the rows' totals."""
+
+
+def highest(one: np.ndarray | None, other: np.ndarray | None) -> np.ndarray | None:
+    """Of two rasters, either of which may be absent."""
+    return other if one is None else one if other is None else np.maximum(one, other)
 
 
 def by_stage(stage_m: np.ndarray, min_depth_m: float) -> FillDepths:
@@ -104,7 +111,14 @@ def by_reach(values: np.ndarray) -> FillDepths:
 class RunDepths:
     """A `DepthSource`. With the `ground` it also gives the water's elevation."""
 
-    def __init__(self, layers: HandAndCatchments, floods: Sequence[FillDepths], ground: DiskArray | None) -> None:
+    def __init__(
+        self,
+        layers: HandAndCatchments,
+        floods: Sequence[FillDepths],
+        ground: DiskArray | None,
+        speeds: "Sequence[Flood | None]" = (),
+    ) -> None:
+        self._speeds = speeds or [None] * len(floods)
         self.layers, self.grid, self._floods, self._ground = layers, layers.grid, floods, ground
         self.find_spans = SpanFinder(layers.catchments.codes, layers.catchments.outside)
 
@@ -119,15 +133,30 @@ class RunDepths:
             def paint(box: Box) -> Iterator[Painted | None] | None:
                 codes = read_codes(box)
                 window = Window(box, codes, self.find_spans(codes), read_hand)
-                return (self._painted(fill, window) for fill in self._floods) if window.spans.size else None
+                return (
+                    (self._painted(*flood, window) for flood in zip(self._floods, self._speeds, strict=True))
+                    if window.spans.size
+                    else None
+                )
 
             yield paint
 
-    def _painted(self, fill: FillDepths, window: Window) -> Painted | None:
+    def _painted(self, fill: FillDepths, speeds: "Flood | None", window: Window) -> Painted | None:
         totals, level_m = np.zeros((window.box.shape[0], 4)), None
         if (depth_m := fill(window, totals)) is None:
             return None
         if self._ground:
             level_m = np.where(depth_m > 0, depth_m + read_padded(self._ground.values, window.box), NODATA)
             self._ground.release()
-        return Painted(depth_m, level_m, totals)
+        if speeds is None:
+            return Painted(depth_m, level_m, totals)
+        from handsrc.science.two_dimensions.cells import hazard_classes, speeds_m_s
+
+        at_one_metre, (speed_m_s, hazard) = (
+            speeds.spread_to(window.box),
+            np.where([depth_m == 0] * 2, np.float32(0), np.float32(NODATA)),
+        )
+        known = (depth_m > 0) & (at_one_metre >= 0)
+        speed_m_s[known] = speeds_m_s(depth_m[known], at_one_metre[known])
+        hazard[known] = hazard_classes(depth_m[known], speed_m_s[known])
+        return Painted(depth_m, level_m, totals, speed_m_s, hazard)

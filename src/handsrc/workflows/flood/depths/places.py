@@ -42,7 +42,7 @@ class PlaceSampler:
         return places[inside], rows[inside], columns[inside]
 
     def add(self, box: Box, depth_m: np.ndarray, **others: np.ndarray | None) -> None:
-        """The `others` are `level_m`, `arrival` (the number of a time) and `chance`."""
+        """The `others` are `level_m`, `arrival` (the number of a time), `chance`, `speed` and `hazard`."""
         place, row, column = self._cells(box)
         with self._lock:
             np.add.at(self._known, place, depth_m[row, column] != NODATA)
@@ -67,6 +67,11 @@ class PlaceSampler:
             "water_level_m": highest("level_m").round(3),
             "flooded_share": (self._wet / np.where(self._known > 0, self._known, np.nan)).round(3),
         }
+        if "speed" in self._highest:
+            found["velocity_m_s"] = highest("speed").round(2)
+            found["hazard"] = np.array(["", *(f"H{n}" for n in range(1, 7))], dtype=object)[
+                np.nan_to_num(highest("hazard")).astype(int)
+            ]
         if times:
             first = np.nan_to_num(-highest("arrival"), nan=-1).astype(int)
             found["arrival_time"] = np.array([*map(time_in_words, times), ""], dtype=object)[first]

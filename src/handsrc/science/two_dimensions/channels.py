@@ -1,0 +1,74 @@
+"""Faces along the rivers' lines, for what the DEM does not show: hidden channels, and the ways under bridges."""
+
+import numpy as np
+
+from handsrc.science.network.attributes import bankfull_width_m
+from handsrc.science.rivers.profiles import Profiles
+from handsrc.science.two_dimensions.mesh import CHANNEL, Faces
+
+_BLOCKED_M = (1.0, 3.0)  # above the datum, from a creek to a wide river: higher ground is a bridge, and lower a weir
+_WIDTHS_PER_BANK = 10.0  # a bridge clears the banks
+_SLOT_M = 0.5  # the width of a channel that every line has, so that water finds its way between cells' corners
+
+
+def is_bridge(profiles: Profiles, ground_m: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
+    """For each node, from the ground at its bed and its drainage area."""
+    return ground_m > profiles.datum_m + np.clip(
+        np.nan_to_num(bankfull_width_m(area_m2)) / _WIDTHS_PER_BANK, *_BLOCKED_M
+    )
+
+
+def channel_faces(
+    profiles: Profiles,
+    pool: np.ndarray,
+    bridge: np.ndarray,
+    hidden: np.ndarray,
+    manning_n: np.ndarray,
+    open_width_m: np.ndarray,
+    held: np.ndarray,
+) -> Faces:
+    """One between each pool that a line runs through and the next.
+
+    The arrays are of the profiles' nodes: the pool at each one's bed, whether that `is_bridge`, the width and depth of its `hidden`
+    channel, (nodes, 2), its channel's n, the width of a bridge that holds nothing back, and whether its level is given.
+    """
+    river = np.searchsorted(profiles.first_node, np.arange(pool.size), side="right") - 1
+    clear = np.flatnonzero((pool >= 0) & ~bridge)
+    starts = np.flatnonzero((np.diff(pool[clear], prepend=-1) != 0) | (np.diff(river[clear], prepend=-1) != 0))
+    foot, head = clear[starts], clear[np.r_[starts[1:], clear.size][: starts.size] - 1]
+    middle = (foot + head) / 2
+    below, above = np.arange(foot.size)[:-1], np.arange(foot.size)[1:]
+    gates, outside = np.cumsum(profiles.gate), np.cumsum((pool < 0) & ~bridge)
+    kept = (river[foot[below]] == river[foot[above]]) & (gates[foot[below]] == gates[head[above]])
+    kept &= (outside[head[below]] == outside[foot[above]]) & (held[head[below]] >= held[foot[above]])
+    lower, upper, apart = head[below[kept]], foot[above[kept]], np.diff(middle)[kept]
+    # A tributary's line may stop short of its river's bed, or pass under a road to it.
+    mouths = np.flatnonzero(np.diff(river[foot], prepend=-1) != 0)
+    joins = profiles.mouth_node[river[foot[mouths]]]
+    mouths, joins = foot[mouths[~np.isnan(joins)]], joins[~np.isnan(joins)].astype(int)
+    first = profiles.first_node[river[mouths]]
+    kept = (
+        (pool[joins] >= 0) & (pool[joins] != pool[mouths]) & (gates[mouths] - gates[first] + profiles.gate[first] == 0)
+    )
+    bridged = np.r_[upper - lower > 1, (mouths > first)[kept]]
+    lower, upper, apart = (
+        np.r_[lower, joins[kept]],
+        np.r_[upper, mouths[kept]],
+        np.r_[apart, (mouths - first + 2)[kept]],
+    )
+
+    datum_m, (width_m, depth_m) = profiles.datum_m[upper], hidden[upper].T
+    walls = (width_m / np.maximum(width_m + 2 * depth_m, 1e-9)) ** (2 / 3)
+    # Three strands: the hidden channel, less the water over it that cells carry already, and the slot or the bridge.
+    sill_m = np.column_stack([datum_m - depth_m, datum_m, datum_m])
+    widths_m = np.column_stack([width_m, -width_m, np.where(bridged, open_width_m[upper], _SLOT_M)])
+    per_n = np.column_stack([walls, walls, np.ones(walls.size)]) / manning_n[upper, None]
+    return Faces(
+        pool[upper].astype(np.int32),
+        pool[lower].astype(np.int32),
+        np.full(upper.size, CHANNEL, dtype=np.int8),
+        apart * profiles.spacing_m,
+        np.full(upper.size, 0.5),
+        3 * np.arange(upper.size + 1),
+        *(values.astype(np.float32).ravel() for values in (sill_m, widths_m, per_n)),
+    )

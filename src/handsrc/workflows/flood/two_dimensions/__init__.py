@@ -1,0 +1,1 @@
+"""Relax a run's profiles to two-dimensional surfaces."""
