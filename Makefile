@@ -48,6 +48,7 @@ bench: install
 	$(PIP) ".[bench]" || echo "Whitebox is left out of the comparison."
 	$(BIN)/python benchmarks/run.py $(BENCH)
 	$(BIN)/python benchmarks/dem_route.py $(BENCH)
+	$(BIN)/python benchmarks/two_dimensions.py
 
 sample: core
 	$(BIN)/python data-samples/generate.py data-samples/sample

@@ -48,6 +48,16 @@ def test_a_run_from_a_dem_maps_by_the_method_of_its_version(stored):
     np.testing.assert_allclose(read_raster(stored / "depth.tif")[:, 10], 1, atol=0.01)
 
 
+def test_a_run_with_a_water_surface_maps_in_two_dimensions(stored):
+    run = handsrc.open_run(stored / "dem-run")
+    flows = run.tables.discharge_cms.sel(stage_m=1.0).to_series()
+    if run.info["format_version"] == 1:
+        with pytest.raises(handsrc.InputError, match="run handsrc tables again"):
+            handsrc.map_flood(run, flows=flows, method="2d")
+    else:
+        np.testing.assert_allclose(handsrc.map_flood(run, flows=flows, method="2d").stages.stage_2d_m, 1, atol=0.08)
+
+
 def test_its_gauges_can_be_evaluated_and_its_region_built_again(stored):
     run = handsrc.open_run(stored / "run")
     assert (run.gauges.method[0], len(run.observations)) == ("channel", 12)

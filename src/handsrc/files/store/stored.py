@@ -50,6 +50,10 @@ class StoredRun:
         stages = np.array(self.info["stages_m"])
         return stages if stages[0] <= 0 else np.r_[0.0, stages]
 
+    def has(self, name: str) -> bool:
+        """Whether the reach table has this column, as that of an earlier run may not."""
+        return name in pq.read_schema(self.file(layout.REACHES)).names
+
     def reach(self, name: str) -> np.ndarray:
         """A column of the reach table, with NaN, NO_ID or "" for what is missing."""
         if name not in self._columns:

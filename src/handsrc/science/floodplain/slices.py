@@ -147,8 +147,8 @@ def bin_slices(
     """Add the `cells` to the `bins` of the slices between `edges_m`. A cell is shared between those that it spans.
 
     `open_m` and `conveying_m` are the stages at which each is wet without embankments, and carries flow. `cover` is the
-    grid's, as in `land_cover.cover_codes`. The channel's cells are marked in `is_channel`, and go by their station on the
-    line. The others go by that on the valley's axis.
+    grid's, as in `land_cover.cover_codes`. The channel's cells are marked in `is_channel`, and go by their station on
+    the line. The others go by that on the valley's axis.
     """
     cell_m = np.sqrt(grid.width_m * grid.height_m)
     parts = 1 if grid.cells.shape[2] == 1 else 3  # a block is taken as a ramp, from its lowest point through its mean

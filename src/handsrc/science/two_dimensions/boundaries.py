@@ -48,12 +48,12 @@ def gains_cms(rivers: Rivers) -> np.ndarray:
     )
     np.add.at(arriving, joins, flow[feet[joined]])
     gain = np.where(rivers.flow_cms > 0, flow - arriving, -arriving * (rivers.flow_cms == 0) * ~rivers.held)
-    return _by_reach(profiles, gain * np.isnan(profiles.beside_node))
+    return _by_reach(profiles, rivers.held, gain * np.isnan(profiles.beside_node))
 
 
-def _by_reach(profiles: Profiles, gain_cms: np.ndarray) -> np.ndarray:
-    """Each reach's net gain at its head, or its net loss spread along it. A creek may join just above its reach's foot."""
-    reach, node = profiles.node_reach, np.arange(gain_cms.size)
+def _by_reach(profiles: Profiles, held: np.ndarray, gain_cms: np.ndarray) -> np.ndarray:
+    """Each reach's net gain at its head, or its net loss spread along it. A creek may join just above a foot."""
+    reach, node = 2 * profiles.node_reach + held, np.arange(gain_cms.size)
     heads = np.flatnonzero(np.diff(reach, append=-1) != 0)
     run = np.searchsorted(heads, node)
     at_foot = (node - np.r_[0, heads[:-1] + 1][run] < 2) & (run > 0) & ~np.isin(heads[run - 1] + 1, profiles.first_node)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from handsrc.science.curves.hidden_channel import channel_flow
 from handsrc.science.network.attributes import bankfull_width_m
 from handsrc.science.rivers.profiles import Profiles
 from handsrc.science.two_dimensions.mesh import CHANNEL, Faces
@@ -18,6 +19,20 @@ def is_bridge(profiles: Profiles, ground_m: np.ndarray, area_m2: np.ndarray) -> 
     )
 
 
+def hidden_channels(width_m: np.ndarray, depth_m: np.ndarray, stage_m: np.ndarray, rougher: np.ndarray) -> np.ndarray:
+    """(nodes, 3): the width, the depth, and the share of a wide, smooth channel's conveyance that each adds at a stage.
+
+    `rougher` is the factor on its n in shallow water.
+    """
+    stage_m = np.maximum(stage_m, 0.1 - depth_m)
+    over = width_m * np.maximum(stage_m, 0) ** (5 / 3)
+    added, smooth = (
+        channel_flow(stage_m, width_m, depth_m, 1.0, rougher) - over,
+        width_m * (stage_m + depth_m) ** (5 / 3) - over,
+    )
+    return np.column_stack([width_m, depth_m, np.clip(added / np.maximum(smooth, 1e-9), 0.01, 1)])
+
+
 def channel_faces(
     profiles: Profiles,
     pool: np.ndarray,
@@ -29,8 +44,8 @@ def channel_faces(
 ) -> Faces:
     """One between each pool that a line runs through and the next.
 
-    The arrays are of the profiles' nodes: the pool at each one's bed, whether that `is_bridge`, the width and depth of its `hidden`
-    channel, (nodes, 2), its channel's n, the width of a bridge that holds nothing back, and whether its level is given.
+    The arrays are of the profiles' nodes: the pool at each one's bed; whether that `is_bridge`; its `hidden` channel,
+    from `hidden_channels`; its channel's n; the width of a bridge that holds nothing back; and if its level is given.
     """
     river = np.searchsorted(profiles.first_node, np.arange(pool.size), side="right") - 1
     clear = np.flatnonzero((pool >= 0) & ~bridge)
@@ -57,12 +72,11 @@ def channel_faces(
         np.r_[apart, (mouths - first + 2)[kept]],
     )
 
-    datum_m, (width_m, depth_m) = profiles.datum_m[upper], hidden[upper].T
-    walls = (width_m / np.maximum(width_m + 2 * depth_m, 1e-9)) ** (2 / 3)
+    datum_m, (width_m, depth_m, share) = profiles.datum_m[upper], hidden[upper].T
     # Three strands: the hidden channel, less the water over it that cells carry already, and the slot or the bridge.
     sill_m = np.column_stack([datum_m - depth_m, datum_m, datum_m])
     widths_m = np.column_stack([width_m, -width_m, np.where(bridged, open_width_m[upper], _SLOT_M)])
-    per_n = np.column_stack([walls, walls, np.ones(walls.size)]) / manning_n[upper, None]
+    per_n = np.column_stack([share, share, np.ones(share.size)]) / manning_n[upper, None]
     return Faces(
         pool[upper].astype(np.int32),
         pool[lower].astype(np.int32),

@@ -28,7 +28,7 @@ class Fluxes(NamedTuple):
 
     @classmethod
     def empty(cls, faces: int, pools: int) -> "Fluxes":
-        return cls(*np.zeros((3, faces)), *np.zeros((2, pools, 2)))  # type: ignore[arg-type]
+        return cls(*np.zeros((3, faces)), *np.zeros((2, pools, 2)))
 
 
 @helper

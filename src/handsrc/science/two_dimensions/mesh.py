@@ -62,8 +62,8 @@ class MeshPart(NamedTuple):
     strand_cells: np.ndarray  # (strands, 4): the row and column of a cell, the way to the other, and the face's kind
 
 
-def mesh_part(grid: HydraulicGrid, may_flood: np.ndarray, top: int, bottom: int, side: int) -> MeshPart:
-    """Of the rows from `top` to `bottom`, in blocks of this `side`. `may_flood` is their mask, with a row more each way."""
+def mesh_part(grid: HydraulicGrid, may_flood: np.ndarray, top: int, side: int) -> MeshPart:
+    """Of the rows from `top` down, in blocks of this `side`. `may_flood` is their mask, and a row more each way."""
     inside = may_flood[1:-1]
     label, edges = np.full(inside.shape, -1, dtype=np.int32), np.empty(2 * side * side, dtype=np.int64)
     lowest = np.empty(int(inside.sum()), dtype=np.int64)
@@ -161,13 +161,7 @@ def _find_strands(
                 row, column = i + (0, 1, 0, -1)[way], j + (1, 0, -1, 0)[way]
                 if not (0 <= column < columns and may_flood[row + 1, column]):
                     beyond_m = low_at(grid, top + row, column)
-                    kind = (
-                        RIM
-                        if np.isnan(beyond_m)
-                        else LIMIT
-                        if beyond_m < low_at(grid, top + i, j) + _RIDGE_M / 8
-                        else -1
-                    )
+                    kind = RIM if np.isnan(beyond_m) else LIMIT if beyond_m < low_at(grid, top + i, j) else -1
                 elif way > 1:
                     kind = -1
                 elif (row if way else column) % side == 0:

@@ -8,12 +8,12 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from handsrc.base.threads import in_order
+from handsrc.science.two_dimensions.mesh import LIMIT, RIM
 from handsrc.science.two_dimensions.steady import Steady, Valley, relax
 
 _FEWEST_POOLS = 1500  # smaller valleys are solved together
 _FED_M = 0.01  # over a sill, for water to be fed across it
 _MOST_IMBALANCE = 0.01  # of a valley's inflow
-_STILL_MOVING = 0.02  # of that, in one pool
 
 
 @dataclass
@@ -70,26 +70,22 @@ def solve_valleys(whole: Valley, start_m: np.ndarray, threads: int, progress: Ca
         found.level_m[pools], found.wet[pools], found.slopes[pools] = steady.level_m, wet, steady.fluxes.slopes
         found.failed[pools] = _failed(valley, steady, np.unique(label[pools], return_inverse=True)[1])
         found.inflow_cms += float(np.maximum(valley.inflow_cms, 0).sum())
-        found.outflow_cms += float(steady.excess_cms[valley.held].sum())
-        found.run_off_cms += float(
-            steady.fluxes.flow_cms[(valley.faces.second < 0) & ~valley.held[valley.faces.first]].sum()
-        )
-        found.outflow_cms += float(
-            steady.fluxes.flow_cms[(valley.faces.second < 0) & valley.held[valley.faces.first]].sum()
-        )
+        flow_cms, kind = steady.fluxes.flow_cms, valley.faces.kind
+        found.outflow_cms += float(flow_cms[kind == RIM].sum() + steady.excess_cms[valley.held].sum())
+        found.run_off_cms += float(flow_cms[kind == LIMIT].sum())
         found.taken_cms += float(steady.taken_cms.sum())
         progress(done := done + pools.size, int((group >= 0).sum()))
     return found
 
 
 def _failed(valley: Valley, steady: Steady, basin: np.ndarray) -> np.ndarray:
-    """All of a basin that is out of balance; and else the pools that are far from settled."""
+    """All of a basin that is out of balance; and else the pools that did not settle."""
     free_cms = np.where(valley.held, 0, steady.excess_cms)
     inflow_cms = (
         np.bincount(basin, np.maximum(valley.inflow_cms, 0) + valley.held * np.maximum(-steady.excess_cms, 0)) + 0.1
     )
     out_of_balance = np.abs(np.bincount(basin, free_cms)) > _MOST_IMBALANCE * inflow_cms
-    return out_of_balance[basin] | (steady.unsettled & (np.abs(free_cms) > _STILL_MOVING * inflow_cms[basin]))
+    return out_of_balance[basin] | steady.unsettled
 
 
 def _fed(valley: Valley, level_m: np.ndarray) -> np.ndarray:

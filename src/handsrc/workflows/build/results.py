@@ -41,19 +41,23 @@ class RunResults:
         sections = self.roughness.sections
         rows = sections.with_curve
         parameters = self.roughness.parameters(rows)
-        channel, overbank, width, depth = np.full((4, len(self.reaches)), np.nan)
+        channel, overbank, width, depth, drowned, exponent = np.full((6, len(self.reaches)), np.nan)
         channel[rows] = np.median(parameters.channel, axis=1)
         overbank[rows] = np.median(parameters.overbank, axis=1)
         hidden = np.flatnonzero(parameters.share)
         width[rows] = 0
         width[rows[hidden]] = parameters.share[hidden] * sections.full_width_m(rows[hidden])
         depth[rows] = np.where(width[rows] > 0, parameters.depth_m, 0)
+        if parameters.drowned_m is not None:
+            drowned[rows], exponent[rows] = parameters.drowned_m, parameters.shallow_exponent
         return {
             "manning_n": as_n(sections.law, channel),
             "overbank_n": as_n(sections.law, overbank),
             "k_m": np.where(sections.law == "manning", np.nan, channel),
             "channel_width_m": width,
             "channel_depth_m": depth,
+            "drowned_depth_m": drowned,
+            "shallow_exponent": exponent,
         }
 
     @cached_property

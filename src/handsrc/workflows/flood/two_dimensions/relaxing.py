@@ -7,9 +7,10 @@ from scipy.spatial import KDTree
 
 from handsrc.base.errors import Progress
 from handsrc.files.store.rivers import StoredFloodplains
+from handsrc.science.curves.hidden_channel import n_at_depth
 from handsrc.science.two_dimensions.boundaries import Rivers, find_boundaries
 from handsrc.science.two_dimensions.cells import wet_cells
-from handsrc.science.two_dimensions.channels import channel_faces
+from handsrc.science.two_dimensions.channels import channel_faces, hidden_channels
 from handsrc.science.two_dimensions.mesh import LIMIT, RIM, Faces
 from handsrc.science.two_dimensions.steady import Valley
 from handsrc.science.two_dimensions.valleys import Solution, solve_valleys
@@ -61,17 +62,24 @@ class Relaxer:
         low, high = capacity.root_conveyance[slices, row], capacity.root_conveyance[slices, row + 1]
         return (low + (place - row) * (high - low)) ** 2
 
+    def _hidden(self, surface: WaterSurface) -> np.ndarray:
+        run, profiles, reach = self._rivers.run, self._rivers.profiles, self._rivers.node_reach
+        width_m, depth_m = (np.nan_to_num(run.reach(f"channel_{size}_m")[reach]) for size in ("width", "depth"))
+        stage_m, rougher = np.maximum(surface.level_m - profiles.datum_m, -depth_m), np.ones(reach.size)
+        if run.has("drowned_depth_m"):
+            drowned_m, exponent = run.reach("drowned_depth_m")[reach], run.reach("shallow_exponent")[reach]
+            rougher = np.nan_to_num(n_at_depth(1.0, stage_m + depth_m, drowned_m, exponent), nan=1)
+        return hidden_channels(width_m * np.isnan(profiles.beside_node), depth_m, stage_m, rougher)
+
     def _problem(self, surface: WaterSurface, profile_m: np.ndarray) -> Valley:
         """`profile_m` gains the levels of pools whose water is all in a hidden channel."""
-        mesh, run, profiles, reach = self._built.mesh, self._rivers.run, self._rivers.profiles, self._rivers.node_reach
+        mesh, profiles, reach = self._built.mesh, self._rivers.profiles, self._rivers.node_reach
         on_line = (self._pool >= 0) & (surface.level_m > -np.inf) & surface.mapped
         unseen = on_line & (profile_m[self._pool] == -np.inf) & ~self._built.bridge
         profile_m[self._pool[unseen]] = surface.level_m[unseen]
         n, depth_m = self._built.roughness.channel_n[reach], np.maximum(surface.level_m - profiles.datum_m, 0.3)
         width_m = np.maximum(self._conveyance(np.arange(reach.size), surface.level_m) * n / depth_m ** (5 / 3), 1)
-        hidden = np.nan_to_num(np.column_stack([run.reach(f"channel_{size}_m")[reach] for size in ("width", "depth")]))
-        hidden[~np.isnan(profiles.beside_node)] = 0
-        links = channel_faces(profiles, self._pool, self._built.bridge, hidden, n, width_m, surface.held)
+        links = channel_faces(profiles, self._pool, self._built.bridge, self._hidden(surface), n, width_m, surface.held)
         low_m = mesh.low_m.copy()
         for pools in (links.first, links.second):
             np.minimum.at(low_m, pools, links.lowest_m)
@@ -114,7 +122,7 @@ class Relaxer:
     def _matching_gauges(
         self, valley: Valley, start_m: np.ndarray, surface: WaterSurface
     ) -> tuple[Solution, dict[str, float]]:
-        """Roughness around each gauge is scaled, by the gauge's weight, until the water there has the profile's level."""
+        """Roughness around each gauge is scaled, by the gauge's weight, until it has the profile's level."""
         run, gauges = self._rivers.run, self._gauge_nodes(surface)
         for attempt in range(_MOST_ROUNDS + 1):
             solution, misses_m = self._solved(valley, start_m), {}

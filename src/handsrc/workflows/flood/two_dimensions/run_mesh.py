@@ -96,7 +96,7 @@ def build_mesh(
         bottom = min(top + step, rows)
         if (levels_m := extent.block_levels_m(Box(top - 1, bottom + 1, 0, columns))) is None:
             return None
-        part = mesh_part(grid, levels_m > -np.inf, top, bottom, side)
+        part = mesh_part(grid, levels_m > -np.inf, top, side)
         with layers.catchments.reader() as read:
             codes = read(Box(top * block, bottom * block, 0, columns * block).overlap(layers.grid.box))
         floodplains.release()
@@ -109,7 +109,7 @@ def build_mesh(
     mesh, cells = join_parts(grid, [part for part, _ in found], side)
     reach = ids.locate(layers.catchments.codes, np.concatenate([codes for _, codes in found]).astype(np.int64))
     roughness = Roughness.of(rivers.run, (rows, columns))
-    mesh.faces.per_n[:] *= roughness.per_n(*cells.T, mesh.faces.of_strands(reach[mesh.faces.first]))
+    mesh.faces.per_n[:] *= roughness.per_n(cells[:, 0], cells[:, 1], mesh.faces.of_strands(reach[mesh.faces.first]))
     return RunMesh(mesh, reach, roughness, bridge)
 
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from handsrc.base import ids
 from handsrc.files.store.stored import StoredRun
 from handsrc.workflows.flood.two_dimensions.relaxing import Relaxed
@@ -15,7 +13,7 @@ def describe(solved: Sequence[tuple[StoredRun, Relaxed]]) -> tuple[list[str], li
     """Notes and warnings. Of several floods, the balance is that of the largest."""
     largest: dict[StoredRun, Relaxed] = {}
     misses_m: dict[str, float] = {}
-    failed: list[object] = []
+    failed: list[int | str] = []
     for run, each in solved:
         largest[run] = max(each, largest.get(run, each), key=lambda one: one.solution.inflow_cms)
         misses_m |= {site: max(miss_m, misses_m.get(site, 0), key=abs) for site, miss_m in each.gauge_misses_m.items()}
@@ -37,15 +35,16 @@ def describe(solved: Sequence[tuple[StoredRun, Relaxed]]) -> tuple[list[str], li
     )
     if misses_m:
         notes.append(
-            f"The calibrated level at {len(misses_m):,} surveyed gauges or marks is matched within {max(map(abs, misses_m.values())):.2f} m."
+            f"The calibrated level at {len(misses_m):,} surveyed gauges or marks "
+            f"is matched within {max(map(abs, misses_m.values())):.2f} m."
         )
     if missed := [f"{site} ({miss_m:+.2f} m)" for site, miss_m in misses_m.items() if abs(miss_m) > _MISSED_M]:
         warnings.append(
-            f"The 2D surface could not be brought to the calibrated level at {ids.preview(missed)}. Trust the profile there."
+            f"The 2D surface misses the calibrated level at {ids.preview(missed)}. Trust the profile there."
         )
     if failed:
         warnings.append(
-            f"The 2D solution did not converge on reaches {ids.preview(np.unique(failed))}. They keep the profile, have "
-            "no velocity, and are marked in the stage table."
+            f"The 2D solution did not converge on reaches {ids.preview(sorted(set(failed)))}. They keep the profile, "
+            "have no velocity, and are marked in the stage table."
         )
     return notes, warnings
