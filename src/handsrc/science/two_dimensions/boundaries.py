@@ -10,6 +10,8 @@ from handsrc.science.two_dimensions.mesh import Mesh
 
 _SAME_WATER_M = 0.3  # pools whose level in the profile is this near to a node's are on its cross-section
 _OUTLET_WIDTHS = 5.0  # of the section that flows: how far to each side an outlet reaches
+_OVER_OUTLET_M = 0.002  # above the profile, at which an outlet passes its flow. It never lets water in
+_LEAST_FLOW_CMS = 1.0
 _LEAST_SLOPE = 1e-4
 
 
@@ -32,6 +34,8 @@ class Boundaries:
 
     inflow_cms: np.ndarray
     held: np.ndarray
+    outlet_m: np.ndarray  # the level above which water leaves it, at an outlet,
+    outlet_m2_s: np.ndarray  # and how much for each metre above that; else 0
     outlet_slope: np.ndarray  # at which water that gets to the DEM's edge there runs off; 0 where that is a wall
 
 
@@ -104,15 +108,17 @@ def find_boundaries(mesh: Mesh, block_m: float, rivers: Rivers, start_m: np.ndar
     placed = on_mesh[entering] & (river[entering] == river)
     np.add.at(inflow, rivers.pool[entering[placed]], gain[placed])
 
-    held[rivers.pool[on_mesh & rivers.held]] = True
+    held[rivers.pool[on_mesh & rivers.held]], outlet_m2_s = True, np.zeros(start_m.size)
     for node in outlet_nodes(rivers):
         own = slice(node, profiles.first_node[river[node] + 1])
         if not on_mesh[own].any():
             continue
         node += on_mesh[own].argmax()
         near, wet = section(node, 0 if profiles.gate[node] else _OUTLET_WIDTHS * rivers.width_m[node], 1)
-        held[near[wet]] = held[rivers.pool[node]] = True
+        leaving = np.union1d(near[wet], [rivers.pool[node]])
+        held[leaving] |= rivers.held[own.start]
+        outlet_m2_s[leaving] += max(rivers.flow_cms[node], _LEAST_FLOW_CMS) / _OVER_OUTLET_M / leaving.size
         rise_m = profiles.stepless_m[own] - profiles.stepless_m[own][0]
         last = max(min(np.searchsorted(rise_m, BACKWATER_FALL_M), rise_m.size - 1), 1)
         slope[near] = max(rise_m[: last + 1].max() / (last * profiles.spacing_m), _LEAST_SLOPE)
-    return Boundaries(inflow, held & (start_m > -np.inf), slope)
+    return Boundaries(inflow, held & (start_m > -np.inf), np.maximum(start_m, mesh.low_m), outlet_m2_s * ~held, slope)

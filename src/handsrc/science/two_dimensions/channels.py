@@ -41,19 +41,21 @@ def channel_faces(
     manning_n: np.ndarray,
     open_width_m: np.ndarray,
     held: np.ndarray,
+    mapped: np.ndarray,
 ) -> Faces:
     """One between each pool that a line runs through and the next.
 
     The arrays are of the profiles' nodes: the pool at each one's bed; whether that `is_bridge`; its `hidden` channel,
-    from `hidden_channels`; its channel's n; the width of a bridge that holds nothing back; and if its level is given.
+    from `hidden_channels`; its channel's n; the width of a bridge that holds nothing back; if its level is given;
+    and if its flow is.
     """
     river = np.searchsorted(profiles.first_node, np.arange(pool.size), side="right") - 1
-    clear = np.flatnonzero((pool >= 0) & ~bridge)
+    clear = np.flatnonzero((pool >= 0) & ~bridge & mapped)
     starts = np.flatnonzero((np.diff(pool[clear], prepend=-1) != 0) | (np.diff(river[clear], prepend=-1) != 0))
     foot, head = clear[starts], clear[np.r_[starts[1:], clear.size][: starts.size] - 1]
     middle = (foot + head) / 2
     below, above = np.arange(foot.size)[:-1], np.arange(foot.size)[1:]
-    gates, outside = np.cumsum(profiles.gate), np.cumsum((pool < 0) & ~bridge)
+    gates, outside = np.cumsum(profiles.gate), np.cumsum(~mapped)
     kept = (river[foot[below]] == river[foot[above]]) & (gates[foot[below]] == gates[head[above]])
     kept &= (outside[head[below]] == outside[foot[above]]) & (held[head[below]] >= held[foot[above]])
     lower, upper, apart = head[below[kept]], foot[above[kept]], np.diff(middle)[kept]
@@ -61,15 +63,19 @@ def channel_faces(
     mouths = np.flatnonzero(np.diff(river[foot], prepend=-1) != 0)
     joins = profiles.mouth_node[river[foot[mouths]]]
     mouths, joins = foot[mouths[~np.isnan(joins)]], joins[~np.isnan(joins)].astype(int)
-    first = profiles.first_node[river[mouths]]
+    first, named = profiles.first_node[river[mouths]], joins
+    joins = clear[np.maximum(np.searchsorted(clear, joins, side="right") - 1, 0)]
     kept = (
-        (pool[joins] >= 0) & (pool[joins] != pool[mouths]) & (gates[mouths] - gates[first] + profiles.gate[first] == 0)
+        (river[joins] == river[named])
+        & mapped[named]
+        & (pool[joins] != pool[mouths])
+        & (gates[mouths] - gates[first] + profiles.gate[first] == 0)
     )
-    bridged = np.r_[upper - lower > 1, (mouths > first)[kept]]
+    bridged = np.r_[upper - lower > 1, ((mouths > first) | (joins < named))[kept]]
     lower, upper, apart = (
         np.r_[lower, joins[kept]],
         np.r_[upper, mouths[kept]],
-        np.r_[apart, (mouths - first + 2)[kept]],
+        np.r_[apart, (mouths - first + np.abs(named - joins) + 2)[kept]],
     )
 
     datum_m, (width_m, depth_m, share) = profiles.datum_m[upper], hidden[upper].T

@@ -28,6 +28,8 @@ class Valley(NamedTuple):
     low_m: np.ndarray  # the lowest level that each can have
     inflow_cms: np.ndarray  # negative where a river's flow falls
     held: np.ndarray  # whether its level is given
+    outlet_m: np.ndarray  # the level above which water leaves it,
+    outlet_m2_s: np.ndarray  # by this much for each metre
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Steady:
     fluxes: Fluxes
     excess_cms: np.ndarray  # that each pool receives over what it passes on; at a held one, that leaves there
     taken_cms: np.ndarray  # from each, where flows fall downstream
+    left_cms: np.ndarray  # at outlets
     unsettled: np.ndarray
     steps: int
 
@@ -56,7 +59,9 @@ class _Balance:
         find_fluxes(valley.faces, self.lowest_m, valley.low_m, level_m, self.fluxes)
         share = np.minimum((level_m - valley.low_m) / _LOSS_DEPTH_M, 1)
         self.taken_cms, self.stiffness = share * self._loss_cms, self._loss_cms * (share < 1) / _LOSS_DEPTH_M
-        self.excess_cms = self._gain_cms - self.taken_cms
+        self.left_cms = valley.outlet_m2_s * np.maximum(level_m - valley.outlet_m, 0)
+        self.stiffness += valley.outlet_m2_s * (level_m >= valley.outlet_m)
+        self.excess_cms = self._gain_cms - self.taken_cms - self.left_cms
         _add_up(valley.faces, self.fluxes, self.excess_cms, self.stiffness)
         self.free_cms = np.where(valley.held, 0, self.excess_cms)
         return float(np.abs(self.free_cms).sum())
@@ -66,7 +71,10 @@ def relax(valley: Valley, level_m: np.ndarray) -> Steady:
     """From these levels, by Newton's method in a false time whose steps lengthen as the water settles."""
     faces, count, balance = valley.faces, level_m.size, _Balance(valley)
     level_m, room = np.maximum(level_m, valley.low_m), np.empty((count, 2))
-    unforced, first_storage = ~valley.held & (valley.inflow_cms == 0), balance.total_cms / count
+    unforced, first_storage = (
+        ~valley.held & (valley.inflow_cms == 0) & (valley.outlet_m2_s == 0),
+        balance.total_cms / count,
+    )
     storage, (brake, last_m), imbalance_cms = first_storage, np.zeros((2, count)), balance.update(level_m)
     for step in range(MOST_STEPS + 1):
         ease, free_cms, stiffness = 1 + step / _PATIENCE, balance.free_cms, balance.stiffness
@@ -88,12 +96,14 @@ def relax(valley: Valley, level_m: np.ndarray) -> Steady:
         )
         for share in (1, 0.5, 0.25):
             stepped_m = level_m + share * change_m
+            reaching = (valley.outlet_m2_s > 0) & (level_m < valley.outlet_m) & (stepped_m > valley.outlet_m)
+            stepped_m[reaching] = valley.outlet_m[reaching]
             _level_off(faces, balance.lowest_m, unforced, level_m, stepped_m, room)
             if (imbalance_cms := balance.update(stepped_m)) < 1.5 * before_cms + 0.2 * balance.total_cms:
                 break
         storage = min(2 * storage, first_storage) if share < 1 else max(0.6 * storage, 1e-3 * first_storage)
         last_m, level_m = stepped_m - level_m, stepped_m
-    return Steady(level_m, balance.fluxes, balance.excess_cms, balance.taken_cms, unsettled, step)
+    return Steady(level_m, balance.fluxes, balance.excess_cms, balance.taken_cms, balance.left_cms, unsettled, step)
 
 
 @kernel

@@ -71,7 +71,9 @@ def solve_valleys(whole: Valley, start_m: np.ndarray, threads: int, progress: Ca
         found.failed[pools] = _failed(valley, steady, np.unique(label[pools], return_inverse=True)[1])
         found.inflow_cms += float(np.maximum(valley.inflow_cms, 0).sum())
         flow_cms, kind = steady.fluxes.flow_cms, valley.faces.kind
-        found.outflow_cms += float(flow_cms[kind == RIM].sum() + steady.excess_cms[valley.held].sum())
+        found.outflow_cms += float(
+            flow_cms[kind == RIM].sum() + steady.left_cms.sum() + steady.excess_cms[valley.held].sum()
+        )
         found.run_off_cms += float(flow_cms[kind == LIMIT].sum())
         found.taken_cms += float(steady.taken_cms.sum())
         progress(done := done + pools.size, int((group >= 0).sum()))

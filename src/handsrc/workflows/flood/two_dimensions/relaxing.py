@@ -79,7 +79,9 @@ class Relaxer:
         profile_m[self._pool[unseen]] = surface.level_m[unseen]
         n, depth_m = self._built.roughness.channel_n[reach], np.maximum(surface.level_m - profiles.datum_m, 0.3)
         width_m = np.maximum(self._conveyance(np.arange(reach.size), surface.level_m) * n / depth_m ** (5 / 3), 1)
-        links = channel_faces(profiles, self._pool, self._built.bridge, self._hidden(surface), n, width_m, surface.held)
+        links = channel_faces(
+            profiles, self._pool, self._built.bridge, self._hidden(surface), n, width_m, surface.held, surface.mapped
+        )
         low_m = mesh.low_m.copy()
         for pools in (links.first, links.second):
             np.minimum.at(low_m, pools, links.lowest_m)
@@ -90,8 +92,19 @@ class Relaxer:
         faces = mesh.faces
         slope = np.where(faces.kind == RIM, boundaries.outlet_slope[faces.first], _RUN_OFF_SLOPE)
         faces = faces._replace(length_m=np.where(faces.kind >= LIMIT, 1 / np.maximum(slope, 1e-9), faces.length_m))
-        faces = faces.only(np.flatnonzero((slope > 0) & ~((faces.kind >= LIMIT) & boundaries.held[faces.first])))
-        return Valley(Faces.joined([faces, links]), low_m, boundaries.inflow_cms, boundaries.held)
+        faces = faces.only(
+            np.flatnonzero(
+                (slope > 0) & ~((faces.kind >= LIMIT) & (boundaries.held | (boundaries.outlet_m2_s > 0))[faces.first])
+            )
+        )
+        return Valley(
+            Faces.joined([faces, links]),
+            low_m,
+            boundaries.inflow_cms,
+            boundaries.held,
+            boundaries.outlet_m,
+            boundaries.outlet_m2_s,
+        )
 
     def _solved(self, valley: Valley, start_m: np.ndarray) -> Solution:
         faces = valley.faces
