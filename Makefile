@@ -17,9 +17,13 @@ src-tables: core
 ifeq ($(REGION),)
 	@$(BIN)/handsrc tables sample --report $${OUT:+--out "$$OUT"}
 	@$(BIN)/handsrc tables sample-dem --report $${OUT:+--out "$$OUT-dem"}
-	@run="$${OUT:-runs/sample}-dem"; $(BIN)/handsrc view "$$run" --flows data-samples/sample-dem/forecast.csv --quiet && \
-	printf '\nOpen these in a browser:\n  %s  %s\n  %s  %s\n' \
-	  "$$run/flood.html " "a forecast flood on the sample" "$$run/report.html" "its rating curves"
+	@set -e; run="$${OUT:-runs/sample}-dem"; sample=data-samples/sample-dem; \
+	$(BIN)/handsrc view "$$run" --flows $$sample/forecast.csv --places $$sample/places.csv --quiet; \
+	$(BIN)/handsrc flows "$$run" return-periods --record $$sample/annual-peaks.csv --quiet; \
+	$(BIN)/handsrc library "$$run" --out "$$run-library" --places $$sample/places.csv --quiet; \
+	printf '\nOpen these in a browser:\n  %s\n    %s\n  %s\n    %s\n  %s\n    %s\n' \
+	  "$$run-library/flood.html" "the sample's 2- to 500-year floods, and when each place first floods" \
+	  "$$run/flood.html" "a forecast flood on it" "$$run/report.html" "its rating curves"
 else
 	@set -ef; command=tables; case "$$REGION" in *[\ *?]*|*.txt|*.list|[0-9][0-9]|[0-9][0-9][0-9][0-9]) command=batch;; esac; \
 	if [ -e "$$REGION" ]; then set -- "$$REGION"; else set -- $$REGION; fi; \

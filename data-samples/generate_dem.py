@@ -131,6 +131,12 @@ def marks(ground_m, flow_cms, random):
     return with_degrees({"elevation_m": elevation_m.round(2), "flow_cms": flow_cms}, x, valley_y(x) + 380)
 
 
+def annual_peaks(lines, flows):
+    """Sixty years on the river's first reach, of which the sample's flood is about the 100-year one."""
+    peaks = flows[0] * 10 ** (0.23 * (np.random.default_rng(8).standard_normal(60) - 2.33))
+    return pd.DataFrame({"water_year": np.arange(1970, 2030), "feature_id": lines.COMID[0], "peak_cms": peaks.round()})
+
+
 def places():
     x = np.array([x for x, _ in PLACES.values()], dtype=float)
     y = [1600 if beside is None else valley_y(x) + beside for x, beside in PLACES.values()]
@@ -163,6 +169,7 @@ def main(folder):
     write_layer(levees, folder / "levees.gpkg")
     flows = pd.DataFrame({"feature_id": lines.COMID, "discharge": (2.4 * lines.TotDASqKM**0.75).round(1)})
     tables = {"flows": flows, "forecast": forecast(lines, flows.discharge), "places": places()}
+    tables["annual-peaks"] = annual_peaks(lines, flows.discharge)
     for name, table in (tables | {"marks": marks(ground_m, flows.discharge[0], random)}).items():
         table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
 

@@ -14,6 +14,7 @@ from handsrc.files.download import http
 
 WEB_PAGE = b"<!DOCTYPE html><html><body>Down for maintenance</body></html>"
 PATHS = {"cfim": "/cfim", "usgs": "", "hydrography": "", "dem": "/dem", "nwm": "/nwm", "nwm_retrospective": "/past"}
+PATHS |= {"return_periods": "/FeatureServer/0", "nwps": "/nwps/v1", "land_cover": "/cover"}
 
 
 class Service(BaseHTTPRequestHandler):
@@ -70,7 +71,17 @@ class Service(BaseHTTPRequestHandler):
             self.server.stalled.set()
             self.server.released.wait(60)
 
+    def floods(self, query):
+        """As an ArcGIS layer whose ids are numbers, which answers a bad query with status 200."""
+        if "'" in query["where"]:
+            return json.dumps({"error": {"code": 400, "message": "Unable to complete operation."}}).encode()
+        asked, names = map(int, re.findall("[0-9]+", query["where"])), query["outFields"].split(",")
+        rows = [{"feature_id": each, **self.server.floods[each]} for each in asked if each in self.server.floods]
+        return json.dumps({"features": [{"attributes": {name: row[name] for name in names}} for row in rows]}).encode()
+
     def features(self, url, query, asked):
+        if url.path == "/FeatureServer/0/query":
+            return self.floods(query)
         name = "ratings" if url.path == "/stac/v0/search" else url.path.removesuffix("/items").rpartition("/")[2]
         if (features := self.server.collections.get(name)) is None:
             return None
@@ -101,7 +112,7 @@ class Server(ThreadingHTTPServer):
         self.files, self.faults, self.gives_parts, self.withheld = {}, {}, True, 0
         self.collections = {"ratings": [], "monitoring-locations": [], "field-measurements": []}
         self.page_sizes = {"ratings": 1, "monitoring-locations": 1}
-        self.delay_s, self.quota, self.largest_page = 0, 10**9, 1000
+        self.delay_s, self.quota, self.largest_page, self.floods = 0, 10**9, 1000, {}
         self.stalled, self.released = threading.Event(), threading.Event()
 
     def add_gauge(self, site, place, rating, measurements=(), **record):

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from handsrc.workflows.fetch.region import Fetched, fetch_region
     from handsrc.workflows.flood.mapping import FloodMap, map_flood
     from handsrc.workflows.flood.scoring import score_map
+    from handsrc.workflows.library.library import Library, build_library
     from handsrc.workflows.report.plots import plot_curve, plot_depth, plot_gauge, plot_reaches, plot_sensitivity
     from handsrc.workflows.report.write import write_report
     from handsrc.workflows.sample import copy_sample
@@ -44,12 +45,14 @@ __all__ = [
     "FloodPage",
     "HandsrcError",
     "InputError",
+    "Library",
     "Run",
     "Skill",
     "Training",
     "__version__",
     "analyse_sensitivity",
     "build_batch",
+    "build_library",
     "build_tables",
     "copy_sample",
     "doublemanning",
@@ -81,6 +84,7 @@ _MODULES = {
     "science.flood.skill": "Skill",
     "workflows.build.tables": "build_tables",
     "workflows.assess.evaluating": "Evaluation evaluate_run",
+    "workflows.library.library": "Library build_library",
     "workflows.export": "export_run",
     "workflows.flood.mapping": "FloodMap map_flood",
     "workflows.flood.scoring": "score_map",

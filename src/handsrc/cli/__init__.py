@@ -38,7 +38,7 @@ def _options(
 
 
 for _command in (
-    *(tables.tables, maps.map_, maps.view, maps.score, tables.export, tables.report, tables.sample),
+    *(tables.tables, maps.map_, maps.view, maps.library, maps.score, tables.export, tables.report, tables.sample),
     *(roughness.evaluate, roughness.train, roughness.sensitivity, batch.fetch, batch.flows, batch.batch),
 ):
     app.command(_command.__name__.rstrip("_"), short_help=(_command.__doc__ or "").partition("\n")[0])(_command)

@@ -46,15 +46,23 @@ def flows(
         str,
         typer.Argument(
             metavar="[WHICH]",
-            help="nwm, nwm:medium, nwm:ensemble, nwm:short:2024-09-27T12, nwm:2024-09-27 or nwm:DATE..DATE.",
+            help="nwm, nwm:medium, nwm:ensemble, nwm:short:2024-09-27T12, nwm:DATE, nwm:DATE..DATE or return-periods.",
         ),
     ] = "nwm",
     out: Annotated[Path | None, option("FILE", "The CSV to write.  [default: in RUN/flows]", "--out", "-o")] = None,
+    record: Annotated[
+        list[Path] | None, option("FILE", "For return-periods: your own long series, or annual peaks.")
+    ] = None,
+    gauge: Annotated[str | None, option("SITE", "The gauge of a record that names none.")] = None,
+    flow_column: Annotated[str | None, option("NAME", "The record's column of flows.")] = None,
+    unit: Annotated[str | None, option("cms|cfs", "Of the record's flows, if it states none.")] = None,
     quiet: Quiet = False,
 ) -> None:
-    """Download the National Water Model's forecast, or past flows, for a run's reaches."""
+    """Get a forecast, past flows or return periods for a run's reaches."""
     with progress_display(quiet) as progress:
-        got = handsrc.fetch_flows(run, request, out, progress=progress)
+        got = handsrc.fetch_flows(
+            run, request, out, record=record, gauge=gauge, flow_column=flow_column, unit=unit, progress=progress
+        )
     finish(got.warnings, [f"Wrote {got.path}: {got.title}."], quiet)
 
 

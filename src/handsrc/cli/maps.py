@@ -15,7 +15,7 @@ MoreFlows = Annotated[
 ]
 FlowFiles = Annotated[
     list[Path] | None,
-    option("FILE", 'A table, or NWM or t-route output; several are a series. Or "nwm": see handsrc flows.'),
+    option("FILE", 'A table, or NWM or t-route output; several are a series. Or "nwm", or "100-year".'),
 ]
 Stage = Annotated[str | None, option("HEIGHT|FILE", "One stage for all reaches, or a table of them.")]
 Gauge = Annotated[str | None, option("SITE", "Map this gauge's river at --gauge-height.")]
@@ -35,6 +35,7 @@ OutletLevel = Annotated[
 NodataIsDry = Annotated[bool, switch("Take the benchmark's nodata as dry.", "--nodata-is-dry")]
 Wet = Annotated[list[str] | None, option("VALUES", "The benchmark's values that are flooded.  [default: above 0]")]
 FloodZone = Annotated[str | None, option("1%|0.2%", "Which flood of FEMA's hazard areas to take.  [default: 1%]")]
+Places = Annotated[Path | None, option("FILE", "Points, lines or polygons at which to give the flood.")]
 LakeLevel = Annotated[list[str] | None, option("M|LAKE=M", "The elevation of the lakes, or of one.")]
 
 
@@ -65,7 +66,7 @@ def map_(
     lake_level: LakeLevel = None,
     elevation: Annotated[Path | None, option("FILE", "Also write the water's elevation, as a GeoTIFF.")] = None,
     chance: Annotated[Path | None, option("FILE", "Also write the share of an ensemble that floods each cell.")] = None,
-    places: Annotated[Path | None, option("FILE", "Points, lines or polygons at which to give the flood.")] = None,
+    places: Places = None,
     place_table: Annotated[Path | None, option("FILE", "The CSV to write for --places.")] = None,
     velocity: Annotated[Path | None, option("FILE", "With --method 2d, also write the speed in m/s.")] = None,
     hazard: Annotated[Path | None, option("FILE", "With --method 2d, also write the hazard class, 1 to 6.")] = None,
@@ -147,6 +148,7 @@ def view(
     method: Method = None,
     outlet_level: OutletLevel = None,
     lake_level: LakeLevel = None,
+    places: Places = None,
     threads: Threads = None,
     quiet: Quiet = False,
 ) -> None:
@@ -165,6 +167,7 @@ def view(
             nodata_is_dry=nodata_is_dry,
             wet_values=_numbers("--wet", wet),
             flood_zone=flood_zone,
+            places=places,
             band=band,
             min_depth_m=min_depth,
             above_table=above_table,
@@ -175,7 +178,43 @@ def view(
             threads=threads,
             progress=progress,
         )
-    finish(page.warnings, [f"Flood: {page.path}"], quiet)
+    finish(page.warnings, [*page.notes, f"Flood: {page.path}"], quiet)
+
+
+def library(
+    run: RunOrBatch,
+    out: Annotated[Path, option("FOLDER", "For the maps, first-flood.tif and the page.", "--out", "-o")],
+    gauge: Annotated[str | None, option("SITE", "Map this gauge's heights.  [default: return periods]")] = None,
+    step: Annotated[float | None, option("HEIGHT", "Between those heights.  [default: for up to 20 maps]")] = None,
+    unit: Annotated[str | None, option("m|ft", "Of those heights.  [default: m]")] = None,
+    places: Places = None,
+    method: Method = None,
+    band: Band = None,
+    min_depth: MinDepth = 0.0,
+    outlet_level: OutletLevel = None,
+    lake_level: LakeLevel = None,
+    threads: Threads = None,
+    quiet: Quiet = False,
+) -> None:
+    """Map a ladder of floods, and the one at which each place first floods."""
+    with progress_display(quiet) as progress:
+        made = handsrc.build_library(
+            run,
+            out,
+            gauge=gauge,
+            step=step,
+            unit=unit,
+            places=places,
+            method=method and method.lower(),
+            band=band,
+            min_depth_m=min_depth,
+            outlet_level_m=_levels("--outlet-level", outlet_level),
+            lake_level_m=_levels("--lake-level", lake_level),
+            threads=threads,
+            progress=progress,
+        )
+    wrote = f"Wrote {len(made.maps)} maps and first-flood.tif{', with places.csv' * bool(places)}."
+    finish(made.warnings, [*made.notes, wrote, f"Flood: {made.folder / 'flood.html'}"], quiet)
 
 
 def _numbers(flag: str, options: list[str] | None) -> list[float] | None:

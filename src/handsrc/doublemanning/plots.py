@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from handsrc.base import style
 from handsrc.doublemanning.config import Plotting
 from handsrc.doublemanning.least_squares import Fit
 from handsrc.doublemanning.model import DoubleManning, PowerLaw
 from handsrc.files.figures import new_axes
 from handsrc.files.region_file.validation import validated
-from handsrc.workflows.report import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,19 +10,35 @@ import shapely
 from handsrc.base import ids
 from handsrc.base.errors import InputError
 from handsrc.base.limits import MOST_PLACES
+from handsrc.base.units import LENGTH, squeeze
 from handsrc.files.gauges.sites import POSITION_NAMES, read_points
-from handsrc.files.tabular.table import is_vector, read_table
+from handsrc.files.tabular.quantities import Quantity, measured
+from handsrc.files.tabular.table import Table, is_vector, read_table
 from handsrc.files.tabular.vector import choose_layer
 from handsrc.science.shapes import Shapes
+
+_NAME = ("name", "address", "label", "title", "fdid", "id")
+_FLOOR_HEIGHT = Quantity(
+    "floor", LENGTH, ("floorheight", "deckheight", "foundationheight", "floor", "deck"), {"foundht": "ft"}
+)
+_FLOOR_ELEVATION = Quantity("floor", LENGTH, ("floorelevation", "deckelevation", "floorelev", "deckelev", "ffe"))
 
 
 @dataclass(frozen=True)
 class Places:
     shapes: Shapes
     columns: dict[str, np.ndarray]  # as text, which keeps every digit
+    floor_height_m: np.ndarray  # of a floor or a deck above the ground; 0 if none is given
+    floor_elevation_m: np.ndarray  # in its place; else NaN
+
+    @property
+    def names(self) -> list[str]:
+        by_name = {squeeze(name): values for name, values in reversed(self.columns.items())}
+        texts = next((by_name[name] for name in _NAME if name in by_name), [""] * self.floor_height_m.size)
+        return [text or f"Place {row}" for row, text in enumerate(texts, start=1)]
 
 
-def read_places(path: Path, assumed_crs: str) -> Places:
+def read_places(path: Path, assumed_crs: str, with_floors: bool = False) -> Places:
     """`assumed_crs` is that of an x and y which state none, unless they can only be degrees."""
     if not path.exists():
         raise InputError(f"{path}: no such file. Check the path of the places.")
@@ -41,4 +57,14 @@ def read_places(path: Path, assumed_crs: str) -> Places:
     return Places(
         shapes.checked(assumed_crs, None),
         {name: np.array(table.text(name), dtype=object) for name in table.names if name},
+        np.nan_to_num(_floors_m(table, _FLOOR_HEIGHT, with_floors)),
+        _floors_m(table, _FLOOR_ELEVATION, with_floors),
     )
+
+
+def _floors_m(table: Table, quantity: Quantity, wanted: bool) -> np.ndarray:
+    """A bare "floor" or "deck" may be a storey or a material, and is left alone."""
+    column = quantity.find(table) if wanted else None
+    if column is None or squeeze(column.name) in ("floor", "deck"):
+        return np.full(len(table), np.nan)
+    return measured(table, quantity, None)

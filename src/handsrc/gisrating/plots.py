@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from handsrc.base import style
 from handsrc.files.figures import new_axes
 from handsrc.gisrating.rating import Rating
 from handsrc.gisrating.regression import Refit
-from handsrc.workflows.report import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

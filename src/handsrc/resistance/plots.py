@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas
 
+from handsrc.base import style
 from handsrc.files.figures import new_axes
 from handsrc.resistance.law import Law
-from handsrc.workflows.report import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

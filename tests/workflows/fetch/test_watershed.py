@@ -50,6 +50,20 @@ def tiles(dem, per_degree):
     return found
 
 
+@functools.cache
+def land_cover(west, south, east, north):
+    """WorldCover's tile of three degrees, with forest within these bounds."""
+    left, bottom = west // 3 * 3, south // 3 * 3
+    transform = from_origin(left, bottom + 3, 1 / 12_000, 1 / 12_000)
+    window = rasterio.windows.from_bounds(west, south, east, north, transform).round_offsets().round_lengths()
+    options = {"tiled": True, "blockxsize": 1024, "blockysize": 1024, "compress": "deflate", "sparse_ok": True}
+    with rasterio.MemoryFile() as file:
+        with file.open("GTiff", 36_000, 36_000, 1, "EPSG:4326", transform, "uint8", 0, **options) as target:
+            target.write(np.full((window.height, window.width), 10, dtype="u1"), 1, window=window)
+        name = f"ESA_WorldCover_10m_2021_v200_N{bottom:02.0f}W{-left:03.0f}_Map.tif"
+        return {f"/cover/v200/2021/map/{name}": file.read()}
+
+
 def features(frame):
     return json.loads(frame.to_crs(4326).to_json())["features"]
 
@@ -60,7 +74,7 @@ def publish(server, dem, lines, per_degree=10800):
         unit = geopandas.GeoSeries([shapely.box(*source.bounds).buffer(-600)], crs=source.crs)
     sequence = {"hydroseq": lines.comid + 0.0, "dnhydroseq": lines.tocomid + 0.0, "fcode": 46006, "slope": -9998}
     lines = lines.assign(**sequence, wbareatype=" ", lengthkm=lines.to_crs(5070).length / 1e3).drop(columns="tocomid")
-    server.files |= tiles(dem, per_degree)
+    server.files |= tiles(dem, per_degree) | land_cover(*unit.buffer(600).to_crs(4326).total_bounds)
     server.files[f"/nldi/linked-data/nwissite/USGS-{SITE}/basin"] = unit.to_crs(4326).to_json().encode()
     server.collections |= {"nhdflowline_network": features(lines), "nhdwaterbody": []}
     for digits in (4, 6, 8, 10, 12):
@@ -128,6 +142,32 @@ def test_from_a_code_to_tables_and_to_a_viewed_forecast(services, shared, tmp_pa
     page = open_page(run.folder / "flood.html")
     assert (page.get_attribute("#slider", "max"), "short forecast" in page.text_content("header")) == ("18", True)
     assert 3 < float(page.text_content("#flood").split()[1]) < 15  # km2
+
+
+def test_from_a_code_to_the_100_year_flood(server, open_page):
+    cfs = {2: 4000, 5: 6240, 10: 7880, 25: 10_100, 50: 11_860}  # log-normal, so that the 100-year flow is 13,710
+    published = {f"rf_{years}_0_17c": flow for years, flow in cfs.items()}
+    server.floods = {880001: published, 880002: dict.fromkeys(published)}
+    publish(server, SAMPLE / "dem.tif", server.lines.assign(gnis_name="<b>Made-up River"))
+    assert cli("tables", CODE).returncode == 0
+    run = handsrc.open_run(f"runs/{CODE}")
+    assert 0.08 < run.reaches.land_cover_n.median() < 0.2  # forest
+    viewed = cli("view", run.folder, "--flows", "100-year")
+    assert (viewed.returncode, "extended to rarer floods" in viewed.stdout + viewed.stderr) == (0, True), viewed.stderr
+    kept = pd.read_csv(run.folder / "flows" / "return-periods.csv", index_col="reach_id")
+    assert kept["100-year_cms"][880001] == pytest.approx(13_710 * 0.3048**3, rel=0.005)
+    assert kept.source[[880001, 880002]].tolist() == ["model", "neighbour"]
+    page = open_page(run.folder / "flood.html")
+    assert page.text_content("#flood").startswith("100-year flood")
+    assert "<b>Made-up River" in page.text_content("#reach")
+    server.floods = {}  # they are kept, so the service is not needed again
+    assert handsrc.map_flood(run, "rare.tif", flows="500-year").area_m2 > 0
+
+
+def test_a_watershed_is_built_without_land_cover_when_none_can_be_had(server):
+    server.faults = {"WorldCover": [403] * 20}
+    got = handsrc.fetch_region(CODE, margin_m=300)
+    assert ("No land cover came" in "".join(got.warnings), "land_cover" in got.region_file.read_text()) == (True, False)
 
 
 def test_the_dem_is_the_usgss_own_cells_for_just_the_place(server):

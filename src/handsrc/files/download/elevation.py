@@ -4,15 +4,14 @@ import math
 from pathlib import Path
 
 import numpy as np
-import rasterio
 import shapely
-from rasterio.errors import RasterioError
 
 from handsrc.base.errors import InputError, Progress, Warn
 from handsrc.base.ids import preview
 from handsrc.base.threads import in_order
 from handsrc.files.atomic import outputs
-from handsrc.files.download.http import NotFound, RemoteFile, Unavailable
+from handsrc.files.download.http import NotFound
+from handsrc.files.download.remote_raster import read_remote
 from handsrc.files.rasters.geotiff import geotiff
 from handsrc.files.rasters.grid import Grid
 from handsrc.files.rasters.mosaic import window_of
@@ -35,7 +34,7 @@ def fetch_dem(area: shapely.Geometry, cell_m: int, base_url: str, folder: Path, 
             tile = f"{'n' if top >= 0 else 's'}{abs(top):02d}{'w' if left < 0 else 'e'}{abs(left):03d}"
             url = f"{base_url}/{PRODUCTS[cell_m]}/TIFF/current/{tile}/USGS_{PRODUCTS[cell_m]}_{tile}.tif"
             try:
-                grid, _ = _read(url, None)
+                grid, _ = read_remote(url, None, _NODATA)
             except NotFound:
                 absent.append(tile)
                 continue
@@ -59,29 +58,8 @@ def _covering(area: shapely.Geometry, grid: Grid) -> list[Box]:
     return [box for box in boxes if cells.intersects(shapely.box(box.left, box.top, box.right, box.bottom))]
 
 
-def _read(url: str, box: Box | None) -> tuple[Grid, np.ndarray]:
-    remote, name = RemoteFile(url), url.rpartition("/")[2]
-
-    def opener(path: str, mode: str = "rb") -> RemoteFile:
-        if path != name:  # GDAL looks for sidecars
-            raise FileNotFoundError(path)
-        remote.seek(0)
-        return remote
-
-    try:
-        with rasterio.open(name, driver="GTiff", opener=opener) as tile:
-            grid = Grid(Path(name), tile.crs, tile.transform, *tile.shape)
-            values = tile.read(1, window=box.within(grid.box)) if box else np.empty(0)
-            values[values == tile.nodata] = _NODATA  # a masked read could fetch each block twice
-    except RasterioError as error:
-        raise remote.failure or Unavailable(f"{url}: not a sound GeoTIFF ({error}). Run again later.") from None
-    if remote.failure or not (grid.crs and grid.crs.is_geographic):
-        raise remote.failure or Unavailable(f"{url}: it is not in degrees, as 3DEP's tiles are. Check the address.")
-    return grid, values
-
-
 def _save(url: str, box: Box, target: Path) -> None:
-    grid, elevation_m = _read(url, box)
+    grid, elevation_m = read_remote(url, box, _NODATA)
     grid = window_of(grid, box)
     with (
         outputs([]) as place,

@@ -20,8 +20,8 @@ from handsrc.files.tabular.headings import NotUnderstood, unit_in
 from handsrc.files.tabular.quantities import Column, Quantity
 from handsrc.files.tabular.table import Table
 
-_FEATURE_ID = words("featureid comid stationid locationid nwmfeatureid")
-_ID_NAMES = (*REACH_ID[:2], *_FEATURE_ID, *REACH_ID, "riverid", "rivid")  # a reach's own id is surer than its feature's
+FEATURE_ID = words("featureid comid stationid locationid nwmfeatureid")
+ID_NAMES = (*REACH_ID[:2], *FEATURE_ID, *REACH_ID, "riverid", "rivid")  # a reach's own id is surer than its feature's
 FLOW = Quantity("flow", units.FLOW, ("discharge", "streamflow", "flow", "q"), {"qout": "cms"})
 STAGE = Quantity("stage", units.LENGTH, ("stage", "h"))
 _TIME = words("currenttime valuetime validtime datetime timestamp timeutc time date leadtime hours hour")
@@ -32,16 +32,16 @@ _IN_CFS = re.compile(r"[0-9]+yearrecurrenceflow(17c)?|q[a-f](ma|0[1-9]|1[0-2])")
 _TIME_OF_DAY = re.compile(r"[0-9]{1,4}|[0-9]{1,2}:[0-9]{2}.*")
 _MEMBER_COLUMN = re.compile(r"(?:ensemble|member)([0-9]+)([a-z][a-z0-9]*)?")
 _MODEL_PREFIX = re.compile(r"^nwm[0-9]*-")
-EXPECTED = {*_ID_NAMES, *FLOW.spellings, *STAGE.spellings, "valuetime", "ensemble01"}
+EXPECTED = {*ID_NAMES, *FLOW.spellings, *STAGE.spellings, "valuetime", "ensemble01"}
 
 
 def flow_columns(table: Table) -> list[str]:
     if table.find_time(_TIME):
         return []
-    return [name for name in table.names if _names_flow(name)]
+    return [name for name in table.names if names_flow(name)]
 
 
-def _names_flow(heading: str) -> bool:
+def names_flow(heading: str) -> bool:
     with contextlib.suppress(NotUnderstood):
         return bool(
             squeeze(heading) in FLOW.spellings or _IN_CFS.fullmatch(squeeze(heading)) or unit_in(heading, units.FLOW)
@@ -143,7 +143,7 @@ def from_table(
     at_one_time: bool = False,
 ) -> ValuesById:
     """With a time column, an id's rows are a series, and its peak is taken."""
-    key, column = table.find([*id_names, *_ID_NAMES]), quantity.find(table, chosen)
+    key, column = table.find([*id_names, *ID_NAMES]), quantity.find(table, chosen)
     if key is None or column is None:
         lacking = "feature_id or reach_id" if key is None else chosen or quantity.stems[0]
         remedy = "Add it." if key is None or quantity is STAGE else "Name the column of flows with --flow-column."
@@ -165,7 +165,17 @@ def from_table(
             f"Keep one row, or {remedy}."
         )
     kept = rows[first == rows]
-    return ValuesById(keys[kept], peak[kept], squeeze(key) in _FEATURE_ID and not id_names, table.source)
+    return ValuesById(keys[kept], peak[kept], squeeze(key) in FEATURE_ID and not id_names, table.source)
+
+
+def column_in_si(table: Table, quantity: Quantity, chosen: str | None, unit: str | None) -> np.ndarray:
+    """Of every row."""
+    if (column := quantity.find(table, chosen)) is None:
+        raise InputError(
+            f"{table.source}: no column {chosen or quantity.stems[0]} among {ids.preview(table.names, 30)}. "
+            "Name the column of flows with --flow-column."
+        )
+    return without_sentinels(table.numbers(column.name)) * _factor(table, quantity, column, "", unit)
 
 
 def _factor(table: Table, quantity: Quantity, column: Column, key: str, unit: str | None) -> float | np.ndarray:

@@ -95,6 +95,10 @@ class Table:
     def text(self, name: str) -> list[str]:
         return ["" if value is None else str(value).strip() for value in self._column(name).to_pylist()]
 
+    def rewritten(self, name: str, rewrite: Callable[[str], str]) -> "Table":
+        """This column alone, with its cells changed."""
+        return replace(self, names=[name], columns=[arrow.from_text(self.parsed(name, rewrite))])
+
     def parsed(self, name: str, parse: Callable[[str], T]) -> list[T]:
         texts = self.text(name)
         values = {}

@@ -113,8 +113,9 @@ def _label_pools(
     In each block, cells join over the lowest sills first, unless the sill is a ridge above both sides' lowest ground.
     """
     pools, (rows, columns) = 0, inside.shape
-    for i in range(0, rows, side):
-        for j in range(0, columns, side):
+    for block_row in range((rows + side - 1) // side):  # a range with a step could raise, which a kernel may not
+        for block_column in range((columns + side - 1) // side):
+            i, j = block_row * side, block_column * side
             count, height, width = 0, min(side, rows - i), min(side, columns - j)
             for down in range(height):
                 for right in range(width):
@@ -235,7 +236,7 @@ def _measure_strands(
     """Fill the last three. A strand on a bank has more bed than width, and so less `per_n`."""
     for strand in range(strands.shape[0]):
         row, column, way = strands[strand, 0], strands[strand, 1], strands[strand, 2]
-        down, right = (0, 1, 0, -1)[way], (1, 0, -1, 0)[way]
+        down, right = int(way == 1) - int(way == 3), int(way == 0) - int(way == 2)
         here_m, width_m[strand] = mean_at(grid, row, column), grid.width_m if down else grid.height_m
         sill_m[strand] = here_m
         if strands[strand, 3] != RIM:

@@ -15,6 +15,11 @@ class Addresses:
     dem: str = "https://prd-tnm.s3.amazonaws.com/StagedProducts/Elevation"
     nwm: str = "https://storage.googleapis.com/national-water-model"
     nwm_retrospective: str = "https://noaa-nwm-retrospective-3-0-pds.s3.amazonaws.com/CONUS/netcdf/CHRTOUT"
+    return_periods: str = (
+        "https://maps.water.noaa.gov/server/rest/services/reference/static_nwm_flowlines/FeatureServer/0"
+    )
+    nwps: str = "https://api.water.noaa.gov/nwps/v1"
+    land_cover: str = "https://esa-worldcover.s3.eu-central-1.amazonaws.com"
 
     @classmethod
     def chosen(cls, **given: str | None) -> Self:

@@ -18,7 +18,7 @@ from handsrc.files.region_file.load import FORMAT_VERSION, area_of, data_folder,
 from handsrc.files.region_file.write_toml import toml_text
 from handsrc.workflows.fetch.addresses import Addresses
 from handsrc.workflows.fetch.gauges import RATINGS, SITES, box_around, gauges_lacking, update_gauges
-from handsrc.workflows.fetch.watershed import DEM, HYDROGRAPHY, fetch_watershed
+from handsrc.workflows.fetch.watershed import DEM, HYDROGRAPHY, LAND_COVER, fetch_watershed
 
 _SOURCE, _SUBBASINS = ".source", "subbasins.txt"
 _CELL_M, _MARGIN_M = 10, 2000.0
@@ -125,6 +125,7 @@ def _fetch(region: Area | PathLike, folder: Path, wanted: _Wanted, progress: Pro
                 around, with_measurements=True, site=region.text if region.kind == "gauge" else ""
             )
             content: dict[str, Any] = {"inputs": {"dem": DEM, "reaches": HYDROGRAPHY}, **_NATIONAL}
+            content["inputs"] |= {"land_cover": LAND_COVER} if (folder / LAND_COVER).exists() else {}
         else:
             code = region.text if isinstance(region, Area) else ""
             _claim(folder, code or str(region_file or Path(str(region)).resolve()))

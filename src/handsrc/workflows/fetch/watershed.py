@@ -8,11 +8,12 @@ import pyproj
 import shapely
 
 from handsrc.base import ids
-from handsrc.base.errors import InputError, Progress, Warn
+from handsrc.base.errors import HandsrcError, InputError, Progress, Warn
 from handsrc.files.atomic import outputs
 from handsrc.files.download import hydrography
 from handsrc.files.download.elevation import fetch_dem
 from handsrc.files.download.hydrography import CRS
+from handsrc.files.download.world_cover import fetch_land_cover
 from handsrc.files.region_file.areas import Area
 from handsrc.files.tabular.table import read_table
 from handsrc.files.tabular.vector import choose_layer
@@ -23,7 +24,7 @@ from handsrc.workflows.fetch.addresses import Addresses
 if TYPE_CHECKING:
     import geopandas
 
-DEM, HYDROGRAPHY = "dem", "hydrography.gpkg"
+DEM, HYDROGRAPHY, LAND_COVER = "dem", "hydrography.gpkg", "land-cover.tif"
 _MOST_KM2 = 50_000  # over twice the largest HUC8 of the contiguous US
 _COASTLINE = 56600
 _SIMPLIFIED_M = 50.0
@@ -47,6 +48,14 @@ def fetch_watershed(
     if not (folder / DEM).exists():
         fetch_dem(around, cell_m, urls.dem, staging, warn, progress)
         staging.rename(folder / DEM)
+    if not (folder / LAND_COVER).exists():
+        try:
+            fetch_land_cover(around.bounds, urls.land_cover, folder / LAND_COVER, progress)
+        except HandsrcError as error:
+            warn(
+                f"No land cover came, so overbanks have one n. To try again, run handsrc fetch, and add land_cover = "
+                f'"{LAND_COVER}" to the region\'s [inputs]. {error}'
+            )
     return around
 
 

@@ -1,6 +1,7 @@
 """The floods that a user asks for: from flows, a stage or a gauge height; once, or at each time."""
 
 import os
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
@@ -14,6 +15,8 @@ from handsrc.files.flows.values import Time
 from handsrc.workflows.flood.mapper import Mapper, Scenario
 from handsrc.workflows.flood.reach_flows import Flows, flow_files, read_series
 from handsrc.workflows.flood.stages import flows_from_gauge, given_stages
+
+_RETURN_PERIOD = re.compile(r"([0-9]+(?:[.][0-9]+)?)[-_ ]?(?:years?|yr)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class FloodSource:
     gauge: str | None = None
     gauge_height: float | None = None
     unit: str | None = None
+    by_reach: tuple[str, np.ndarray] | None = None  # the flood that `flows` names, and its flow on each row
 
     def __post_init__(self) -> None:
         from_gauge = (self.gauge, self.gauge_height) != (None, None)
@@ -45,6 +49,14 @@ class FloodSource:
     def fetched(self, mapper: Mapper, progress: Progress) -> Self:
         """With the flows downloaded, if they are a request such as "nwm" that names no file or files."""
         named = self.flows[0] if isinstance(self.flows, list | tuple) and len(self.flows) == 1 else self.flows
+        if (
+            isinstance(named, str | os.PathLike)
+            and (period := _RETURN_PERIOD.fullmatch(str(named)))
+            and not Path(named).exists()
+        ):
+            return replace(
+                self, by_reach=(f"{period[1]}-year flood", _return_period_cms(float(period[1]), mapper, progress))
+            )
         if not isinstance(named, str | os.PathLike) or not is_request(str(named)):
             return self
         if Path(named).is_file() or any(Path(named).glob("[!.]*")):
@@ -58,10 +70,15 @@ class FloodSource:
         return replace(self, flows=flows.path)
 
     def files(self) -> list[Path]:
-        return [*flow_files(self.flows), *([Path(self.stage)] if isinstance(self.stage, str | os.PathLike) else [])]
+        return [
+            *flow_files(None if self.by_reach else self.flows),
+            *([Path(self.stage)] if isinstance(self.stage, str | os.PathLike) else []),
+        ]
 
     def floods(self, mapper: Mapper, each_time: bool, progress: Progress) -> Floods:
         runs, site, height = mapper.runs, self.gauge, self.gauge_height
+        if self.by_reach:
+            return Floods(mapper.scenario(self.by_reach[1]), untimed=f"the {self.by_reach[0]}")
         if self.stage is not None:
             if mapper.rules.band:
                 raise InputError("A band goes with flows or a gauge: a given stage has no band.")
@@ -80,3 +97,14 @@ class FloodSource:
             progress("Finding water levels", len(at_times), len(series.times))
         highest = mapper.scenario(np.fmax.reduce(series.at_times) if series.times else series.peak)
         return Floods(highest, series.times, at_times, series.member_peaks, series.untimed)
+
+
+def _return_period_cms(years: float, mapper: Mapper, progress: Progress) -> np.ndarray:
+    from handsrc.science.frequency.log_pearson import RETURN_PERIODS, at_return_period
+    from handsrc.workflows.flood.return_periods import describe, kept_return_periods
+
+    if not RETURN_PERIODS[0] <= years <= RETURN_PERIODS[-1]:
+        raise InputError(f"there is no {years:g}-year flood. Ask for one from 2-year to 500-year.")
+    table = kept_return_periods(mapper.runs, progress)
+    mapper.notes.append(f"The flows are {describe(table)}.")
+    return at_return_period(table.flows_cms, years)

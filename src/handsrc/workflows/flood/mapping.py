@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from handsrc.base import ids
+from handsrc.base import ids, style
 from handsrc.base.errors import InputError, Progress, Warn, no_progress
 from handsrc.base.flags import grade_counts
 from handsrc.base.ids import NO_ID
 from handsrc.files.atomic import PathLike, outputs
 from handsrc.files.flows.values import time_in_name, time_in_words
 from handsrc.files.rasters.geotiff import to_cog
+from handsrc.files.rasters.qgis_style import write_style
 from handsrc.files.rasters.windows import thread_count
 from handsrc.files.store.run import Run
 from handsrc.files.tabular.write_csv import write_csv
@@ -110,7 +111,8 @@ def map_flood(
         run: A run or its folder; or the folder of a batch, for one map of all its regions.
         out: The GeoTIFF to write: depth in metres, 0 where dry, nodata where unknown. None finds only stages.
         flows: A flow table or National Water Model file; several, a folder or a pattern, for their peak; or a
-            dict of flow by feature id. Or "nwm" and the like, to download them: see `fetch_flows`.
+            dict of flow by feature id. Or "nwm" and the like, to download them, or "100-year": see
+            `fetch_flows`.
         flow_column: The column of `flows` to use; without `flows`, a column of the region's reach table.
         stage: Height above HAND zero for every reach, or a table of `reach_id` and `stage_m`.
         gauge: A calibrated gauge, whose river is mapped at `gauge_height`.
@@ -181,6 +183,10 @@ def map_flood(
             write_extent(extent_path, paths.depth, threads, report)
         for path in paths.rasters if cog else ():
             to_cog(path, threads)
+        for path in filter(None, (paths.depth, *paths.at_times)):
+            write_style(path, Path(out or "").expanduser() / (path.name if each_time else ""), style.DEPTH_CLASSES)
+        if paths.hazard and hazard:
+            write_style(paths.hazard, Path(hazard).expanduser(), style.HAZARD_CLASSES)
         if table_path:
             write_csv(table_path, _stage_rows(runs, floods))
     return _summarised(mapper, floods, flooded, at_times)

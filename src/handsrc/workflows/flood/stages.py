@@ -135,14 +135,20 @@ def _height_m(height: float, unit: str | None) -> float:
     return height * unit_factor(unit or "m", units.LENGTH)
 
 
-def flows_from_gauge(run: StoredRun, site: str, height: float, unit: str | None) -> np.ndarray:
-    """The flow at a gauge height, carried along the gauge's river in proportion to drainage area."""
+def calibrated_gauge(run: StoredRun, site: str) -> dict[str, str]:
+    """Its row of gauges.csv."""
     gauges = {ids.site_key(row["site_no"]): row for row in run.gauge_rows()}
     gauge = gauges.get(ids.site_key(site))
     if gauge is None or gauge["reason"]:
         usable = ids.preview(row["site_no"] for row in gauges.values() if not row["reason"])
         problem = f"was not calibrated ({gauge['reason']})" if gauge else "is not in the run"
         raise InputError(f"{run.folder}: gauge {site} {problem}. Use a calibrated one: {usable}.")
+    return gauge
+
+
+def flows_from_gauge(run: StoredRun, site: str, height: float, unit: str | None) -> np.ndarray:
+    """The flow at a gauge height, carried along the gauge's river in proportion to drainage area."""
+    gauge = calibrated_gauge(run, site)
     (reach,) = run.find([gauge["reach_id"]])
     stage = _height_m(height, unit) - float(gauge["hand_zero_stage_m"])
     (block,) = run.curves(["discharge_cms"], np.arange(run.ids.size) == reach)

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from handsrc.base import ids
+from handsrc.base import ids, style
 from handsrc.base.errors import InputError
 from handsrc.base.flags import FLAGS
 from handsrc.files.rasters.grid import Grid
 from handsrc.files.store.run import Run
 from handsrc.files.store.stored import StoredRun
 from handsrc.workflows.flood.depths.run_rasters import open_run_rasters
-from handsrc.workflows.report import style
 from handsrc.workflows.report.embedding import packed
 from handsrc.workflows.report.hillshade import hillshade
 from handsrc.workflows.report.positions import Positions, positions_on, reach_positions
@@ -41,7 +40,7 @@ def _shown_stages(stages: int, reaches: int, most: int) -> np.ndarray:
     return np.arange(count) + (np.linspace(0, 1, count) ** 2 * (stages - count)).round().astype(int)
 
 
-def _coded(values: np.ndarray) -> dict[str, Any]:
+def coded(values: np.ndarray) -> dict[str, Any]:
     kinds, kind = np.unique(values.astype(str), return_inverse=True)
     return {"kinds": kinds.tolist(), "index": packed(kind, "<u4")}
 
@@ -129,9 +128,9 @@ def curve_data(runs: Sequence[StoredRun], most_flows: int) -> tuple[dict[str, An
         "bandStages": knots_m.tolist(),
         "band": packed(band, "<i2"),
         "numbers": {name: packed(joined(name), "<f4") for name in numbers},
-        "flags": _coded(joined("flags")),
-        "grade": _coded(np.concatenate([run.grades for run in runs])),
-        "source": _coded(joined("roughness_source")),
+        "flags": coded(joined("flags")),
+        "grade": coded(np.concatenate([run.grades for run in runs])),
+        "source": coded(joined("roughness_source")),
         "meanings": dict(FLAGS),
         "style": style.FOR_PAGES,
     }

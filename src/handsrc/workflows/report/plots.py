@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 
-from handsrc.base import ids
+from handsrc.base import ids, style
 from handsrc.base.errors import InputError
 from handsrc.base.flags import grades_of
 from handsrc.files.atomic import PathLike
@@ -17,7 +17,6 @@ from handsrc.files.figures import new_axes
 from handsrc.files.rasters.raster import read_preview
 from handsrc.files.store.run import Run, as_run
 from handsrc.files.store.stored import StoredRun
-from handsrc.workflows.report import style
 from handsrc.workflows.report.positions import reach_positions
 
 if TYPE_CHECKING:

@@ -14,7 +14,8 @@ from handsrc.files.rasters.windows import Box
 from handsrc.science.flood.depth import NODATA
 from handsrc.science.flood.series import Peak, row_totals
 from handsrc.science.flood.skill import NO_BENCHMARK, UNMAPPED, Skill, agreement
-from handsrc.workflows.flood.depths.painting import DepthSource, Painted
+from handsrc.workflows.flood.depths.painting import DepthSource, Painted, highest
+from handsrc.workflows.flood.depths.places import PlaceSeries
 from handsrc.workflows.flood.depths.writing import FloodTotals, for_each_painted
 from handsrc.workflows.view.tiles import TiledLayer, fit_tiles
 
@@ -32,13 +33,20 @@ def depth_codes(depth_m: np.ndarray) -> np.ndarray:
 class FloodLayers:
     """Of one position of the slider."""
 
-    def __init__(self, grid: Grid, with_benchmark: bool) -> None:
+    def __init__(self, grid: Grid, with_benchmark: bool, with_speeds: bool) -> None:
+        self.speed, self.hazard = (
+            TiledLayer(grid, "u1", keeps_highest=True) if with_speeds else None for _ in range(2)
+        )
         self.depth, self.totals = TiledLayer(grid, "<u2", keeps_highest=True), FloodTotals(grid)
         self.agreement = TiledLayer(grid, "u1", keeps_highest=False) if with_benchmark else None
         self._cell_area_m2 = grid.cell_sizes(np.arange(grid.height))[2]
         self._areas_m2: list[np.ndarray] = []
 
-    def add(self, box: Box, depth_m: np.ndarray, totals: np.ndarray, benchmark: np.ndarray | None) -> None:
+    def add(self, box: Box, flood: Painted, benchmark: np.ndarray | None) -> None:
+        depth_m, totals = flood.depth_m, flood.totals
+        if self.speed and self.hazard and flood.speed_m_s is not None and flood.hazard is not None:
+            self.speed.add(box, np.clip(np.round(10 * flood.speed_m_s) + 1, 0, 255))  # 0 is unknown
+            self.hazard.add(box, np.maximum(flood.hazard + 1, 0))
         self.depth.add(box, depth_codes(depth_m))
         self.totals.add(box, totals)
         if self.agreement and benchmark is not None:
@@ -60,7 +68,9 @@ class PageLayers:
         """The flood that the page opens with keeps its detail longest."""
         weights: dict[TiledLayer, float] = {self.reaches: 3}
         for number, flood in enumerate(self.floods):
-            weights |= dict.fromkeys(filter(None, (flood.depth, flood.agreement)), 1 if number else 30)
+            weights |= dict.fromkeys(
+                filter(None, (flood.depth, flood.agreement, flood.speed, flood.hazard)), 1 if number else 30
+            )
         return weights
 
 
@@ -72,10 +82,12 @@ def paint_layers(
     benchmark: Source | None,
     threads: int,
     progress: Progress,
+    with_speeds: bool = False,
+    places: PlaceSeries | None = None,
 ) -> PageLayers:
     """The source gives the reaches' rows, and then `count` floods. Their peak comes before those that are `shown`."""
     grid, lock = source.grid, threading.Lock()
-    floods = [FloodLayers(grid, bool(benchmark)) for _ in range(len(shown) + with_peak)]
+    floods = [FloodLayers(grid, bool(benchmark), with_speeds) for _ in range(len(shown) + with_peak)]
     layers, of_number = (
         PageLayers(TiledLayer(grid, "<u4", keeps_highest=False), floods),
         dict(zip(shown, floods[with_peak:], strict=True)),
@@ -88,15 +100,18 @@ def paint_layers(
                 observed = read_benchmark(box) if read_benchmark else None
             if rows := next(painted):
                 layers.reaches.add(box, np.maximum(rows.depth_m + 1, 0))
-            peak = Peak()
+            peak, speed_m_s, hazard, cells = Peak(), None, None, places.sampler.cells(box) if places else ()
             for number in range(count):
                 if flood := next(painted):
                     if number in of_number:
-                        of_number[number].add(box, flood.depth_m, flood.totals, observed)
+                        of_number[number].add(box, flood, observed)
+                    if places:
+                        places.add(number, cells, flood.depth_m, flood.level_m)
                     if with_peak:
                         peak.add(number, flood.depth_m, None)
+                        speed_m_s, hazard = highest(speed_m_s, flood.speed_m_s), highest(hazard, flood.hazard)
             if peak.depth_m is not None:
-                floods[0].add(box, peak.depth_m, row_totals(peak.depth_m), observed)
+                floods[0].add(box, Painted(peak.depth_m, None, row_totals(peak.depth_m), speed_m_s, hazard), observed)
             with lock:
                 fit_tiles(layers.weights(), MOST_BYTES)
 

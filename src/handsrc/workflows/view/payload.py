@@ -14,9 +14,10 @@ from handsrc.workflows.flood.mapper import Mapper, Scenario
 from handsrc.workflows.flood.surface import RunRivers
 from handsrc.workflows.report.embedding import as_json, packed
 from handsrc.workflows.report.hillshade import hillshade
-from handsrc.workflows.report.payload import curve_data, map_data
+from handsrc.workflows.report.payload import coded, curve_data, map_data
 from handsrc.workflows.report.positions import Positions, positions_on
 from handsrc.workflows.report.profiles import profile_data
+from handsrc.workflows.view.landmarks import degrees_data, river_names
 from handsrc.workflows.view.layers import MOST_BYTES, FloodLayers, PageLayers
 from handsrc.workflows.view.tiles import TILE, fit
 
@@ -33,9 +34,12 @@ class Position:
     label: str
     scenario: Scenario
     layers: FloodLayers
+    gauge_height_m: float | None = None  # which the page puts before the label, in the reader's unit
 
 
-def view_data(mapper: Mapper, grid: Grid, positions: Sequence[Position], layers: PageLayers) -> dict[str, Any]:
+def view_data(
+    mapper: Mapper, grid: Grid, positions: Sequence[Position], layers: PageLayers, places: dict[str, Any] | None
+) -> dict[str, Any]:
     stored = list(mapper.runs.runs.values())
     lines = positions_on(grid, [Run(run.folder, run.info) for run in stored], _MOST_VERTICES)
     if lines is None or lines.kind != "lines":
@@ -47,6 +51,9 @@ def view_data(mapper: Mapper, grid: Grid, positions: Sequence[Position], layers:
         "profiles": _profiles(mapper, grid, positions),
         "statuses": list(STATUSES),
         "tile": TILE,
+        "degrees": degrees_data(grid),
+        "riverNames": coded(np.array([name for run in stored for name in river_names(run)], dtype=object)),
+        "places": places,
         "floods": [_flood(each, with_stages or each is positions[0]) for each in positions],
     }
     fit(layers.weights(), MOST_BYTES - len(as_json(data)))
@@ -55,8 +62,8 @@ def view_data(mapper: Mapper, grid: Grid, positions: Sequence[Position], layers:
         finer = f" The first flood has {first} x {first}." if first < step else ""
         mapper.warnings.append(f"To keep the page small, a depth is the deepest of up to {step} x {step} cells.{finer}")
     for flood, position in zip(data["floods"], positions, strict=True):
-        agreement = position.layers.agreement
-        flood |= {"depth": position.layers.depth.for_page(), "agreement": agreement and agreement.for_page()}
+        for name in ("depth", "agreement", "speed", "hazard"):
+            flood[name] = (layer := getattr(position.layers, name)) and layer.for_page()
     return data | {"reaches": layers.reaches.for_page()}
 
 
@@ -69,6 +76,7 @@ def _flood(position: Position, with_stages: bool) -> dict[str, Any]:
     }
     return {
         "label": position.label,
+        "gaugeHeightM": position.gauge_height_m,
         "areaM2": position.layers.totals.flooded().area_m2,
         "csi": None if math.isnan(csi) else csi,
         "atReaches": at_reaches if with_stages else None,

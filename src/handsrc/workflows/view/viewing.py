@@ -1,7 +1,7 @@
 """A run and some flows in, one page out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -13,21 +13,30 @@ from handsrc.base.errors import InputError, Progress, no_progress
 from handsrc.files.atomic import PathLike, outputs
 from handsrc.files.flows.read import read_flow_columns
 from handsrc.files.flows.values import time_in_words
+from handsrc.files.places import read_places
 from handsrc.files.rasters.flood_extent import ExtentCoding, open_extent
+from handsrc.files.rasters.grid import Grid
 from handsrc.files.rasters.windows import thread_count
 from handsrc.files.store.run import Run
 from handsrc.science.flood.skill import UNMAPPED
+from handsrc.workflows.flood.depths.places import PlaceSeries
 from handsrc.workflows.flood.floods import FloodSource
 from handsrc.workflows.flood.mapper import Mapper, MapRules, Scenario
 from handsrc.workflows.flood.reach_flows import Flows, flow_files
 from handsrc.workflows.flood.runs import open_runs
 from handsrc.workflows.report.embedding import check_page_name, filled
 from handsrc.workflows.report.page import warning_list
+from handsrc.workflows.view.landmarks import places_data
 from handsrc.workflows.view.layers import paint_layers
 from handsrc.workflows.view.payload import Position, view_data
 
 _MOST_POSITIONS = 48  # of the slider
-_SCRIPTS = ("data.js", "chart.js", "map.js", "profile.js", "tiles.js", "flood.js")
+_MADE_FROM = {
+    "profile": "a continuous water surface",
+    "2d": "a two-dimensional water surface",
+    "hand": "one stage for each catchment",
+}
+_SCRIPTS = ("data.js", "chart.js", "map.js", "profile.js", "tiles.js", "degrees.js", "places.js", "flood.js")
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,7 @@ class FloodPage:
 
     path: Path
     warnings: list[str]
+    notes: list[str] = field(default_factory=list)
 
 
 def view_flood(
@@ -59,6 +69,7 @@ def view_flood(
     method: str | None = None,
     outlet_level_m: float | Mapping[int, float] | Mapping[str, float] | None = None,
     lake_level_m: float | Mapping[int, float] | Mapping[str, float] | None = None,
+    places: PathLike | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> FloodPage:
@@ -69,6 +80,7 @@ def view_flood(
         flows: With several times, the page has a slider over them, and their peak.
         flow_columns: The slider is over these instead. By default they are all the table's columns of flows.
         benchmark: The page can then show hits and misses.
+        places: They are drawn, coloured by the depth at each, and listed worst first.
     """
     columns = [flow_columns] if isinstance(flow_columns, str) else list(flow_columns)
     source = FloodSource(flows, columns[0] if columns else None, stage, gauge, gauge_height, unit)
@@ -79,6 +91,7 @@ def view_flood(
         Path(benchmark).expanduser() if benchmark else None,
     )
     check_page_name(target)
+    places_file = Path(places).expanduser() if places else None
     mapper = Mapper(runs, rules, from_stage=stage is not None)
     source = source.fetched(mapper, report)
     scenarios, labels, peak = _scenarios(mapper, source, columns, report)
@@ -87,26 +100,55 @@ def view_flood(
         mapper.notes.append(f"The slider has {len(shown)} of the {len(labels)} floods. The peak is that of all.")
     mapper.warn_of(max((each.stages for each in scenarios), key=lambda stages: stages.counts(runs.kept)["above_table"]))
 
-    with outputs([*runs.protected(), *source.files(), *([observed] if observed else [])]) as place:
+    with outputs([*runs.protected(), *source.files(), *filter(None, [observed, places_file])]) as place:
         path = place(target)
-        with mapper.depths(scenarios, path.parent, threads, report, with_rows=True) as depths:
+        with mapper.depths(
+            scenarios,
+            path.parent,
+            threads,
+            report,
+            with_rows=True,
+            with_levels=bool(places),
+            with_speeds=mapper.method == "2d",
+        ) as depths:
+            series = place_series(mapper, places_file, depths.grid, len(scenarios))
             coding = ExtentCoding(nodata_is_dry, wet_values, flood_zone)
             extent = open_extent(observed, depths.grid, mapper.warnings.append, coding) if observed else None
-            layers = paint_layers(depths, len(scenarios), shown, bool(peak), extent, threads, report)
+            layers = paint_layers(
+                depths, len(scenarios), shown, bool(peak), extent, threads, report, mapper.method == "2d", series
+            )
         named = [*([("Peak", peak)] if peak else []), *((labels[number], scenarios[number]) for number in shown)]
         positions = [Position(*entry, flood) for entry, flood in zip(named, layers.floods, strict=True)]
         if extent and not any(astuple(positions[0].layers.skill())[:UNMAPPED]):
             raise InputError(f"{benchmark} and the flood have no known cell in common. Check its place and its CRS.")
         report("Writing the page", 0, 1)
-        data = view_data(mapper, depths.grid, positions, layers)
-        path.write_text(_page(mapper, data), encoding="utf-8", errors="replace", newline="\n")
-    return FloodPage(target, mapper.warnings)
+        at_places = None
+        if series:
+            over_m = series.over_floor_m
+            at_places = places_data(
+                series, np.vstack([np.fmax.reduce(over_m)] * bool(peak) + [over_m[shown]]), mapper.warnings.append
+            )
+        write_page(path, mapper, view_data(mapper, depths.grid, positions, layers, at_places))
+    return FloodPage(target, mapper.warnings, mapper.notes)
+
+
+def place_series(mapper: Mapper, path: Path | None, grid: Grid, count: int) -> PlaceSeries | None:
+    if path is None:
+        return None
+    places = read_places(path, grid.crs.to_wkt(), with_floors=True)
+    if not mapper.has_ground and not np.isnan(places.floor_elevation_m).all():
+        raise InputError(
+            f"{path}: a floor's elevation needs a run built from a DEM. Give floor_height_m, above the ground."
+        )
+    return PlaceSeries(places, grid, count)
 
 
 def _scenarios(
     mapper: Mapper, source: FloodSource, columns: list[str], progress: Progress
 ) -> tuple[list[Scenario], list[str], Scenario | None]:
     """The floods and their names; and of a forecast, that of each reach's highest flow."""
+    if source.by_reach:
+        return [source.floods(mapper, False, progress).highest], [source.by_reach[0]], None
     if not columns and len(files := flow_files(source.flows)) == 1:
         columns = read_flow_columns(files[0])
     if len(columns) > 1:
@@ -128,9 +170,9 @@ def _scenarios(
     return floods.at_times or [floods.highest], labels, floods.highest if len(labels) > 1 else None
 
 
-def _page(mapper: Mapper, data: dict[str, Any]) -> str:
-    how = "a continuous water surface" if mapper.method == "profile" else "one stage for each catchment"
-    return filled(
+def write_page(path: Path, mapper: Mapper, data: dict[str, Any]) -> None:
+    how = _MADE_FROM[mapper.method]
+    page = filled(
         "flood.html",
         _SCRIPTS,
         data,
@@ -138,3 +180,4 @@ def _page(mapper: Mapper, data: dict[str, Any]) -> str:
         made=escape(" ".join([*mapper.notes, f"Mapped by handsrc {__version__}, from {how}"])),
         warnings=warning_list(list(dict.fromkeys(mapper.warnings))),
     )
+    path.write_text(page, encoding="utf-8", errors="replace", newline="\n")

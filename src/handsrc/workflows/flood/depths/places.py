@@ -20,22 +20,22 @@ class PlaceSampler:
     def __init__(self, places: Places, grid: Grid) -> None:
         self._places, self._lock = places, threading.Lock()
         items = places.shapes.to_crs(grid.crs.to_wkt()).items
-        self._shapes = shapely.transform(items, lambda xy: np.column_stack(grid.to_cells(*xy.T)))
-        self._tree = shapely.STRtree(self._shapes)
+        self.shapes = shapely.transform(items, lambda xy: np.column_stack(grid.to_cells(*xy.T)))
+        self._tree = shapely.STRtree(self.shapes)
         self._known, self._wet = np.zeros((2, items.size))
         self._highest: dict[str, np.ndarray] = {}
 
-    def _cells(self, box: Box) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def cells(self, box: Box) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A place, a row and a column for every cell of the window that a place touches."""
         near = self._tree.query(shapely.box(box.left, box.top, box.right, box.bottom))
-        bounds = shapely.bounds(self._shapes[near])
+        bounds = shapely.bounds(self.shapes[near])
         first = np.floor(bounds[:, :2] + _INSIDE).astype(int)
         end = np.maximum(np.ceil(bounds[:, 2:] - _INSIDE).astype(int), first + 1)
         single = (end - first == 1).all(axis=1)
         found = [np.column_stack([near[single], first[single, 1], first[single, 0]])]
         for place, (left, top), (right, bottom) in zip(near[~single], first[~single], end[~single], strict=True):
             if (own := Box(top, bottom, left, right).overlap(box)).size:
-                row, column = np.nonzero(touched_cells(self._shapes[place], own))
+                row, column = np.nonzero(touched_cells(self.shapes[place], own))
                 found.append(np.column_stack([np.full(row.size, place), row + own.top, column + own.left]))
         places, rows, columns = (np.concatenate(found) - (0, box.top, box.left)).T
         inside = (rows >= 0) & (rows < box.shape[0]) & (columns >= 0) & (columns < box.shape[1])
@@ -43,7 +43,7 @@ class PlaceSampler:
 
     def add(self, box: Box, depth_m: np.ndarray, **others: np.ndarray | None) -> None:
         """The `others` are `level_m`, `arrival` (the number of a time), `chance`, `speed` and `hazard`."""
-        place, row, column = self._cells(box)
+        place, row, column = self.cells(box)
         with self._lock:
             np.add.at(self._known, place, depth_m[row, column] != NODATA)
             np.add.at(self._wet, place, depth_m[row, column] > 0)
@@ -78,5 +78,35 @@ class PlaceSampler:
             found["arrival_h"] = np.r_[hours_after_first(times), np.nan][first]
         if has_chance:
             found["chance"] = highest("chance").round(3)
-        own = {f"input_{name}" if name in found else name: values for name, values in self._places.columns.items()}
-        return (own or {"row": np.arange(1, self._known.size + 1)}) | found
+        return with_own_columns(self._places, found)
+
+
+def with_own_columns(places: Places, found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    own = {f"input_{name}" if name in found else name: values for name, values in places.columns.items()}
+    return (own or {"row": np.arange(1, places.floor_height_m.size + 1)}) | found
+
+
+class PlaceSeries:
+    """The depth and the water's level at each place in each of several floods, (floods, places); NaN where unknown."""
+
+    def __init__(self, places: Places, grid: Grid, count: int) -> None:
+        self.places, self.sampler, self._lock = places, PlaceSampler(places, grid), threading.Lock()
+        self.depth_m, self.level_m = np.full((2, count, places.floor_height_m.size), np.nan, dtype=np.float32)
+
+    def add(self, number: int, cells: tuple[np.ndarray, ...], depth_m: np.ndarray, level_m: np.ndarray | None) -> None:
+        """`cells` are the sampler's, of this window."""
+        place, row, column = cells
+        with self._lock:
+            for highest, raster in ((self.depth_m, depth_m), (self.level_m, level_m)):
+                if raster is not None:
+                    np.fmax.at(
+                        highest[number], place, np.where(raster[row, column] == NODATA, np.nan, raster[row, column])
+                    )
+
+    @property
+    def over_floor_m(self) -> np.ndarray:
+        """The water's height above each place's floor or deck, or else its ground."""
+        by_elevation = np.where(self.depth_m > 0, self.level_m - self.places.floor_elevation_m, self.depth_m)
+        return np.where(
+            np.isnan(self.places.floor_elevation_m), self.depth_m - self.places.floor_height_m, by_elevation
+        )

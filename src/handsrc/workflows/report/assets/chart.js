@@ -42,16 +42,19 @@ function chart(lines, band, dots, topStage, logFlow) {
   const rule = (x1, y1, x2, y2, style = { stroke: "#e6ebf0" }) => svg.append(element("line", { x1, y1, x2, y2, ...style }));
   const label = (text, x, y, anchor, more = {}) =>
     svg.append(element("text", { x, y, "text-anchor": anchor, fill: "#44515e", ...more }, text));
-  for (const flow of (logFlow ? powerTicks : evenTicks)(lowFlow, topFlow)) {
+  const [[flowUnit, perCms], [stageUnit, perMetre]] = [unitOf("flow"), unitOf("length")];
+  for (const tick of (logFlow ? powerTicks : evenTicks)(lowFlow * perCms, topFlow * perCms)) {
+    const flow = tick / perCms;
     rule(x(flow), top, x(flow), bottom);
-    label(rounded(flow), x(flow), bottom + 17, "middle");
+    label(rounded(tick), x(flow), bottom + 17, "middle");
   }
-  for (const stage of evenTicks(lowStage, topStage)) {
+  for (const tick of evenTicks(lowStage * perMetre, topStage * perMetre)) {
+    const stage = tick / perMetre;
     rule(left, y(stage), right, y(stage));
-    label(rounded(stage), left - 6, y(stage) + 4, "end");
+    label(rounded(tick), left - 6, y(stage) + 4, "end");
   }
-  label("Flow, m³/s", (left + right) / 2, 299, "middle");
-  label("Stage above HAND zero, m", -(top + bottom) / 2, 13, "middle", { transform: "rotate(-90)" });
+  label(`Flow, ${flowUnit}`, (left + right) / 2, 299, "middle");
+  label(`Stage above HAND zero, ${stageUnit}`, -(top + bottom) / 2, 13, "middle", { transform: "rotate(-90)" });
 
   let legendAt = left;
   const dot = (cx, cy, ...children) => element("circle", { cx, cy, r: 2.8, fill: COLOURS.observed, opacity: 0.7 }, ...children);
@@ -69,7 +72,7 @@ function chart(lines, band, dots, topStage, logFlow) {
     legendAt += 44 + 7 * name.length;
   }
   for (const [flow, stage] of points) {
-    svg.append(dot(x(flow), y(stage), element("title", {}, `${rounded(flow)} m³/s at ${stage.toFixed(2)} m`)));
+    svg.append(dot(x(flow), y(stage), element("title", {}, `${measure(flow, "flow")} at ${measure(stage, "length", 2)}`)));
   }
   if (dots) {
     svg.append(dot(legendAt + 3, 14));

@@ -71,3 +71,12 @@ const flagList = (reach) =>
 const legendEntry = (colour, label) => element("span", {}, element("i", { style: `background:${colour}` }), label);
 const byId = (id) => document.getElementById(id);
 const rounded = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
+
+// The units that numbers are shown in: each one's name, and how many make the SI unit.
+const METRIC = { length: ["m", 1], flow: ["m³/s", 1], area: ["km²", 1e-6], speed: ["m/s", 1], distance: ["km", 1e-3] };
+const FEET = { length: ["ft", 3.28084], flow: ["ft³/s", 35.3147], area: ["mi²", 3.86102e-7], speed: ["ft/s", 3.28084], distance: ["mi", 6.21371e-4] };
+const unitOf = (kind) => (byId("feet")?.checked ? FEET : METRIC)[kind];
+function measure(value, kind, decimals) {
+  const [name, factor] = unitOf(kind);
+  return `${decimals === undefined ? rounded(value * factor) : (value * factor).toFixed(decimals)} ${name}`;
+}

@@ -9,10 +9,11 @@ const PALETTES = {
     if (code < WET) return code === UNKNOWN ? pixel(NOT_MAPPED, 0.3) : 0;
     return pixel(DEPTH_COLOURS[DEPTH_LIMITS.filter((limit) => code - WET >= 100 * limit).length], 0.88);
   }),
+  hazard: Uint32Array.of(pixel(NOT_MAPPED, 0.3), 0, ...Object.values(DATA.style.hazards).map((colour) => pixel(colour, 0.88))),
   agreement: Uint32Array.of(pixel(NOT_MAPPED, 0.3), 0, ...Object.values(DATA.style.agreement).map((colour) => pixel(colour, 0.85))),
 };
 const position = () => Number(byId("slider").value);
-const shownLayer = () => (byId("hits").checked ? "agreement" : "depth");
+const shownLayer = () => (byId("hits").checked ? "agreement" : byId("hazard").checked ? "hazard" : "depth");
 let chosenCell;
 
 class FloodMap extends ReachMap {
@@ -40,11 +41,29 @@ class FloodMap extends ReachMap {
     return 0.6;
   }
 
-  clicked(x, y) {
+  drawOver(pen) {
+    const label = labeller(pen);
+    drawPlaces(pen, this.gridOnCanvas(), position(), label);
+    drawRiverNames(this, label);
+  }
+
+  // The fractional column and row under a point of the canvas.
+  placeOnGrid(x, y) {
     const { left, top, width, height } = this.gridOnCanvas();
-    const cell = [Math.floor((x - left) / width), Math.floor((y - top) / height)];
-    const inside = Math.min(...cell) >= 0 && cell[0] < DATA.map.grid.columns && cell[1] < DATA.map.grid.rows;
-    if (inside) chooseCell(cell);
+    return [(x - left) / width, (y - top) / height];
+  }
+
+  clicked(x, y) {
+    const cell = this.placeOnGrid(x, y).map(Math.floor);
+    if (onGrid(cell)) chooseCell(cell);
+  }
+
+  goTo(cell) {
+    const { extent, grid } = DATA.map;
+    this.scale = Math.max(this.scale, Math.min(grid.unitM / 4, 4));
+    this.centre = [((cell[0] + 0.5) / grid.columns) * extent[0], (1 - (cell[1] + 0.5) / grid.rows) * extent[1]];
+    document.body.classList.remove("open");
+    chooseCell(cell);
   }
 }
 
@@ -61,14 +80,18 @@ async function chooseCell(cell) {
 async function showDepth() {
   const [cell, number] = [chosenCell, position()];
   if (!cell) return;
-  const { depth } = DATA.floods[number];
-  const code = await codeAt(depth, ...cell);
+  const { depth, speed, hazard } = DATA.floods[number];
+  const [code, speedCode, hazardCode] = await Promise.all([depth, speed, hazard].map((layer) => layer && codeAt(layer, ...cell)));
   if (cell !== chosenCell || number !== position()) return;
-  const deep = code > WET ? `${((code - WET) / 100).toFixed(2)} m deep` : "Under 0.01 m deep";
+  const deep = code > WET ? `${measure((code - WET) / 100, "length", 2)} deep` : `Under ${measure(0.01, "length", 2)} deep`;
+  const moving = hazardCode > 1 ? [`, ${measure((speedCode - 1) / 10, "speed", 1)}: ${Object.keys(DATA.style.hazards)[hazardCode - 2]}`] : [];
   const merged = depth.step > 1 ? `; the deepest of ${depth.step} × ${depth.step} cells` : "";
+  const degrees = lattice && degreesAt(cell[0] + 0.5, cell[1] + 0.5);
   byId("depth").replaceChildren(
     element("b", {}, code === UNKNOWN ? "Not mapped" : code < WET ? "Dry" : deep),
-    element("span", { class: "faint" }, ` at row ${cell[1]}, column ${cell[0]}${merged}`),
+    ...moving,
+    element("br"),
+    element("span", { class: "faint" }, ...(degrees ? [`${inWords(degrees)} · `, streetMapLink(degrees), " ·"] : []), ` at row ${cell[1]}, column ${cell[0]}${merged}`),
   );
 }
 
@@ -85,8 +108,9 @@ function showReach(reach) {
   const now = atReaches(position());
   const [flow, stage] = [now?.flow[reach] ?? NaN, now?.stage[reach] ?? NaN];
   const facts = [
-    ...fact(flow, "# m³/s"),
-    ...fact(stage, "stage # m"),
+    ...[riverNameOf(reach)].filter(Boolean),
+    ...(Number.isNaN(flow) ? [] : [measure(flow, "flow")]),
+    ...(Number.isNaN(stage) ? [] : [`stage ${measure(stage, "length")}`]),
     ...(now && DATA.statuses[now.status[reach]] !== "ok" ? [DATA.statuses[now.status[reach]].replaceAll("_", " ")] : []),
     ...fact(numbers.manning_n[reach], `n # (${sourceOf(reach)})`),
   ];
@@ -104,17 +128,28 @@ function showReach(reach) {
 }
 
 function showFlood() {
-  const { label, areaM2, csi } = DATA.floods[position()];
+  const { areaM2, csi } = DATA.floods[position()];
   const skill = csi === null ? "" : `, CSI ${csi.toFixed(2)}`;
-  byId("flood").replaceChildren(element("b", {}, label), `: ${rounded(areaM2 / 1e6)} km² flooded${skill}`);
-  const range = (i) => (i === DEPTH_LIMITS.length ? `over ${DEPTH_LIMITS[i - 1]} m` : `${DEPTH_LIMITS[i - 1] ?? 0}–${DEPTH_LIMITS[i]}`);
+  byId("flood").replaceChildren(element("b", {}, floodLabel(position())), `: ${measure(areaM2, "area")} flooded${skill}`);
+  const limits = DEPTH_LIMITS.map((limit) => Number((limit * unitOf("length")[1]).toPrecision(2)));
+  const range = (i) => (i === limits.length ? `over ${limits[i - 1]} ${unitOf("length")[0]}` : `${limits[i - 1] ?? 0}–${limits[i]}`);
   const entries = byId("hits").checked
     ? [...Object.entries(DATA.style.agreement).map(([name, colour]) => [colour, name]), [`${NOT_MAPPED}66`, "not compared"]]
-    : [...DEPTH_COLOURS.map((colour, i) => [colour, range(i)]), [`${NOT_MAPPED}66`, "not mapped"]];
+    : byId("hazard").checked
+      ? Object.entries(DATA.style.hazards).map(([name, colour]) => [colour, name])
+      : [...DEPTH_COLOURS.map((colour, i) => [colour, range(i)]), [`${NOT_MAPPED}66`, "not mapped"]];
   const symbols = [["gauge", "△ gauge"], ["mark", "○ mark"]].filter(([kind]) => DATA.profiles?.places.some((place) => place.kind === kind));
   byId("legend").replaceChildren(...entries.map((entry) => legendEntry(...entry)), ...symbols.map(([, text]) => element("span", {}, text)));
+  showPlaces(position(), (cell) => floodMap.goTo(cell));
   showReach(floodMap.chosen);
   showDepth();
+}
+
+function goToTyped() {
+  const cell = cellOfText(byId("go-to").value);
+  const example = inWords(degreesAt(DATA.map.grid.columns / 2, DATA.map.grid.rows / 2));
+  byId("go-problem").textContent = cell ? "" : `That is not on this map. Its middle is ${example}.`;
+  if (cell) floodMap.goTo(cell);
 }
 
 function showLines() {
@@ -122,13 +157,23 @@ function showLines() {
 }
 
 byId("slider").max = DATA.floods.length - 1;
-byId("slider").value = 0;
+byId("slider").value = DATA.opening ?? 0;
+byId("feet").checked = Boolean(DATA.inFeet);
+byId("hazard").parentNode.hidden = !DATA.floods[0].hazard;
+byId("go").hidden = !lattice;
 byId("slider").hidden = DATA.floods.length === 1;
 byId("hits").parentNode.hidden = !DATA.floods[0].agreement;
 byId("lines").parentNode.hidden = !floodMap.strokesOf.size;
 byId("lines").checked = floodMap.strokesOf.size < 3000;
 byId("slider").addEventListener("input", showFlood);
-byId("hits").addEventListener("change", showFlood);
+for (const box of ["hits", "hazard", "feet"]) byId(box).addEventListener("change", showFlood);
+byId("map").addEventListener("pointermove", ({ offsetX, offsetY }) => {
+  const place = floodMap.placeOnGrid(offsetX, offsetY);
+  byId("pointer").textContent = lattice && onGrid(place) ? inWords(degreesAt(...place)) : "";
+});
+byId("go-there").addEventListener("click", goToTyped);
+byId("go-to").addEventListener("keydown", ({ key }) => key === "Enter" && goToTyped());
+byId("details").addEventListener("click", ({ target }) => target.setAttribute("aria-expanded", document.body.classList.toggle("open")));
 byId("lines").addEventListener("change", showLines);
 byId("zoom-in").addEventListener("click", () => floodMap.zoom(2));
 byId("zoom-out").addEventListener("click", () => floodMap.zoom(0.5));

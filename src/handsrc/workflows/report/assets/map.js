@@ -52,28 +52,36 @@ class ReachMap {
 
   listen(onChoose) {
     const canvas = this.canvas;
-    let dragged = null;
+    const pointers = new Map(); // those that are down, each with where it last was
+    let dragged = 0;
     canvas.addEventListener("pointerdown", (event) => {
-      dragged = 0;
+      dragged = pointers.size ? Infinity : 0;
+      pointers.set(event.pointerId, [event.offsetX, event.offsetY]);
       canvas.setPointerCapture(event.pointerId);
     });
-    canvas.addEventListener("pointermove", ({ movementX, movementY }) => {
-      if (dragged === null) return;
-      dragged += Math.hypot(movementX, movementY);
-      this.centre = [this.centre[0] - movementX / this.scale, this.centre[1] + movementY / this.scale];
+    canvas.addEventListener("pointermove", ({ pointerId, offsetX, offsetY }) => {
+      if (!pointers.has(pointerId)) return;
+      const [lastX, lastY] = pointers.get(pointerId);
+      const other = [...pointers].find(([id]) => id !== pointerId)?.[1];
+      pointers.set(pointerId, [offsetX, offsetY]);
+      dragged += Math.hypot(offsetX - lastX, offsetY - lastY);
+      if (other) {
+        this.zoom(Math.hypot(offsetX - other[0], offsetY - other[1]) / (Math.hypot(lastX - other[0], lastY - other[1]) || 1), ...other);
+        return;
+      }
+      this.centre = [this.centre[0] - (offsetX - lastX) / this.scale, this.centre[1] + (offsetY - lastY) / this.scale];
       this.redraw();
     });
-    canvas.addEventListener("pointercancel", () => (dragged = null));
+    canvas.addEventListener("pointercancel", (event) => pointers.delete(event.pointerId));
     canvas.addEventListener("pointerup", (event) => {
-      if (dragged !== null && dragged < 4) this.clicked(event.offsetX, event.offsetY, onChoose);
-      dragged = null;
+      if (pointers.delete(event.pointerId) && dragged < 6) this.clicked(event.offsetX, event.offsetY, onChoose);
     });
     const scroll = (event) => {
       event.preventDefault();
       this.zoom(event.deltaY < 0 ? 1.3 : 1 / 1.3, event.offsetX, event.offsetY);
     };
     canvas.addEventListener("wheel", scroll, { passive: false });
-    addEventListener("resize", () => this.showAll());
+    addEventListener("resize", () => (this.scale === this.wholeScale ? this.showAll() : this.redraw()));
   }
 
   clicked(x, y, onChoose) {
@@ -99,13 +107,14 @@ class ReachMap {
 
   drawScaleBar(pen) {
     const metresPerPixel = DATA.map.grid.unitM / this.scale;
-    const metres = evenTicks(0, 600 * metresPerPixel)[1];
+    const kind = 120 * metresPerPixel < 1500 ? "length" : "distance";
+    const metres = evenTicks(0, 450 * metresPerPixel * unitOf(kind)[1])[1] / unitOf(kind)[1];
     const [length, y] = [metres / metresPerPixel, this.canvas.clientHeight - 12];
     pen.fillStyle = "#ffffffcc";
     pen.fillRect(6, y - 20, length + 12, 28);
     [pen.fillStyle, pen.font] = ["#1c2733", "12px system-ui, sans-serif"];
     pen.fillRect(12, y, length, 3);
-    pen.fillText(metres < 1000 ? `${rounded(metres)} m` : `${rounded(metres / 1000)} km`, 12, y - 5);
+    pen.fillText(measure(metres, kind), 12, y - 5);
   }
 
   lineWidth() {
@@ -195,6 +204,7 @@ class ReachMap {
       pen.fill();
       pen.stroke();
     }
+    this.drawOver?.(pen);
     if (DATA.map.grid) this.drawScaleBar(pen);
   }
 }

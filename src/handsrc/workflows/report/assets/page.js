@@ -54,6 +54,18 @@ function gaugeChart(gauge, topStage, logFlow) {
   return chart(lines, bandOf(gauge.reach), { label: gauge.kind, points: observationsOf(gauge) }, topStage, logFlow);
 }
 
+// The stage of twice the largest flow that was measured; or else of a rare flood for the drainage area.
+function floodStage(reach) {
+  const points = gaugeOf.has(reach) ? observationsOf(gaugeOf.get(reach)) : [];
+  const flow = 2 * points.reduce((most, [each]) => Math.max(most, each), 0) || 12 * (numbers.drainage_area_m2[reach] / 1e6) ** 0.65;
+  const curve = curveOf(reach);
+  const row = curve.findIndex(([each]) => each >= flow);
+  if (row < 1) return flow ? DATA.stages.at(-1) : 5;
+  const [[lowFlow, lowStage], [highFlow, highStage]] = curve.slice(row - 1);
+  const stage = lowStage + ((flow - lowFlow) / (highFlow - lowFlow)) * (highStage - lowStage);
+  return points.reduce((top, [, each]) => Math.max(top, each + 0.05), stage);
+}
+
 function showReach(reach) {
   reachMap.choose(reach);
   showProfile(reach, undefined, showReach);
@@ -68,7 +80,7 @@ function showReach(reach) {
     ...fact(value("drainage_area_m2") / 1e6, "drains # km²"),
     ...fact(value("calibrated_max_stage_m"), "calibrated up to # m"),
   ];
-  const topStage = Math.min(Number(byId("top-stage").value), DATA.stages.at(-1));
+  const topStage = Math.min(Number(byId("top-stage").value) || floodStage(reach), DATA.stages.at(-1));
   const lines = [{ label: "rating curve", curve: curveOf(reach), colour: COLOURS.curve }];
   byId("reach").replaceChildren(
     element("h3", {}, `Reach ${DATA.ids[reach]}`),

@@ -40,13 +40,16 @@ function showProfile(reach, flood, onChoose) {
     const [from, to] = [x(distance[chosen.at(-1)]), x(distance[chosen[0]])];
     draw("rect", { x: from, y: top, width: Math.max(to - from, 2), height: bottom - top, fill: "#ffe6f2" });
   }
-  for (const level of evenTicks(low - margin, high + margin)) {
+  const perLength = unitOf("length")[1];
+  for (const tick of evenTicks((low - margin) * perLength, (high + margin) * perLength)) {
+    const level = tick / perLength;
     draw("line", { x1: left, x2: right, y1: y(level), y2: y(level), stroke: "#e6ebf0" });
-    label(level.toLocaleString("en"), left - 6, y(level) + 4, "end");
+    label(tick.toLocaleString("en"), left - 6, y(level) + 4, "end");
   }
-  for (const km of evenTicks(0, length / 1000)) label(rounded(km), x(1000 * km), bottom + 17, "middle");
-  label("Distance above the river's lower end, km", (left + right) / 2, 260, "middle");
-  label("Elevation, m", -(top + bottom) / 2, 13, "middle", { transform: "rotate(-90)" });
+  const [distanceUnit, perMetre] = unitOf("distance");
+  for (const tick of evenTicks(0, length * perMetre)) label(rounded(tick), x(tick / perMetre), bottom + 17, "middle");
+  label(`Distance above the river's lower end, ${distanceUnit}`, (left + right) / 2, 260, "middle");
+  label(`Elevation, ${unitOf("length")[0]}`, -(top + bottom) / 2, 13, "middle", { transform: "rotate(-90)" });
 
   const wetStretches = [[]];
   water.forEach((level, i) => (Number.isNaN(level) ? wetStretches.push([]) : wetStretches.at(-1).push(i)));
@@ -58,7 +61,7 @@ function showProfile(reach, flood, onChoose) {
   draw("polyline", { points: along(datum, all), fill: "none", stroke: PROFILE_COLOURS.bed, "stroke-width": 1.5 });
   for (const { kind, name, distance_m: metres, elevation_m: level } of places) {
     const [cx, cy] = [x(metres), y(level)];
-    const title = element("title", {}, `${name || "Mark"}: ${level.toFixed(2)} m`);
+    const title = element("title", {}, `${name || "Mark"}: ${measure(level, "length", 2)}`);
     if (kind === "mark") draw("circle", { cx, cy, r: 3.5, fill: COLOURS.observed }, title);
     else draw("polygon", { points: `${cx - 6},${cy - 11} ${cx + 6},${cy - 11} ${cx},${cy}`, fill: "#fff", stroke: "#1c2733" }, title);
   }

@@ -1,0 +1,99 @@
+"""The floods of a library: return periods, or the heights of a gauge."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from handsrc.base import ids, units
+from handsrc.base.errors import HandsrcError, InputError, Progress
+from handsrc.files.flows.values import unit_factor
+from handsrc.files.store.stored import StoredRun
+from handsrc.science.network.attributes import rare_flood_stage_m
+from handsrc.workflows.flood.mapper import Mapper
+from handsrc.workflows.flood.stages import calibrated_gauge, flows_from_gauge
+
+_USUAL_RUNGS, _MOST_RUNGS = 20, 100
+_ROUND_STEPS = (0.1, 0.2, 0.25, 0.5, 1.0, 2.0, 5.0)
+_ABOVE_KNOWN = 1.15  # times the highest stage that was observed, or has a category
+
+
+@dataclass(frozen=True)
+class Rung:
+    value: float  # in years, or metres of gauge height
+    name: str  # for a file
+    label: str  # of a gauge height: its flood category, if any
+    flow_cms: np.ndarray
+
+
+def by_return_period(mapper: Mapper, progress: Progress) -> list[Rung]:
+    from handsrc.science.frequency.log_pearson import RETURN_PERIODS
+    from handsrc.workflows.flood.return_periods import describe, kept_return_periods
+
+    table = kept_return_periods(mapper.runs, progress)
+    mapper.notes.append(f"The flows are {describe(table)}.")
+    return [
+        Rung(years, f"{years}-year", f"{years}-year flood", flow)
+        for years, flow in zip(RETURN_PERIODS, table.flows_cms.T, strict=True)
+    ]
+
+
+def by_gauge_height(mapper: Mapper, site: str, step: float | None, unit: str | None) -> list[Rung]:
+    """Round heights in `unit`, from the DEM's river up to a rare flood; and those of its flood categories."""
+    runs, factor = mapper.runs, unit_factor(unit or "m", units.LENGTH)
+    run = next(
+        (
+            run
+            for run, _ in runs
+            if any(ids.site_key(row["site_no"]) == ids.site_key(site) and not row["reason"] for row in run.gauge_rows())
+        ),
+        next(iter(runs))[0],
+    )
+    gauge = calibrated_gauge(run, site)
+    categories, zero_m = _categories_m(gauge["site_no"], mapper), float(gauge["hand_zero_stage_m"])
+    top_m = zero_m + _top_stage_m(run, gauge, max(categories.values(), default=zero_m) - zero_m)
+    if step is None:
+        step = next(
+            (each for each in _ROUND_STEPS if (top_m - zero_m) / factor / each <= _USUAL_RUNGS), _ROUND_STEPS[-1]
+        )
+    if not (top_m - zero_m) / _MOST_RUNGS <= step * factor <= top_m - zero_m:
+        raise InputError(
+            f"a step of {step:g} does not suit a gauge whose floods span {(top_m - zero_m) / factor:.1f}. "
+            f"It must give 1 to {_MOST_RUNGS} maps."
+        )
+    steps = range(math.floor(zero_m / factor / step) + 1, math.floor(top_m / factor / step) + 1)
+    heights = {round(number * step, 2) for number in steps} | {
+        round(m / factor, 2) for m in categories.values() if m <= top_m
+    }
+    rungs = []
+    for height in sorted(heights):
+        reached = [name for name, height_m in categories.items() if round(height_m / factor, 2) <= height]
+        flow_cms = runs.from_any(lambda run, height=height: flows_from_gauge(run, site, height, unit))  # type: ignore[misc]
+        rungs.append(
+            Rung(round(height * factor, 4), f"{height:.2f}{unit or 'm'}", reached[-1] if reached else "", flow_cms)
+        )
+    mapper.notes.append(f"The floods are those of gauge {gauge['site_no']}, on its own river.")
+    return rungs
+
+
+def _top_stage_m(run: StoredRun, gauge: dict[str, str], category_m: float) -> float:
+    area_m2 = np.nan_to_num(run.effective_area_m2[run.find([gauge["reach_id"]])])
+    known_m = _ABOVE_KNOWN * max(float(gauge["max_stage_m"]), category_m)
+    return min(max(known_m, 0.6 * float(rare_flood_stage_m(area_m2)[0])), run.stages_m[-1] - 0.01)
+
+
+def _categories_m(site_no: str, mapper: Mapper) -> dict[str, float]:
+    """Of a USGS gauge, whose number has 8 to 15 digits and does not start with 99."""
+    if not (site_no.isdecimal() and 8 <= len(site_no) <= 15) or site_no.startswith("99"):
+        return {}
+    from handsrc.files.download.http import NotFound
+    from handsrc.files.download.noaa import flood_categories
+    from handsrc.workflows.fetch.addresses import Addresses
+
+    try:
+        return flood_categories(site_no, Addresses.chosen().nwps)
+    except NotFound:
+        mapper.notes.append(f"The National Weather Service has no flood categories for gauge {site_no}.")
+    except HandsrcError as error:
+        mapper.warnings.append(f"The library has no flood categories. {error}")
+    return {}

@@ -1,0 +1,153 @@
+"""A run in, a folder of flood maps out."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from handsrc.base import ids, style
+from handsrc.base.errors import InputError, Progress, no_progress
+from handsrc.files.atomic import PathLike, outputs
+from handsrc.files.rasters.qgis_style import write_style
+from handsrc.files.rasters.windows import thread_count
+from handsrc.files.store.run import Run
+from handsrc.files.tabular.write_csv import write_csv
+from handsrc.workflows.flood.depths.places import PlaceSeries, with_own_columns
+from handsrc.workflows.flood.depths.writing import MapFiles
+from handsrc.workflows.flood.mapper import Mapper, MapRules
+from handsrc.workflows.flood.runs import open_runs
+from handsrc.workflows.library.ladder import Rung, by_gauge_height, by_return_period
+from handsrc.workflows.library.writing import LadderWriter
+from handsrc.workflows.view.landmarks import places_data
+from handsrc.workflows.view.layers import paint_layers
+from handsrc.workflows.view.payload import Position, view_data
+from handsrc.workflows.view.viewing import place_series, write_page
+
+_OPENS_ON_YEARS = 100
+
+
+@dataclass(frozen=True)
+class Library:
+    """What `build_library` wrote."""
+
+    folder: Path
+    maps: dict[float, Path]
+    """The depth map of each return period in years, or gauge height in metres."""
+    warnings: list[str]
+    notes: list[str]
+
+
+def build_library(
+    run: Run | PathLike,
+    out: PathLike,
+    *,
+    gauge: str | None = None,
+    step: float | None = None,
+    unit: str | None = None,
+    places: PathLike | None = None,
+    method: str | None = None,
+    band: str | None = None,
+    min_depth_m: float = 0.0,
+    outlet_level_m: float | Mapping[int, float] | Mapping[str, float] | None = None,
+    lake_level_m: float | Mapping[int, float] | Mapping[str, float] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Library:
+    """Write a depth map for each return period, with first-flood.tif and flood.html. See also `map_flood`.
+
+    Args:
+        out: The folder.
+        gauge: Map the heights of this calibrated gauge instead, `step` apart in `unit`, "m" or "ft".
+        places: Also write places.csv, with the flood that first tops each one's floor, deck or ground.
+    """
+    folder, places_file = Path(out).expanduser(), Path(places).expanduser() if places else None
+    if folder.is_file() or folder.suffix.lower() in (".tif", ".html"):
+        raise InputError(f"{out}: a library is a folder. Name one.")
+    if gauge is None and (step or unit):
+        raise InputError("A step and a unit are those of a gauge's heights. Give --gauge as well.")
+    runs, threads, report = open_runs(run), thread_count(threads), progress or no_progress
+    mapper = Mapper(runs, MapRules(method, band, min_depth_m, outlet_level_m=outlet_level_m, lake_level_m=lake_level_m))
+    rungs = by_return_period(mapper, report) if gauge is None else by_gauge_height(mapper, str(gauge), step, unit)
+    scenarios, values, in_2d = (
+        [mapper.scenario(rung.flow_cms) for rung in rungs],
+        [rung.value for rung in rungs],
+        method == "2d",
+    )
+    mapper.warn_of(scenarios[-1].stages)
+    maps = {rung.value: folder / f"depth-{rung.name}.tif" for rung in rungs}
+    if others := sorted(path.name for path in {*folder.glob("depth-*.tif")} - {*maps.values()}):
+        mapper.warnings.append(f"{folder}: it also holds other maps, which were left: {ids.preview(others, 3)}.")
+    with outputs([*runs.protected(), *filter(None, [places_file])]) as place:
+        staged, first, page = (
+            [place(path) for path in maps.values()],
+            place(folder / "first-flood.tif"),
+            place(folder / "flood.html"),
+        )
+        table = place(folder / "places.csv") if places else None
+        with ExitStack() as stack:
+            source = stack.enter_context(
+                mapper.depths(
+                    scenarios, page.parent, threads, report, with_rows=True, with_levels=bool(places), with_speeds=in_2d
+                )
+            )
+            files, series = (
+                MapFiles(stack, source.grid, min_depth_m, 1),
+                place_series(mapper, places_file, source.grid, len(rungs)),
+            )
+            what = ("return period", "years") if gauge is None else ("gauge height", "m")
+            write_first = files.open(first, f"least {what[0]} at which a cell is wet", what[1])
+            ladder = LadderWriter(source, values, [files.open(path, "flood depth") for path in staged], write_first)
+            layers = paint_layers(ladder, len(rungs), range(len(rungs)), False, None, threads, report, in_2d, series)
+        for path, target in zip(staged, maps.values(), strict=True):
+            write_style(path, target, style.DEPTH_CLASSES)
+        write_style(first, folder / first.name, _first_flood_classes(rungs))
+        if series and table:
+            write_csv(table, [_first_floods(series, rungs, gauge is not None)])
+        positions = [
+            Position(rung.label, scenario, flood, None if gauge is None else rung.value)
+            for rung, scenario, flood in zip(rungs, scenarios, layers.floods, strict=True)
+        ]
+        data = view_data(
+            mapper,
+            source.grid,
+            positions,
+            layers,
+            places_data(series, series.over_floor_m, mapper.warnings.append) if series else None,
+        )
+        opening = values.index(_OPENS_ON_YEARS) if gauge is None else len(values) * 2 // 3
+        write_page(page, mapper, data | {"ladder": True, "opening": opening, "inFeet": unit == "ft"})
+    return Library(folder, maps, mapper.warnings, mapper.notes)
+
+
+def _first_flood_classes(rungs: list[Rung]) -> list[tuple[float, str | None, str]]:
+    """The darkest is what floods soonest."""
+    shades = np.linspace(len(style.DEPTH_COLOURS) - 1, 0, len(rungs)).round().astype(int)
+    return [
+        (rung.value + 1e-3, style.DEPTH_COLOURS[shade], rung.name) for rung, shade in zip(rungs, shades, strict=True)
+    ]
+
+
+def _first_floods(series: PlaceSeries, rungs: list[Rung], at_gauge: bool) -> dict[str, np.ndarray]:
+    def first(wet: np.ndarray) -> np.ndarray:
+        return np.where(wet.any(axis=0), wet.argmax(axis=0), -1)
+
+    values, name = (
+        np.array([*(rung.value for rung in rungs), np.nan]),
+        "gauge_height_m" if at_gauge else "return_period_years",
+    )
+    floods, known = first(series.over_floor_m > 0), ~np.isnan(series.depth_m).all(axis=0)
+    found = {
+        "status": np.select([floods >= 0, known], ["floods", "stays_dry"], "not_mapped").astype(object),
+        f"first_{name}": values[floods],
+        f"ground_wet_{name}": values[first(series.depth_m > 0)],
+    }
+    if at_gauge:
+        found["first_gauge_height_ft"] = (values[floods] / 0.3048).round(2)
+        found["flood_category"] = np.array([*(rung.label for rung in rungs), ""], dtype=object)[floods]
+    depths = {
+        f"depth_m_{rung.name}": depth_m.astype(float).round(2)
+        for rung, depth_m in zip(rungs, series.depth_m, strict=True)
+    }
+    return with_own_columns(series.places, found | depths)
