@@ -152,6 +152,9 @@ def test_from_a_code_to_the_100_year_flood(server, open_page):
     assert cli("tables", CODE).returncode == 0
     run = handsrc.open_run(f"runs/{CODE}")
     assert 0.08 < run.reaches.land_cover_n.median() < 0.2  # forest
+    with pytest.raises(InputError, match="floods for 1 of its 9 ids"):  # as if by chance
+        handsrc.map_flood(run, "chance.tif", flows="100-year")
+    server.floods |= dict.fromkeys((880003, 880004, 880005), published)
     viewed = cli("view", run.folder, "--flows", "100-year")
     assert (viewed.returncode, "extended to rarer floods" in viewed.stdout + viewed.stderr) == (0, True), viewed.stderr
     kept = pd.read_csv(run.folder / "flows" / "return-periods.csv", index_col="reach_id")

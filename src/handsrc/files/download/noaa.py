@@ -26,9 +26,7 @@ def published_floods(features: np.ndarray, url: str, progress: Progress) -> np.n
             for row in (feature["attributes"] for feature in reply["features"]):
                 found[int(row["feature_id"])] = [math.nan if row[name] is None else float(row[name]) for name in fields]
         except (KeyError, TypeError, ValueError):
-            raise Unavailable(
-                f"{url}: its reply has no flood flows. Try later, or give your own with --record."
-            ) from None
+            raise Unavailable(f"{url}: its reply has no flood flows. Try later.") from None
         progress("Downloading return periods", min(start + _AT_A_TIME, features.size), features.size)
     return np.array([found.get(feature, [math.nan] * len(fields)) for feature in features.tolist()]) * units.FLOW["cfs"]
 

@@ -17,6 +17,7 @@ from handsrc.science.frequency.log_pearson import FEWEST_YEARS, RETURN_PERIODS, 
 from handsrc.workflows.flood.reach_flows import ReachMatcher
 from handsrc.workflows.flood.runs import MappedRuns
 
+_LEAST_FOUND = 1 / 3  # of the ids. A few of anyone's own numbers are also the COMIDs of rivers far away
 _SHORT_YEARS = 25  # Bulletin 17C asks for ten at the least; a 100-year flood from under this is poorly known
 
 
@@ -40,7 +41,7 @@ def kept_return_periods(runs: MappedRuns, progress: Progress) -> stored.ReturnPe
 
 
 def describe(table: stored.ReturnPeriods) -> str:
-    text = "log-Pearson III flows, fitted to your record"
+    text = "fitted to your record by log-Pearson III"
     if stored.PUBLISHED in table.source:
         text = "the National Water Model's 2- to 50-year flows, extended to rarer floods by log-Pearson III"
     if borrowed := int((table.source == stored.NEIGHBOUR).sum()):
@@ -51,6 +52,7 @@ def describe(table: stored.ReturnPeriods) -> str:
 
 
 def download_return_periods(runs: MappedRuns, progress: Progress) -> stored.ReturnPeriods:
+    from handsrc.files.download.http import Unavailable
     from handsrc.files.download.noaa import published_floods
     from handsrc.workflows.fetch.addresses import Addresses
 
@@ -59,9 +61,14 @@ def download_return_periods(runs: MappedRuns, progress: Progress) -> stored.Retu
     remedy = "Give your own long series: handsrc flows RUN return-periods --record FILE."
     if not features.size:
         raise InputError(f"{runs.folder}: its reaches have no NHDPlus COMIDs, by which floods are published. {remedy}")
-    if np.isnan(flows := extended(published_floods(features, url, progress))).all():
+    try:
+        flows = extended(published_floods(features, url, progress))
+    except Unavailable as error:
+        raise Unavailable(f"{error} Or do without it. {remedy}") from None
+    if (found := np.isfinite(flows[:, 0]).sum()) < _LEAST_FOUND * features.size:
         raise InputError(
-            f"{runs.folder}: the National Water Model has none of its ids ({ids.preview(features)}). {remedy}"
+            f"{runs.folder}: the National Water Model has floods for {found:,} of its {features.size:,} ids "
+            f"({ids.preview(features)}), so they are not taken for COMIDs. {remedy}"
         )
     return _keep(runs, np.vstack([flows, np.full(flows.shape[1], np.nan)])[ids.locate(features, own)], stored.PUBLISHED)
 

@@ -7,7 +7,7 @@ const PROFILES = DATA.profiles && {
   ...Object.fromEntries(["distance", "datum", "channel"].map((name) => [name, unpack(DATA.profiles[name], Float32Array)])),
   water: DATA.profiles.water.map((text) => unpack(text, Float32Array)),
 };
-const PROFILE_FRAME = { left: 62, right: 1145, top: 12, bottom: 225 };
+const PROFILE_FRAME = { left: 62, top: 12, bottom: 225 };
 const PROFILE_COLOURS = { ground: "#d9cdb8", bed: "#6b5b3e", water: "#9fd0f0" };
 
 // `flood` is the number of the one whose water to draw, if any. Water flows from left to right.
@@ -25,12 +25,14 @@ function showProfile(reach, flood, onChoose) {
   const levels = [...datum, ...channel, ...PROFILES.water.flatMap(own), ...places.map((place) => place.elevation_m)];
   const [low, high] = [Math.min, Math.max].map((pick) => levels.reduce((best, z) => (Number.isNaN(z) ? best : pick(best, z))));
   const margin = Math.max(0.05 * (high - low), 0.25);
-  const { left, right, top, bottom } = PROFILE_FRAME;
+  const { left, top, bottom } = PROFILE_FRAME;
+  const width = Math.max(byId("profile").clientWidth, 400); // so that its text keeps its size
+  const right = width - 15;
   const length = distance.at(-1);
   const x = (metres) => right - (metres / length) * (right - left);
   const y = (level) => bottom - ((level - low + margin) / (high - low + 2 * margin)) * (bottom - top);
 
-  const svg = element("svg", { viewBox: "0 0 1160 265", role: "img", "aria-label": "Long profile of the river" });
+  const svg = element("svg", { viewBox: `0 0 ${width} 265`, role: "img", "aria-label": "Long profile of the river" });
   const draw = (tag, attributes, ...children) => svg.appendChild(element(tag, attributes, ...children));
   const label = (text, x, y, anchor, more = {}) => draw("text", { x, y, "text-anchor": anchor, fill: "#44515e", ...more }, text);
   const along = (heights, points) => points.map((i) => `${x(distance[i]).toFixed(1)},${y(heights[i]).toFixed(1)}`).join(" ");
@@ -66,7 +68,7 @@ function showProfile(reach, flood, onChoose) {
     else draw("polygon", { points: `${cx - 6},${cy - 11} ${cx + 6},${cy - 11} ${cx},${cy}`, fill: "#fff", stroke: "#1c2733" }, title);
   }
   svg.addEventListener("click", ({ offsetX }) => {
-    const away = (i) => Math.abs(x(distance[i]) - (offsetX * 1160) / svg.clientWidth);
+    const away = (i) => Math.abs(x(distance[i]) - (offsetX * width) / svg.clientWidth);
     onChoose(reaches[all.reduce((best, i) => (away(i) < away(best) ? i : best))]);
   });
 
