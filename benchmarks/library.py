@@ -12,7 +12,19 @@ def main(run: Path, gauge: str, step: str, folder: Path) -> None:
     together_s = min(handsrc("library", run, *ladder).seconds for _ in range(2))
     heights = [path.stem.removeprefix("depth-").removesuffix("m") for path in folder.glob("depth-*.tif")]
     apart_s = sum(
-        handsrc("map", run, "--gauge", gauge, "--gauge-height", height, "--out", folder / "one.tif", "--quiet").seconds
+        handsrc(
+            "map",
+            run,
+            "--gauge",
+            gauge,
+            "--gauge-height",
+            height,
+            "--unit",
+            "m",
+            "--out",
+            folder / "one.tif",
+            "--quiet",
+        ).seconds
         for height in heights
     )
     print(f"{len(heights)} floods: library {together_s:.1f} s, maps {apart_s:.1f} s, share {together_s / apart_s:.2f}")

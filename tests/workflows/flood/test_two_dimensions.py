@@ -91,6 +91,13 @@ def test_a_thin_levee_inside_a_block_holds_and_a_road_passes_water(work):
     assert depth[MIDDLE, 145] < depth[MIDDLE, 40] + 0.5
 
 
+@pytest.mark.parametrize("cells", [1, 2])
+def test_a_road_narrower_than_the_search_for_the_bed_passes_water_too(work, cells):
+    ground = np.where((COLUMN >= 150) & (150 + cells > COLUMN), 110, v_valley())
+    depth = solved(build(work, ground, river()), [100])
+    assert depth[MIDDLE, 145] < depth[MIDDLE, 40] + 0.5
+
+
 def test_a_hidden_channel_and_roughness_by_parts_carry_their_share(work):
     ground = 100 - 0.01 * (COLUMN + 0.5) + np.select([OFF <= 1, OFF <= 30], [0, 1], 30)
     roughness = {"prior": "national", "dem_shows_bed": False}

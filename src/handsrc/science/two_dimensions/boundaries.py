@@ -121,4 +121,5 @@ def find_boundaries(mesh: Mesh, block_m: float, rivers: Rivers, start_m: np.ndar
         rise_m = profiles.stepless_m[own] - profiles.stepless_m[own][0]
         last = max(min(np.searchsorted(rise_m, BACKWATER_FALL_M), rise_m.size - 1), 1)
         slope[near] = max(rise_m[: last + 1].max() / (last * profiles.spacing_m), _LEAST_SLOPE)
-    return Boundaries(inflow, held & (start_m > -np.inf), np.maximum(start_m, mesh.low_m), outlet_m2_s * ~held, slope)
+    wet = start_m > -np.inf  # if only in a hidden channel, below the ground
+    return Boundaries(inflow, held & wet, np.where(wet, start_m, mesh.low_m), outlet_m2_s * ~held, slope)

@@ -12,8 +12,26 @@ _WIDTHS_PER_BANK = 10.0  # a bridge clears the banks
 _SLOT_M = 0.5  # the width of a channel that every line has, so that water finds its way between cells' corners
 
 
+def ground_on_the_way_m(profiles: Profiles, low_m: np.ndarray) -> np.ndarray:
+    """For each node: the highest ground between its bed and that of the node below, by cells that share a side.
+
+    A node's bed is the lowest cell near it, so beds alone step over a narrow road.
+    """
+    beds = profiles.seeds[:, 1]
+    way = np.diff(beds, axis=0, prepend=beds[:1])
+    way[profiles.first_node[:-1]] = 0
+    steps, highest_m, last = np.abs(way).max(axis=1), low_m[*beds.T], beds.copy()
+    for step in range(1, steps.max(initial=0) + 1):
+        going = np.flatnonzero(steps >= step)
+        here, before = beds[going] - np.rint(way[going] * step / steps[going, None]).astype(int), last[going]
+        corner_m = np.fmin(low_m[here[:, 0], before[:, 1]], low_m[before[:, 0], here[:, 1]])
+        passed_m = np.where(step < steps[going], np.fmax(corner_m, low_m[*here.T]), corner_m)
+        highest_m[going], last[going] = np.fmax(highest_m[going], passed_m), here
+    return highest_m
+
+
 def is_bridge(profiles: Profiles, ground_m: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
-    """For each node, from the ground at its bed and its drainage area."""
+    """For each node, from its `ground_on_the_way_m` and its drainage area."""
     return ground_m > profiles.datum_m + np.clip(
         np.nan_to_num(bankfull_width_m(area_m2)) / _WIDTHS_PER_BANK, *_BLOCKED_M
     )

@@ -21,6 +21,7 @@ from handsrc.workflows.flood.two_dimensions.run_mesh import RunMesh, profile_lev
 _RUN_OFF_SLOPE = 1e-3  # over the limit of the mesh
 _MATCHED_M, _MOST_ROUNDS = 0.02, 4  # at a gauge
 _MOST_CORRECTION = 2.0  # of n
+HELD_BACK_M = 3.0  # more than roughness, or the flow of a plain, explains
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Relaxed:
     level_m: np.ndarray  # at each node of the profiles; NaN where it is dry
     solution: Solution
     kept_profile: np.ndarray  # the rows of the reaches on which it did not converge
+    held_back: np.ndarray  # those of the reaches on which it stands over HELD_BACK_M above the profile
     gauge_misses_m: dict[str, float] = field(default_factory=dict)  # from the calibrated level
 
 
@@ -175,4 +177,8 @@ class Relaxer:
         speeds.add(wet._replace(level_m=(per_n * np.hypot(*solution.slopes.T)[pool] ** 0.5).astype(np.float32)))
         if failed.any():
             flood.add(profile.at(*np.divmod(mesh.cell[failed[mesh.pool]], grid.cells.shape[1])))
-        return Relaxed(flood, speeds, self._node_levels_m(solution), solution, kept_profile, misses_m)
+        level_m = self._node_levels_m(solution)
+        above = (level_m > surface.level_m + HELD_BACK_M) & (surface.flow_cms > 0)
+        return Relaxed(
+            flood, speeds, level_m, solution, kept_profile, np.unique(self._rivers.node_reach[above]), misses_m
+        )

@@ -16,7 +16,7 @@ from handsrc.files.store.rivers import StoredFloodplains, read_cover
 from handsrc.files.store.stored import StoredRun
 from handsrc.science.geometry.land_cover import IN_CHANNEL, PER_N_STEPS
 from handsrc.science.terrain.hydraulic_grid import LOW
-from handsrc.science.two_dimensions.channels import is_bridge
+from handsrc.science.two_dimensions.channels import ground_on_the_way_m, is_bridge
 from handsrc.science.two_dimensions.mesh import Mesh, MeshPart, join_parts, mesh_part
 from handsrc.workflows.flood.depths.flooding import Flood, Scratch, spread_floods
 from handsrc.workflows.flood.surface import RunRivers, WaterSurface
@@ -74,7 +74,7 @@ def build_mesh(
     """None if no river has water."""
     grid, datum_m = floodplains.grid, rivers.profiles.datum_m
     highest_m = np.max([surface.level_m for surface in surfaces], axis=0)
-    ground_m = grid.cells[*rivers.profiles.seeds[:, 1].T, LOW]
+    ground_m = ground_on_the_way_m(rivers.profiles, grid.cells[:, :, LOW])
     bridge = is_bridge(rivers.profiles, ground_m, rivers.run.effective_area_m2[rivers.node_reach])
     for river in range(rivers.profiles.mouth_node.size):  # the profile passes through a weir, and this water over it
         own = rivers.profiles.nodes_of(river)

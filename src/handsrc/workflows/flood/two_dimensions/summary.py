@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from handsrc.base import ids
 from handsrc.files.store.stored import StoredRun
-from handsrc.workflows.flood.two_dimensions.relaxing import Relaxed
+from handsrc.workflows.flood.two_dimensions.relaxing import HELD_BACK_M, Relaxed
 
 _MISSED_M = 0.1
 
@@ -41,6 +41,12 @@ def describe(solved: Sequence[tuple[StoredRun, Relaxed]]) -> tuple[list[str], li
     if missed := [f"{site} ({miss_m:+.2f} m)" for site, miss_m in misses_m.items() if abs(miss_m) > _MISSED_M]:
         warnings.append(
             f"The 2D surface misses the calibrated level at {ids.preview(missed)}. Trust the profile there."
+        )
+    if held_back := {reach for run, each in solved for reach in run.ids[each.held_back].tolist()}:
+        warnings.append(
+            f"The 2D surface stands over {HELD_BACK_M:g} m above the profile on reaches "
+            f"{ids.preview(sorted(held_back))}. "
+            "Look below them for a road or a dam in the DEM that holds it back, and may really have an opening."
         )
     if failed:
         warnings.append(
