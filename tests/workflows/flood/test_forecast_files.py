@@ -134,7 +134,9 @@ def test_the_next_run_removes_what_a_killed_one_left_but_not_what_a_live_one_has
         flows_by_time(run, work, work.text("flows.csv", "time,feature_id,discharge\n2024-07-01 00:00,1,5\n"))
     assert sorted(path.name for path in (work.folder / "maps").iterdir()) == [
         "arrival.tif",
+        "depth-20240701T0000Z.qml",
         "depth-20240701T0000Z.tif",
         "notes.txt",
+        "peak.qml",
         "peak.tif",
     ]

@@ -214,7 +214,7 @@ def test_a_full_disk_leaves_the_earlier_map(sample_run, work, options):
     program = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (50_000, 50_000)); import handsrc.__main__"
     result = python("-B", "-c", program, "map", sample_run.folder, "--stage", 20, "--out", depth, *options.split())
     assert (result.returncode, "Earlier files are kept" in result.stderr) == (1, True)
-    assert (depth.read_bytes(), list(work.folder.iterdir())) == (before, [depth])
+    assert (depth.read_bytes(), sorted(work.folder.iterdir())) == (before, [depth.with_suffix(".qml"), depth])
 
 
 def test_many_windows_of_striped_input_make_one_map(work):

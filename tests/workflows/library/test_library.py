@@ -68,6 +68,18 @@ def test_a_short_record_is_warned_of_and_a_shorter_one_refused(run, tmp_path):
     assert (refused.returncode, "500" in refused.stderr, "Traceback" in refused.stderr) == (2, True, False)
 
 
+def test_a_kept_table_of_format_1_is_read_and_a_later_one_refused(valley):
+    valley.build()
+    (valley.out / "flows").mkdir()
+    head = "reach_id,source," + ",".join(f"{n}-year_cms" for n in (2, 5, 10, 25, 50, 100, 200, 500)) + ",format_version"
+    kept = valley.out / "flows" / "return-periods.csv"
+    kept.write_text("\n".join([head, *(f"{reach},record,1,2,3,4,5,6,7,8,1" for reach in (1, 2, 3))]))
+    assert handsrc.map_flood(valley.out, flows="100-year").stages.discharge_cms.tolist() == pytest.approx([6, 6, 6])
+    kept.write_text(kept.read_text().replace(",8,1", ",8,2"))
+    with pytest.raises(InputError, match="from a later handsrc"):
+        handsrc.map_flood(valley.out, flows="100-year")
+
+
 def test_first_flood_up_to_a_rung_is_that_rungs_map(run, library, tmp_path):
     first = read_raster(library.folder / "first-flood.tif")
     for years, path in library.maps.items():
