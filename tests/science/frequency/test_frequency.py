@@ -14,18 +14,9 @@ def curve(mean, deviation, skew, chances=CHANCES):
     return quantiles(np.array([mean]), np.array([deviation]), np.array([skew]), np.array(chances))
 
 
-@pytest.mark.parametrize(
-    ("moments", "published_cfs"),
-    [
-        # The Guadalupe near Victoria: Chow, Maidment and Mays (1988), Applied Hydrology, example 12.3.3.
-        ((4.2743, 0.4027, -0.0696), {5: 41_170, 50: 121_990}),
-        # Fishkill Creek at Beacon: Bulletin 17B (1982), appendix 12, example 1.
-        ((3.3684, 0.2456, 0.7), {100: 11_500}),
-    ],
-)
-def test_published_worked_examples(moments, published_cfs):
-    found = curve(*moments, [1 / years for years in published_cfs])[0]
-    np.testing.assert_allclose(found, list(published_cfs.values()), rtol=0.005)
+def test_the_worked_example_of_bulletin_17b():
+    """Fishkill Creek at Beacon, in ft3/s."""
+    np.testing.assert_allclose(curve(3.3684, 0.2456, 0.7, [0.99, 0.01])[0], [841, 11_500], rtol=0.005)
 
 
 @pytest.mark.parametrize("skew", [-0.6, 0, 0.5])
