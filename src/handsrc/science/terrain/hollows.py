@@ -74,11 +74,12 @@ def _find_passes(
 
 
 @helper
-def _group(groups: np.ndarray, basin: int) -> int:
-    while groups[basin] != basin:
-        groups[basin] = groups[groups[basin]]
-        basin = groups[basin]
-    return basin
+def group_of(groups: np.ndarray, member: int) -> int:
+    """The root of a member's set, where `groups` holds each one's parent. The way there is shortened."""
+    while groups[member] != member:
+        groups[member] = groups[groups[member]]
+        member = groups[member]
+    return member
 
 
 @kernel
@@ -86,7 +87,7 @@ def _spanning_tree(passes: np.ndarray, lowest_first: np.ndarray, groups: np.ndar
     """Kruskal's algorithm."""
     count = 0
     for place in lowest_first:
-        one, other = _group(groups, passes[place, _BASIN]), _group(groups, passes[place, _OTHER_BASIN])
+        one, other = group_of(groups, passes[place, _BASIN]), group_of(groups, passes[place, _OTHER_BASIN])
         if one != other:
             groups[max(one, other)], in_tree[count] = min(one, other), place
             count += 1

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from handsrc.base.compiled import helper, kernel
+from handsrc.science.terrain.hollows import group_of
 from handsrc.science.terrain.hydraulic_grid import LOW, HydraulicGrid, low_at, mean_at, sill_toward
 
 ACROSS, DOWN, INSIDE, CHANNEL, LIMIT, RIM = range(6)
@@ -76,14 +77,6 @@ def mesh_part(grid: HydraulicGrid, may_flood: np.ndarray, top: int, side: int) -
 
 
 @helper
-def _root(parents: np.ndarray, cell: int) -> int:
-    while parents[cell] != cell:
-        parents[cell] = parents[parents[cell]]
-        cell = parents[cell]
-    return cell
-
-
-@helper
 def _sort(values: np.ndarray, count: int) -> None:
     """Shell's sort, of the first `count`."""
     gap = count
@@ -133,7 +126,7 @@ def _label_pools(
             _sort(edges, count)
             for edge in edges[:count]:
                 cell, way = (edge & 0xFFFFFF) >> 1, edge & 1
-                one, other = _root(parents, cell), _root(parents, cell + (side if way else 1))
+                one, other = group_of(parents, cell), group_of(parents, cell + (side if way else 1))
                 one_m = grid.cells[top + i + one // side, j + one % side, LOW]
                 other_m = grid.cells[top + i + other // side, j + other % side, LOW]
                 if (edge >> 24) / 1024 - 1000 < max(one_m, other_m) + _RIDGE_M:
@@ -141,7 +134,7 @@ def _label_pools(
             for down in range(height):
                 for right in range(width):
                     if inside[i + down, j + right]:
-                        root = _root(parents, down * side + right)
+                        root = group_of(parents, down * side + right)
                         row, column = i + root // side, j + root % side
                         if label[row, column] < 0:
                             label[row, column], lowest[pools] = pools, row * columns + column

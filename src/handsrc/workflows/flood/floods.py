@@ -49,15 +49,12 @@ class FloodSource:
     def fetched(self, mapper: Mapper, progress: Progress) -> Self:
         """With the flows downloaded, if they are a request such as "nwm" that names no file or files."""
         named = self.flows[0] if isinstance(self.flows, list | tuple) and len(self.flows) == 1 else self.flows
-        if (
-            isinstance(named, str | os.PathLike)
-            and (period := _RETURN_PERIOD.fullmatch(str(named)))
-            and not Path(named).exists()
-        ):
-            return replace(
-                self, by_reach=(f"{period[1]}-year flood", _return_period_cms(float(period[1]), mapper, progress))
-            )
-        if not isinstance(named, str | os.PathLike) or not is_request(str(named)):
+        if not isinstance(named, str | os.PathLike):
+            return self
+        if (period := _RETURN_PERIOD.fullmatch(str(named))) and not Path(named).exists():
+            flow_cms = _return_period_cms(float(period[1]), mapper, progress)
+            return replace(self, by_reach=(f"{period[1]}-year flood", flow_cms))
+        if not is_request(str(named)):
             return self
         if Path(named).is_file() or any(Path(named).glob("[!.]*")):
             mapper.warnings.append(f"The flows are those in ./{named}. To download, write nwm:short.")

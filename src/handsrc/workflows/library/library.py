@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from handsrc.base import ids, style
+from handsrc.base import ids, style, units
 from handsrc.base.errors import InputError, Progress, no_progress
 from handsrc.files.atomic import PathLike, outputs
 from handsrc.files.rasters.qgis_style import write_style
@@ -144,7 +144,7 @@ def _first_floods(series: PlaceSeries, rungs: list[Rung], at_gauge: bool) -> dic
         f"ground_wet_{name}": values[first(series.depth_m > 0)],
     }
     if at_gauge:
-        found["first_gauge_height_ft"] = (values[floods] / 0.3048).round(2)
+        found["first_gauge_height_ft"] = (values[floods] / units.LENGTH["ft"]).round(2)
         found["flood_category"] = np.array([*(rung.label for rung in rungs), ""], dtype=object)[floods]
     depths = {
         f"depth_m_{rung.name}": depth_m.astype(float).round(2)
