@@ -3,6 +3,13 @@
 import numpy as np
 import shapely
 
+from handsrc.science.floodplain.floodplain import Valleys, find_floodplain
+from handsrc.science.floodplain.guides import NetworkGuides
+from handsrc.science.floodplain.slices import slice_edges_m
+from handsrc.science.floodplain.tracing import Tracing
+from handsrc.science.floodplain.wetting import Drainage
+from handsrc.science.floodplain.workspace import Workspace
+from handsrc.science.geometry.land_cover import cover_codes
 from handsrc.science.rivers.level_paths import ReachLines
 from handsrc.science.rivers.river import find_rivers
 from handsrc.science.terrain.dem import Dem
@@ -46,3 +53,14 @@ def rivers(ground, lines, downstream=(-1,), km2=(500,)):
     count = len(lines)
     known = np.array(downstream), np.full(count, 1e5), 1e6 * np.array(km2, float), np.zeros(count, bool)
     return find_rivers(grid(ground), ReachLines(np.array(lines, dtype=object), *known))
+
+
+def traced_sections(ground, found, stages, n=None, traced_m=25.0):
+    """Of the first river, to which all the ground drains."""
+    cover = np.zeros(ground.shape, "u1") if n is None else cover_codes(n)
+    one, level = np.zeros(1, "i4"), np.zeros(1, "f4")
+    drainage = Drainage(np.zeros(ground.shape, "i4"), one, one, level, level)
+    tracings = [Tracing(*np.full((2, river.nodes_m.size), traced_m)) for river in found]
+    guides = NetworkGuides(grid(ground), found)
+    valleys = Valleys(grid(ground), drainage, cover, np.zeros(ground.shape, bool), found, guides, tracings, stages)
+    return find_floodplain(valleys, 0, slice_edges_m(found[0], 10), Workspace()).sections

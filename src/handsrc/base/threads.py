@@ -35,3 +35,10 @@ def in_order(
         finally:
             for future in running:
                 future.cancel()
+
+
+def on_threads(work: Callable[[Job], Result], jobs: Sequence[Job], threads: int) -> list[Result]:
+    """The result of each job, in order."""
+    if threads == 1 or len(jobs) == 1:
+        return [work(job) for job in jobs]
+    return list(in_order(lambda job, _: work(job), jobs, lambda: None, threads))

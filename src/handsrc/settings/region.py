@@ -146,6 +146,7 @@ class Terrain(Section):
     closed_gates: Literal["all"] | tuple[int | str, ...] = ()
     move_lines: bool = True
     mend: bool = True
+    whole_valleys: bool = False
 
     @field_validator("clip")
     @classmethod

@@ -2,14 +2,10 @@
 
 import numpy as np
 import pytest
-from grids import AXIS, X, Y, along, cut_along, grid, plain, rivers, trench, winding
+from grids import AXIS, X, Y, along, cut_along, plain, rivers, traced_sections, trench, winding
 
 from handsrc.base.priors import OPEN_WATER
 from handsrc.science.curves.conveyance import CHANNEL, COVERED, JUMP, JUMP_STAGE, OVERBANK
-from handsrc.science.floodplain.floodplain import find_floodplain
-from handsrc.science.floodplain.slices import slice_edges_m
-from handsrc.science.floodplain.workspace import Workspace
-from handsrc.science.geometry.land_cover import cover_codes
 from handsrc.science.geometry.sums import SURFACE
 
 STAGES = np.arange(0, 6.1, 0.5)
@@ -18,12 +14,7 @@ WALLED = np.where(abs(Y - AXIS) > 305, 70, plain())
 
 def sections(ground, line=None, n=None):
     """Widths, and conveyance by parts: the means of the slices away from the ends."""
-    found = rivers(ground, [line or along()])
-    cover = (np.zeros(ground.shape, "u1") if n is None else cover_codes(n)), np.zeros(ground.shape, bool)
-    edges_m, drains_to = slice_edges_m(found[0], 10), np.zeros(ground.shape, np.int32)
-    cut = find_floodplain(
-        grid(ground), drains_to, *cover, found, np.zeros(2, int), 0, edges_m, STAGES, 25.0, Workspace()
-    ).sections
+    cut = traced_sections(ground, rivers(ground, [line or along()]), STAGES, n).only(np.s_[:])
     inner = slice(len(cut.per_metre) // 5, -len(cut.per_metre) // 5)
     return cut.per_metre[inner, :, SURFACE].mean(axis=0), cut.conveyance[inner].mean(axis=0)
 

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 _HEADER_BYTES = 128  # whatever the shape
+_HELD_BYTES = 2**26  # a smaller array stays in memory
 _RELEASE_EVERY_S = 0.5  # in which a few hundred MB can be touched; more often, pages are only fetched again
 
 
@@ -48,7 +49,8 @@ class DiskArray:
 
     def release(self) -> None:
         """Give back the memory of the pages used so far. Their content stays, in the file. Call it often."""
-        if hasattr(mmap, "MADV_DONTNEED") and time.monotonic() > self._released + _RELEASE_EVERY_S:
+        large = self.values.nbytes > _HELD_BYTES
+        if large and hasattr(mmap, "MADV_DONTNEED") and time.monotonic() > self._released + _RELEASE_EVERY_S:
             self._released = time.monotonic()
             self._mapped.madvise(mmap.MADV_DONTNEED)
 

@@ -36,12 +36,23 @@ def _as_os_error(causes: Sequence[OSError] = ()) -> Iterator[None]:
 
 @contextmanager
 def geotiff(
-    path: Path, grid: Grid, dtype: str, nodata: float, threads: int, description: str, tags: Mapping[str, str]
+    path: Path,
+    grid: Grid,
+    dtype: str,
+    nodata: float,
+    threads: int,
+    description: str,
+    tags: Mapping[str, str],
+    smooth: bool = False,
 ) -> Iterator[Callable[[Box, np.ndarray], None]]:
-    """Yields a function that writes a window. Windows never written are nodata. A tag "units" sets the unit."""
+    """Yields a function that writes a window. Windows never written are nodata. A tag "units" sets the unit.
+
+    `smooth` suits floats that change little from cell to cell.
+    """
     lock = threading.Lock()
     profile = {"height": grid.height, "width": grid.width, "crs": grid.crs, "transform": grid.transform}
     profile |= {"count": 1, "dtype": dtype, "nodata": nodata, "bigtiff": "if_safer", "num_threads": threads}
+    profile |= {"predictor": 3} if smooth else {}
     failures: list[OSError] = []
 
     class Watched(io.FileIO):

@@ -30,6 +30,8 @@ class DerivedReaches:
     cut: np.ndarray  # whether the DEM's edge runs along its floodplain
     step_m: np.ndarray  # the height of its dams and falls
     size_m2: np.ndarray  # its drainage area, with a guess at what enters the DEM
+    traced_stage_m: np.ndarray  # up to which its section was measured on the DEM,
+    traced_backwater_m: np.ndarray  # and its floodplain was traced
     shows_bed: np.ndarray
     mended: np.ndarray  # whether voids were filled in its catchment
     moved: np.ndarray  # whether its line was moved to the channel

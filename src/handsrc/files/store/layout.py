@@ -1,6 +1,6 @@
 """The files of a run folder, and the units of their columns. docs/outputs.md describes them."""
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 TABLES = "tables.parquet"
 REACHES = "reaches.parquet"
@@ -13,11 +13,22 @@ DERIVED_RASTERS = {name: f"derived-{name}.tif" for name in ("hand", "slope", "ca
 DERIVED_REACHES = "derived-reaches.parquet"
 GROUND = "derived-ground.npy"
 BLOCKS = "derived-blocks.npy"
-STATIONS = "derived-stations.npy"
+STATIONS = "derived-stations.npz"
+UNPACKED_STATIONS = "derived-stations.npy"  # format versions 2 and 3
 RIVERS = "derived-rivers.npz"
 SECTIONS = "derived-sections.npz"
 COVER = "derived-cover.npz"
-DERIVED = (*DERIVED_RASTERS.values(), DERIVED_REACHES, COVER, GROUND, BLOCKS, STATIONS, RIVERS, SECTIONS)
+DERIVED = (
+    *DERIVED_RASTERS.values(),
+    DERIVED_REACHES,
+    COVER,
+    GROUND,
+    BLOCKS,
+    STATIONS,
+    UNPACKED_STATIONS,
+    RIVERS,
+    SECTIONS,
+)
 CAPACITY = "capacity.npz"
 MANIFEST = "run.json"
 FILES = (TABLES, REACHES, GAUGES, MARKS, OBSERVATIONS, GAUGE_DATA, GEOMETRY_CACHE, *DERIVED, CAPACITY, MANIFEST)

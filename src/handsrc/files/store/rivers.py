@@ -1,6 +1,9 @@
 """The rivers of a run built from a DEM, in numpy's own files. docs/outputs.md lists them."""
 
-from collections.abc import Callable, Mapping
+import io
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,13 +12,17 @@ import numpy as np
 
 from handsrc.files.rasters.disk_array import DiskArray
 from handsrc.files.store import layout
-from handsrc.science.floodplain.sections import SliceSections
+from handsrc.files.store.packed import npz_writer, pack, rounded, unpack
+from handsrc.science.floodplain.sections import TracedSections
 from handsrc.science.floodplain.stations import Lattice
 from handsrc.science.rivers.profiles import Profiles, Stretches
 from handsrc.science.surface.backwater import Capacity
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid
 
 T = TypeVar("T")
+_SECTION_BITS, _CAPACITY_BITS = 15, 12  # of mantissa. Those of capacity give a stage within a millimetre or two
+_NO_CREST = 0.5  # the `crest_share` of a straight line between two rows
+_LATTICE_STEPS = np.array([16, 32, 2048], dtype=np.float32)[:, None, None]  # to a metre, a node and a whole share
 
 
 @dataclass(frozen=True)
@@ -26,7 +33,6 @@ class GridShape:
     height_m: float
     block_side: int  # cells of the DEM along one of those
     per_routing_cell: int
-    spill_m: np.ndarray
 
 
 def _arrays(prefix: str, value: Any) -> dict[str, Any]:
@@ -34,37 +40,38 @@ def _arrays(prefix: str, value: Any) -> dict[str, Any]:
 
 
 def _built(kind: type[T], prefix: str, stored: Mapping[str, np.ndarray]) -> T:
-    arrays = {name.removeprefix(f"{prefix}."): stored[name] for name in stored if name.startswith(f"{prefix}.")}
+    arrays = {field.name: stored[f"{prefix}.{field.name}"] for field in fields(kind)}  # type: ignore[arg-type]
     return kind(**{name: array if array.ndim else array.item() for name, array in arrays.items()})
 
 
-def write_rivers(
-    folder: Path, shape: GridShape, profiles: Profiles, stretches: Stretches, sections: SliceSections
-) -> None:
-    np.savez(
-        folder / layout.RIVERS,
-        **_arrays("grid", shape),
-        **_arrays("profiles", profiles),
-        **_arrays("stretches", stretches),
-    )
-    np.savez(folder / layout.SECTIONS, **_arrays("sections", sections))
+def _as_runs(prefix: str, grid: np.ndarray) -> dict[str, Any]:
+    """A grid that is mostly level, as runs of one value."""
+    flat = grid.ravel()
+    starts = np.r_[0, np.flatnonzero(flat[1:] != flat[:-1]) + 1]
+    counts = np.diff(starts, append=flat.size).astype(np.uint32)
+    return {f"{prefix}shape": grid.shape, f"{prefix}codes": flat[starts], f"{prefix}counts": counts}
+
+
+def _from_runs(prefix: str, stored: Mapping[str, np.ndarray]) -> np.ndarray:
+    return np.repeat(stored[f"{prefix}codes"], stored[f"{prefix}counts"]).reshape(stored[f"{prefix}shape"])
+
+
+def write_rivers(path: Path, shape: GridShape, spill_m: np.ndarray, profiles: Profiles, stretches: Stretches) -> None:
+    """`spill_m` is that of the `HydraulicGrid`."""
+    arrays = _arrays("grid", shape) | _as_runs("spill.", spill_m) | _arrays("stretches", stretches)
+    arrays |= _arrays("profiles", profiles)
+    with npz_writer(path, compressed=True) as add:
+        for name, values in arrays.items():
+            add(name, np.asarray(values))
 
 
 def write_cover(folder: Path, cover: np.ndarray) -> None:
-    """As runs of one value, since most of a grid without land cover is 0."""
-    flat = cover.ravel()
-    starts = np.r_[0, np.flatnonzero(flat[1:] != flat[:-1]) + 1]
-    np.savez(
-        folder / layout.COVER,
-        shape=cover.shape,
-        codes=flat[starts],
-        counts=np.diff(starts, append=flat.size).astype(np.uint32),
-    )
+    np.savez(folder / layout.COVER, **_as_runs("", cover))
 
 
 def read_cover(path: Path) -> np.ndarray:
     with np.load(path, allow_pickle=False) as stored:
-        return np.repeat(stored["codes"], stored["counts"]).reshape(stored["shape"])
+        return _from_runs("", stored)
 
 
 def read_profiles(path: Path) -> Profiles:
@@ -79,29 +86,78 @@ def read_grid_shape(path: Path) -> GridShape:
         return _built(GridShape, "grid", stored)
 
 
-def read_sections(path: Path) -> SliceSections:
+@contextmanager
+def sections_writer(path: Path, stages_m: np.ndarray) -> Iterator[Callable[[TracedSections], None]]:
+    """Yields a function that adds the next river's."""
+    rows = list[np.ndarray]()
+    with npz_writer(path) as add:
+
+        def write(sections: TracedSections) -> None:
+            add(str(len(rows)), pack(rounded(sections.values, _SECTION_BITS).T[None]))
+            rows.append(sections.rows.astype(np.int32))
+
+        yield write
+        add("stages_m", stages_m)
+        add("rows", np.concatenate(rows))
+
+
+def read_sections(path: Path) -> TracedSections:
     with np.load(path, allow_pickle=False) as stored:
-        return _built(SliceSections, "sections", stored)
+        values = np.concatenate([unpack(stored[name])[0].T for name in stored if name.isdigit()])
+        return TracedSections(stored["stages_m"], stored["rows"].astype(np.int64), np.ascontiguousarray(values))
 
 
-def write_capacity(path: Path, capacity: Capacity, run_rows: np.ndarray) -> None:
-    """`run_rows` is each derived reach's row in the run's reach table."""
-    np.savez(path, run_rows=run_rows, **capacity._asdict())
+def pack_capacity(capacity: Capacity) -> np.ndarray:
+    """Of some slices, for `write_capacity`. A root at a crest is 0 where there is no crest."""
+    at_crest = np.where(capacity.crest_share == _NO_CREST, 0, capacity.root_at_crest)
+    tables = np.stack([capacity.root_conveyance, capacity.root_critical, capacity.crest_share, at_crest])
+    return pack(rounded(tables, _CAPACITY_BITS))
 
 
-def read_capacity(path: Path) -> tuple[Capacity, np.ndarray]:
+def write_capacity(
+    path: Path, stages_m: np.ndarray, blocks: Iterable[tuple[np.ndarray, np.ndarray]], run_rows: np.ndarray
+) -> None:
+    """`blocks` are from `pack_capacity`, each with its `manning_n`. `run_rows` is as `read_run_rows` gives it."""
+    manning_n = []
+    with npz_writer(path) as add:
+        for number, (packed, n) in enumerate(blocks):
+            add(str(number), packed)
+            manning_n.append(n)
+        for name, values in (("stages_m", stages_m), ("manning_n", np.concatenate(manning_n)), ("run_rows", run_rows)):
+            add(name, values)
+
+
+def read_run_rows(path: Path) -> np.ndarray:
+    """From the file of capacity: each derived reach's row in the run's reach table."""
     with np.load(path, allow_pickle=False) as stored:
-        arrays = {name: stored[name] for name in stored}
-    if "crest_share" not in arrays:  # format version 2 has straight lines between rows
-        roots = arrays["root_conveyance"]
-        arrays |= {"crest_share": np.ones_like(roots), "root_at_crest": roots}
-    return Capacity(*(arrays[name] for name in Capacity._fields)), arrays["run_rows"]
+        return stored["run_rows"]
 
 
-def hydraulic_grid(cells: DiskArray, shape: GridShape) -> HydraulicGrid:
+def read_capacity(path: Path) -> Capacity:
+    with np.load(path, allow_pickle=False) as stored:
+        if "root_conveyance" in stored:  # format versions 2 and 3; the first has straight lines between rows
+            roots = stored["root_conveyance"]
+            arrays = {"crest_share": np.ones_like(roots), "root_at_crest": roots} | dict(stored)
+            return Capacity(*(arrays[name] for name in Capacity._fields))
+        stages_m, manning_n, done = stored["stages_m"], stored["manning_n"], 0
+        tables = np.empty((4, manning_n.size, stages_m.size), dtype=np.float32)
+        for block in (unpack(stored[name]) for name in stored if name.isdigit()):
+            roots, _, share, at_crest = block
+            halfway = (roots + np.pad(roots[:, :-1], ((0, 0), (1, 0)))) / 2
+            np.copyto(at_crest, halfway, where=(share == _NO_CREST) & (at_crest == 0))
+            tables[:, done : (done := done + len(roots))] = block
+    return Capacity(stages_m, tables[0], tables[1], manning_n, tables[2], tables[3])
+
+
+def pack_lattice(lattice: Lattice) -> np.ndarray:
+    """For the file of stations, whose members are numbered by stretch."""
+    return pack(np.round(np.moveaxis(lattice.points, 2, 0) * _LATTICE_STEPS) / _LATTICE_STEPS)
+
+
+def hydraulic_grid(cells: DiskArray, shape: GridShape, spill_m: np.ndarray) -> HydraulicGrid:
     """`cells` is the blocks, or where there are none the ground itself."""
     values = cells.values.reshape(*cells.values.shape[:2], -1)
-    return HydraulicGrid(values, shape.width_m, shape.height_m, shape.spill_m, shape.per_routing_cell)
+    return HydraulicGrid(values, shape.width_m, shape.height_m, spill_m, shape.per_routing_cell)
 
 
 class StoredFloodplains:
@@ -110,17 +166,39 @@ class StoredFloodplains:
     def __init__(self, file: Callable[[str], Path], rivers_path: Path) -> None:
         with np.load(rivers_path, allow_pickle=False) as stored:
             self.shape, self.stretches = _built(GridShape, "grid", stored), _built(Stretches, "stretches", stored)
+            packed = "spill.codes" in stored  # from format version 4
+            spill_m = _from_runs("spill.", stored) if packed else stored["grid.spill_m"]
         self.ground = DiskArray(file(layout.GROUND))
         self._cells = DiskArray(file(layout.BLOCKS)) if self.shape.block_side > 1 else self.ground
-        self._stations = DiskArray(file(layout.STATIONS))
-        self._starts = np.r_[0, np.cumsum(self.stretches.rows * self.stretches.columns)]
-        self.grid = hydraulic_grid(self._cells, self.shape)
+        self.grid = hydraulic_grid(self._cells, self.shape, spill_m)
+        self._stations = _packed_points(file(layout.STATIONS)) if packed else self._plain_points(file)
+
+    def _plain_points(self, file: Callable[[str], Path]) -> Callable[[int], np.ndarray]:
+        stations, rows, columns = DiskArray(file(layout.UNPACKED_STATIONS)), self.stretches.rows, self.stretches.columns
+        starts = np.r_[0, np.cumsum(rows * columns)]
+
+        def points(stretch: int) -> np.ndarray:
+            stations.release()
+            return stations.values[starts[stretch] : starts[stretch + 1]].reshape(rows[stretch], columns[stretch], -1)
+
+        return points
 
     def lattice(self, stretch: int) -> Lattice:
-        stretches, points = self.stretches, self._stations.values[self._starts[stretch] : self._starts[stretch + 1]]
-        points = points.reshape(stretches.rows[stretch], stretches.columns[stretch], -1)
-        return Lattice(int(stretches.top[stretch]), int(stretches.left[stretch]), stretches.step, points)
+        top, left = int(self.stretches.top[stretch]), int(self.stretches.left[stretch])
+        return Lattice(top, left, self.stretches.step, self._stations(stretch))
 
     def release(self) -> None:
-        for array in (self.ground, self._cells, self._stations):
-            array.release()
+        self.ground.release()
+        self._cells.release()
+
+
+def _packed_points(path: Path) -> Callable[[int], np.ndarray]:
+    """The whole file is held, since it takes well under a byte for each cell."""
+    stored, lock = np.load(io.BytesIO(path.read_bytes()), allow_pickle=False), threading.Lock()
+
+    def points(stretch: int) -> np.ndarray:
+        with lock:
+            packed = stored[str(stretch)]
+        return np.stack(list(unpack(packed)), axis=2)
+
+    return points

@@ -102,6 +102,14 @@ class StoredRun:
             return np.full(self.ids.size, np.nan), np.full(self.ids.size, np.nan)
         return self.reach("crest_stage_m"), self.reach("crest_discharge_cms")
 
+    def beyond_tracing(self, stage_m: np.ndarray, mapped_stage_m: np.ndarray) -> np.ndarray:
+        """The reaches whose own stage, or that of the water surface, is above the part of the valley that was traced."""
+        if self.info["format_version"] < 4:
+            return np.zeros(self.ids.size, dtype=bool)
+        traced_m, backwater_m = self.reach("traced_stage_m"), self.reach("traced_backwater_m")
+        whole = traced_m >= self.info["stages_m"][-1]  # a flow above that is reported as above the table
+        return ((stage_m > traced_m) | (mapped_stage_m > backwater_m)) & ~whole
+
     def network(self) -> Network:
         downstream = ids.locate(self.ids, self.reach("downstream_id"))
         return Network(downstream, self.reach("length_m"), self.effective_area_m2, self.flagged("lake"))

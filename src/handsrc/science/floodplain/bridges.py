@@ -3,7 +3,7 @@
 import numpy as np
 
 from handsrc.base.compiled import helper, kernel
-from handsrc.science.floodplain.stations import DISTANCE, LATTICE_M, Lattice, nearest, square_of, upstream_step
+from handsrc.science.floodplain.stations import DISTANCE, LATTICE_M, Lattice, nearest, square_of
 from handsrc.science.floodplain.wetting import Cells, Stretch, slot_of
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid
 
@@ -26,7 +26,7 @@ def without_embankments(
         i, j, _, _ = square_of(lattice, row, column)
         if to_bridge_m(stretch, cells.station_m[cell]) > _SKEW * (lattice.points[i, j, DISTANCE] + LATTICE_M):
             continue
-        down, right = upstream_step(grid, lattice, row, column)
+        down, right = cells.upstream[cell, 0], cells.upstream[cell, 1]
         for width_m in _WIDTHS_M:
             steps = max(width_m / grid.width_m, 1.0)
             above = slot_of(cells, lattice, row + nearest(steps * down), column + nearest(steps * right))

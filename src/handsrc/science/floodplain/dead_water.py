@@ -8,7 +8,7 @@ import numpy as np
 
 from handsrc.base.compiled import kernel
 from handsrc.science.floodplain.bridges import to_bridge_m
-from handsrc.science.floodplain.stations import Lattice, nearest, upstream_step
+from handsrc.science.floodplain.stations import Lattice, nearest
 from handsrc.science.floodplain.wetting import UTMOST_FLOOD, Cells, Stretch, slot_of
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid, low_at
 
@@ -23,14 +23,9 @@ def conveying_stages_m(
     Above the utmost flood it hardly matters, and a cell carries flow once it is wet.
     """
     utmost_m = np.float32(UTMOST_FLOOD * stretch.flood_stage_m.max())
-    wet = np.flatnonzero(open_m < utmost_m)
-    stations_m = cells.station_m[wet]
-    scale = (2**16 - 1) / max(np.ptp(stations_m), 1) if wet.size else 1
-    ranks = ((stations_m - stations_m.min(initial=np.inf)) * (0.999 * scale)).astype(np.uint16)  # which sort fastest
-    upward = wet[np.argsort(ranks, kind="stable")]
     stages_m = np.full((2, open_m.size), np.inf, dtype=np.float32)
-    for way, order, found in ((-1, upward, stages_m[0]), (1, upward[::-1].copy(), stages_m[1])):
-        _sweep(grid, stretch, seeds, lattice, cells, open_m, order, way, found)
+    for way, found in zip((-1, 1), stages_m, strict=True):
+        _sweep(grid, stretch, seeds, lattice, cells, open_m, utmost_m, way, found)
     return np.maximum(open_m, np.minimum(stages_m.max(axis=0), utmost_m))
 
 
@@ -42,23 +37,25 @@ def _sweep(
     lattice: Lattice,
     cells: Cells,
     open_m: np.ndarray,
-    order: np.ndarray,
+    utmost_m: np.float32,
     way: int,
     found: np.ndarray,
 ) -> int:
-    """The stage at which each cell is open toward upstream (`way` 1) or downstream (-1). Those are first in `order`."""
+    """Fill `found` with the stage at which flow can get to each cell from upstream (`way` 1), or leave it (-1)."""
     for seed in range(seeds.shape[0]):
-        cell = slot_of(cells, lattice, seeds[seed, 0], seeds[seed, 1])
-        if cell >= 0:
-            found[cell] = 0.0 if to_bridge_m(stretch, cells.station_m[cell]) == 0 else cells.wetting_m[cell]
+        on_line = slot_of(cells, lattice, seeds[seed, 0], seeds[seed, 1])
+        if on_line >= 0:
+            found[on_line] = 0.0 if to_bridge_m(stretch, cells.station_m[on_line]) == 0 else cells.wetting_m[on_line]
     margin_m = (EXPANSION + 1) * max(grid.width_m, grid.height_m)
     end_m = min(stretch.high_m, stretch.length_m) if way > 0 else max(stretch.low_m, 0.0)
-    for cell in order:
+    for done in range(open_m.size):
+        cell = np.uint64(done if way < 0 else open_m.size - 1 - done)
+        if not open_m[cell] < utmost_m:
+            continue
         row, column, station = cells.row[cell], cells.column[cell], cells.station_m[cell]
         under_bridge = to_bridge_m(stretch, station) == 0
         own = 0.0 if under_bridge else open_m[cell]
-        down, right = upstream_step(grid, lattice, row, column)
-        down, right = way * down, way * right
+        down, right = way * cells.upstream[cell, 0], way * cells.upstream[cell, 1]
         lowest = 0.0 if way * (end_m - station) < margin_m else found[cell]
         for turn in (0, -1, 1):
             if lowest <= own:
@@ -67,6 +64,8 @@ def _sweep(
             far_row, far_column = row + nearest(far_down), column + nearest(far_right)
             far = slot_of(cells, lattice, far_row, far_column)
             stage = found[far] if far >= 0 else np.inf if low_at(grid, far_row, far_column) < np.inf else 0.0
+            if stage >= lowest:
+                continue
             for step in range(1, EXPANSION):
                 part = step / EXPANSION
                 between = slot_of(cells, lattice, row + nearest(part * far_down), column + nearest(part * far_right))

@@ -9,25 +9,17 @@ import numpy as np
 
 from handsrc.science.floodplain.bridges import without_embankments
 from handsrc.science.floodplain.dead_water import conveying_stages_m
-from handsrc.science.floodplain.sections import SliceSections, slice_sections
+from handsrc.science.floodplain.guides import NetworkGuides
+from handsrc.science.floodplain.sections import TracedSections, slice_sections
 from handsrc.science.floodplain.slices import SliceBins, bin_slices, find_banks
-from handsrc.science.floodplain.stations import (
-    DISTANCE,
-    LATTICE_M,
-    STATION,
-    VALLEY,
-    Guides,
-    Lattice,
-    guide_points,
-    valley_guide_points,
-)
-from handsrc.science.floodplain.wetting import BUCKETS_PER_M, Buckets, Cells, Stretch, find_wetting_stages
+from handsrc.science.floodplain.stations import DISTANCE, LATTICE_M, STATION, VALLEY, Lattice
+from handsrc.science.floodplain.tracing import Tracing, traced_rows
+from handsrc.science.floodplain.wetting import Cells, Drainage, Stretch, trace_floodplain
 from handsrc.science.floodplain.workspace import Workspace
-from handsrc.science.network.attributes import bankfull_width_m, floodplain_width_m, rare_flood_stage_m
+from handsrc.science.network.attributes import floodplain_width_m, rare_flood_stage_m
 from handsrc.science.rivers.datum import slope_between
 from handsrc.science.rivers.profiles import BACKWATER_FALL_M
 from handsrc.science.rivers.river import River
-from handsrc.science.rivers.valley import valley_axis
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid
 
 _STRETCH_M = 12_000.0  # bounds the memory; stretches overlap, and so hardly show in the result
@@ -35,8 +27,6 @@ _OVERLAP_M = 2_000.0
 _HALF_WIDTH_AT_1_KM2_M = 2_000.0  # ample: it is there to bound the cost on a plain
 _HALF_WIDTH_EXPONENT = 0.2
 _WIDEST_HALF_M = 7_000.0  # as NOAA buffers its level paths
-_BLUR_WIDTHS = 3.0  # channel widths; a section cannot turn more sharply
-_MOST_BLUR_M = 300.0
 _PAST_MOUTH_M = 50.0  # of a tributary, for a junction at an angle
 
 
@@ -48,12 +38,26 @@ class StretchPlan:
 
 
 @dataclass(frozen=True)
+class Valleys:
+    """What the floodplains of all a region's rivers are found from."""
+
+    grid: HydraulicGrid
+    drainage: Drainage
+    cover: np.ndarray  # as in `bin_slices`,
+    is_channel: np.ndarray  # which fills this
+    rivers: Sequence[River]
+    guides: NetworkGuides
+    tracings: Sequence[Tracing]
+    stages_m: np.ndarray
+
+
+@dataclass(frozen=True)
 class Floodplain:
     stretch: Stretch
     cells: Cells  # valid until the workspace is next used
-    count: int
+    count: int  # of the wet ones
     lattice: Lattice  # cut to the floodplain
-    sections: SliceSections
+    sections: TracedSections
     rim_m: np.ndarray  # (slices, stages): the length of the DEM's rim that each stage gets to
 
 
@@ -74,7 +78,7 @@ def _to_bridge_m(river: River) -> np.ndarray:
 
 
 def _stretch(
-    grid: HydraulicGrid, river: River, number: int, low_m: float, high_m: float, top_stage_m: float
+    grid: HydraulicGrid, river: River, number: int, low_m: float, high_m: float, traced_m: np.ndarray
 ) -> Stretch:
     area_km2 = max(river.area_m2[river.reach_at(np.array(low_m))] / 1e6, 1)
     half_width_m = min(_HALF_WIDTH_AT_1_KM2_M * area_km2**_HALF_WIDTH_EXPONENT, _WIDEST_HALF_M)
@@ -89,45 +93,11 @@ def _stretch(
         to_bridge_m=_to_bridge_m(river),
         flood_stage_m=rare_flood_stage_m(area_m2),
         usual_width_m=np.maximum(floodplain_width_m(area_m2), 5 * grid.width_m),
+        traced_m=traced_m,
         outlet_slope=outlet_slope(river) if river.leaves_dem else 0.0,
         low_m=float(low_m - _OVERLAP_M if low_m > 0 else -past_mouth_m),
         high_m=float(high_m + _OVERLAP_M),
         half_width_m=float(half_width_m),
-        top_stage_m=float(top_stage_m),
-    )
-
-
-def _blur_m(grid: HydraulicGrid, area_m2: float) -> float:
-    by_width_m = min(_BLUR_WIDTHS * float(bankfull_width_m(np.array(area_m2))), _MOST_BLUR_M)
-    return max(by_width_m, LATTICE_M, grid.width_m, grid.height_m)
-
-
-def _guides(
-    grid: HydraulicGrid,
-    rivers: Sequence[River],
-    first_node: np.ndarray,
-    number: int,
-    area_m2: float,
-    bounds: np.ndarray,
-) -> Guides:
-    """`bounds` is the least and the greatest position that they may have."""
-    river, blur_m = rivers[number], _blur_m(grid, area_m2)
-    parts = [guide_points(river.line, blur_m / 2)]
-    for _ in range(2):
-        if river.parent < 0:
-            parts.append(np.empty((0, 4)))
-            continue
-        first, river = first_node[river.parent], rivers[river.parent]
-        stations_m = np.arange(0, river.line.length_m + 1e-9, _blur_m(grid, river.area_m2[-1]))
-        nodes = first + stations_m / river.nodes_m[1]
-        parts.append(np.column_stack([river.line.at(stations_m), nodes, np.zeros(nodes.size)]))
-    axis = valley_axis(grid, rivers[number], blur_m)
-    parts.append(valley_guide_points(axis, blur_m) if axis else np.empty((0, 4)))
-    parts = [part[((part[:, :2] >= bounds[0]) & (part[:, :2] <= bounds[1])).all(axis=1)] for part in parts]
-    return Guides(
-        np.ascontiguousarray(np.concatenate(parts).T, dtype=np.float32),
-        np.cumsum([len(part) for part in parts]),
-        blur_m,
     )
 
 
@@ -151,54 +121,42 @@ def _cropped(lattice: Lattice) -> Lattice:
     return Lattice(top, left, lattice.step, np.ascontiguousarray(points))
 
 
-def find_floodplain(
-    grid: HydraulicGrid,
-    drains_to: np.ndarray,
-    cover: np.ndarray,
-    is_channel: np.ndarray,
-    rivers: Sequence[River],
-    first_node: np.ndarray,
-    number: int,
-    edges_m: np.ndarray,
-    stages_m: np.ndarray,
-    top_stage_m: float,
-    workspace: Workspace,
-) -> Floodplain:
-    """Of the slices between `edges_m` on one of the `rivers`, whose nodes are numbered on from `first_node`.
-
-    `drains_to` is the river of each cell of the routing grid, and the next two are as in `bin_slices`.
-    """
-    river = rivers[number]
-    stretch = _stretch(grid, river, number, edges_m[0], edges_m[-1], top_stage_m)
+def find_floodplain(valleys: Valleys, number: int, edges_m: np.ndarray, workspace: Workspace) -> Floodplain:
+    """Of the slices between `edges_m` on one of the rivers."""
+    grid, river, tracing = valleys.grid, valleys.rivers[number], valleys.tracings[number]
+    stretch = _stretch(grid, river, number, edges_m[0], edges_m[-1], tracing.floodplain_m)
     nodes = (river.nodes_m >= stretch.low_m) & (river.nodes_m <= stretch.high_m)
     seeds, line = river.seeds[nodes].reshape(-1, 2), river.line.at(river.nodes_m[nodes])
     bounds = np.array([line.min(axis=0) - stretch.half_width_m, line.max(axis=0) + stretch.half_width_m])
-    guides = _guides(grid, rivers, first_node, number, river.area_m2[river.reach_at(edges_m[-1])], bounds)
-    lattice = _window(grid, bounds)
-
-    rows, columns = ((size - 1) * lattice.step for size in lattice.points.shape[:2])
-    size = rows * columns
-    cells = Cells(
-        slot=workspace.slots(rows, columns),
-        row=workspace.array("row", size, np.int32),
-        column=workspace.array("column", size, np.int32),
-        station_m=workspace.array("station", size, np.float32),
-        datum_m=workspace.array("datum", size, np.float32),
-        height_m=workspace.array("height", size, np.float32),
-        wetting_m=workspace.array("wetting", size, np.float32),
-        direct=workspace.array("direct", size, np.bool_),
-        own=workspace.array("own", size, np.bool_),
+    guides, lattice = (
+        valleys.guides.of(number, river.area_m2[river.reach_at(edges_m[-1])], bounds),
+        _window(grid, bounds),
     )
-    first = np.full(int(top_stage_m * BUCKETS_PER_M) + 2, -1, dtype=np.int32)
-    buckets = Buckets(first, *(workspace.array(name, 3 * size, np.int32) for name in ("cell", "following")))
-    count = find_wetting_stages(grid, drains_to, stretch, seeds, guides, lattice, cells, buckets)
-    open_m = cells.wetting_m[:count].copy()
+
+    cells, count = trace_floodplain(grid, valleys.drainage, stretch, seeds, guides, lattice, workspace)
+    open_m = cells.wetting_m.copy()
     if river.datum.blocked.any():
         without_embankments(grid, stretch, lattice, cells, open_m)
     conveying_m = conveying_stages_m(grid, stretch, seeds, lattice, cells, open_m)
-    workspace.clear_slots(cells.slot, cells.row[:count] - lattice.top, cells.column[:count] - lattice.left)
+    workspace.clear_slots(cells.slot, cells.row - lattice.top, cells.column - lattice.left)
 
-    bins, banks = SliceBins.empty(edges_m.size - 1, stages_m.size), find_banks(grid, river, cells, conveying_m, edges_m)
-    bin_slices(grid, stretch, lattice, cells, open_m, conveying_m, cover, is_channel, edges_m, banks, stages_m, bins)
+    rows = traced_rows(river, tracing, edges_m, valleys.stages_m)
+    stages_m = valleys.stages_m[: rows.max()]
+    bins, banks = SliceBins.empty(rows.size, stages_m.size), find_banks(grid, river, cells, conveying_m, edges_m)
+    bin_slices(
+        grid,
+        stretch,
+        lattice,
+        cells,
+        open_m,
+        conveying_m,
+        valleys.cover,
+        valleys.is_channel,
+        edges_m,
+        banks,
+        stages_m,
+        bins,
+    )
     sections = slice_sections(river, edges_m, bins, stages_m, grid.width_m * grid.height_m)
-    return Floodplain(stretch, cells, count, _cropped(lattice), sections, bins.rim_m)
+    traced = TracedSections.of(valleys.stages_m, sections, rows)
+    return Floodplain(stretch, cells, count, _cropped(lattice), traced, bins.rim_m)

@@ -8,7 +8,7 @@ import numpy as np
 
 from handsrc.base.compiled import kernel
 from handsrc.science.floodplain.stations import along
-from handsrc.science.floodplain.wetting import Cells, Stretch
+from handsrc.science.floodplain.wetting import Cells, Drainage, Stretch
 
 CLAIM, REACH, DATUM, WETTING = range(4)
 """The last axis of the owners of the hydraulic grid. A claim of 0 is none."""
@@ -55,29 +55,29 @@ def fill_hand(
     left: int,
     owners: np.ndarray,
     side: int,
-    drain_reach: np.ndarray,
-    drain_m: np.ndarray,
+    drainage: Drainage,
+    spill_m: np.ndarray,
     routing_side: int,
-    top_stage_m: float,
     hand_m: np.ndarray,
     reach: np.ndarray,
 ) -> int:
-    """HAND and reach, or NaN and -1, for a window of the DEM whose corner is (`top`, `left`).
+    """Fill `hand_m` and `reach`, or NaN and -1, for a window of the DEM whose corner is (`top`, `left`).
 
-    `side` and `routing_side` are its cells along one of `owners`, and of the routing grid. Ground that no flood gets
-    to goes to the reach that it drains to, `drain_reach`, and is measured from the bed there, `drain_m`.
+    `side` and `routing_side` are its cells along one of `owners`, and of the routing grid. Ground that no traced flood
+    gets to goes to the reach that it drains to. It is measured from the bed there, and in a hollow from its `spill_m`.
     """
     for row in range(ground_m.shape[0]):
-        i, routing_i = (top + row) // side, (top + row) // routing_side
+        i, routing_i = np.uint64((top + row) // side), np.uint64((top + row) // routing_side)
         for column in range(ground_m.shape[1]):
             j, ground = np.uint32(left + column) // np.uint32(side), ground_m[row, column]
             if owners[i, j, CLAIM] > 0:
                 owner, height = int(owners[i, j, REACH]), max(ground - owners[i, j, DATUM], owners[i, j, WETTING])
             else:
                 routing_j = np.uint32(left + column) // np.uint32(routing_side)
-                owner, height = drain_reach[routing_i, routing_j], ground - drain_m[routing_i, routing_j]
-                owner = owner if height > top_stage_m / 2 else -1
-                height = max(height, np.float32(top_stage_m))
-            known = owner >= 0 and ground == ground
+                stream = drainage.cell[routing_i, routing_j]
+                height = max(ground, spill_m[routing_i, routing_j]) - drainage.bed_m[stream]
+                owner = drainage.reach[stream] if height > drainage.traced_m[stream] / 2 else -1
+                height = max(height, drainage.traced_m[stream])
+            known = owner >= 0 and not np.isnan(ground)
             hand_m[row, column], reach[row, column] = height if known else np.nan, owner if known else -1
     return 0

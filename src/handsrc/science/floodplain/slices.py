@@ -99,9 +99,10 @@ def _count_low_cells(
     cells: Cells, conveying_m: np.ndarray, edges_m: np.ndarray, step_m: float, counts: np.ndarray
 ) -> int:
     """Add each cell to `counts`, (slices, stages `step_m` apart), at the first stage at which it carries flow."""
+    at = 0
     for cell in range(conveying_m.size):
         if conveying_m[cell] < step_m * (counts.shape[1] - 1.001) and cells.own[cell]:
-            at = _first_above(edges_m, cells.station_m[cell]) - 1
+            at = _first_above(edges_m, cells.station_m[cell], at + 1) - 1
             if 0 <= at < counts.shape[0]:
                 counts[at, int(conveying_m[cell] / step_m) + 1] += 1
     return 0
@@ -121,12 +122,14 @@ def _bed_per_area(grid: HydraulicGrid, row: int, column: int) -> float:
 
 
 @helper
-def _first_above(values: np.ndarray, value: float) -> int:
-    low, high = 0, values.size
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if values[np.uint64(middle)] <= value else (low, middle)
-    return low
+def _first_above(values: np.ndarray, value: float, guess: int) -> int:
+    """The place of the first of the rising `values` that is above `value`, searched for from a `guess`."""
+    place = min(guess, values.size)
+    while place > 0 and values[np.uint64(place - 1)] > value:
+        place -= 1
+    while place < values.size and values[np.uint64(place)] <= value:
+        place += 1
+    return place
 
 
 @kernel
@@ -151,6 +154,7 @@ def bin_slices(
     the line. The others go by that on the valley's axis.
     """
     cell_m = np.sqrt(grid.width_m * grid.height_m)
+    home, rows_per_m = 0, (stages_m.size - 1) / stages_m[stages_m.size - 1]
     parts = 1 if grid.cells.shape[2] == 1 else 3  # a block is taken as a ramp, from its lowest point through its mean
     for cell in range(conveying_m.size):
         row, column, station = cells.row[cell], cells.column[cell], cells.station_m[cell]
@@ -160,7 +164,7 @@ def bin_slices(
         ):
             continue
         i, j, down, right = square_of(lattice, row, column)
-        home = min(max(_first_above(edges_m, station) - 1, 0), edges_m.size - 2)
+        home = min(max(_first_above(edges_m, station, home + 1) - 1, 0), edges_m.size - 2)
         in_banks = conveying_m[cell] < banks.stage_m[home]
         in_banks = in_banks and interpolated(lattice.points, DISTANCE, i, j, down, right) < banks.within_m[home]
         if not in_banks:
@@ -176,13 +180,13 @@ def bin_slices(
             is_channel[row, column] = True
         around = low_at(grid, row - 1, column) + low_at(grid, row + 1, column)
         around += low_at(grid, row, column - 1) + low_at(grid, row, column + 1)
-        first = max(_first_above(edges_m, station - half_m) - 1, 0)
+        first = max(_first_above(edges_m, station - half_m, home + 1) - 1, 0)
         for part in range(parts):
             ground = mean_m + (mean_m - low_at(grid, row, column)) * (2 * part + 1 - parts) / parts
             height = max(max(ground, drained_level(grid, row, column)) - cells.datum_m[cell], 0.0)
             height = min(height, open_m[cell]) if open_m[cell] < cells.wetting_m[cell] else height  # an embankment
             level = max(conveying_m[cell], height)
-            stage = 0 if level < _AT_DATUM_M else _first_above(stages_m, level)
+            stage = 0 if level < _AT_DATUM_M else _first_above(stages_m, level, int(level * rows_per_m) + 1)
             if stage == stages_m.size:
                 break
             depth = max(stages_m[stage] - height, 0.0)

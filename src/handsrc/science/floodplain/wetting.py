@@ -15,13 +15,26 @@ from handsrc.science.floodplain.stations import (
     fill_point,
     interpolated,
     square_of,
+    upstream_step,
 )
+from handsrc.science.floodplain.workspace import Workspace
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid, drained_level, low_at, sill_toward
 
 FALLS_AWAY_M = 0.3  # ground further than a DEM's error under a river's bed, and not in a hollow, drains elsewhere
 LEAST_SHARE = 0.05  # a tributary's floodplain ends where ground is twice as near to the river that it joins
 UTMOST_FLOOD = 2.5  # times a rare one: above this a river is followed only on ground that drains straight to it
 BUCKETS_PER_M = 100  # the search takes stages in order to the centimetre
+_RANKS_PER_CELL = 16  # in which stations are sorted
+
+
+class Drainage(NamedTuple):
+    """Where the ground drains to. The tables have an entry for each stream cell, and a last one for none."""
+
+    cell: np.ndarray  # for each cell of the routing grid: the place in the tables of the first stream cell on its way
+    reach: np.ndarray
+    river: np.ndarray
+    bed_m: np.ndarray
+    traced_m: np.ndarray  # the stage up to which that river's floodplain is traced there
 
 
 class Stretch(NamedTuple):
@@ -35,33 +48,75 @@ class Stretch(NamedTuple):
     to_bridge_m: np.ndarray  # along the river to the nearest bridge or road across it; 0 under one
     flood_stage_m: np.ndarray  # of a rare flood
     usual_width_m: np.ndarray  # of a wide floodplain, on each side
+    traced_m: np.ndarray  # the stage above which no ground is taken
     outlet_slope: float  # at which the datum goes on past the mouth
     low_m: float  # the stations between which ground is taken
     high_m: float
     half_width_m: float
-    top_stage_m: float
 
 
 class Cells(NamedTuple):
-    """The cells that the search has met, in that order."""
+    """The cells that the search has met: the wet ones from the mouth up, and then those on their shore."""
 
     slot: np.ndarray  # over the lattice's window: each cell's place in these arrays plus 1, or 0
     row: np.ndarray
     column: np.ndarray
     station_m: np.ndarray
     datum_m: np.ndarray
-    height_m: np.ndarray  # the stage that covers it; inf if it is not part of the floodplain
     wetting_m: np.ndarray  # the stage that gets to it; inf if none does
     direct: np.ndarray  # whether it drains straight to this river
     own: np.ndarray  # whether it does that, or is nearer to it than to a larger one
+    upstream: np.ndarray  # (cells, 2): the rows down and columns right of a step of one cell up the river
 
 
-class Buckets(NamedTuple):
-    """A queue of cells by wetting stage: a linked list for each centimetre."""
+_ROW, _COLUMN, _STATION, _DATUM, _HEIGHT, _WETTING, _TRACED, _KIND = range(8)
+"""What the search keeps of a cell, side by side since it meets cells all over the floodplain. Its row and column are
+in the lattice's window. _HEIGHT is the stage that covers it, and inf if it is not part of the floodplain."""
+_OTHERS, _OWN, _DIRECT = range(3)
 
-    first: np.ndarray
-    cell: np.ndarray
-    following: np.ndarray
+
+class Search(NamedTuple):
+    slot: np.ndarray  # as in `Cells`
+    met: np.ndarray  # (cells, 8), float32
+    first: np.ndarray  # a queue by wetting stage: a linked list for each centimetre
+    entries: np.ndarray  # (entries, 2): a cell, and the entry that follows
+
+
+def trace_floodplain(
+    grid: HydraulicGrid,
+    drainage: Drainage,
+    stretch: Stretch,
+    seeds: np.ndarray,
+    guides: Guides,
+    lattice: Lattice,
+    workspace: Workspace,
+) -> tuple[Cells, int]:
+    """The cells that water can get to from the `seeds`, (n, 2), and how many are wet. It also fills the `lattice`.
+
+    The caller must clear the slots in the `workspace`.
+    """
+    rows, columns = ((size - 1) * lattice.step for size in lattice.points.shape[:2])
+    search = Search(
+        slot=workspace.slots(rows, columns),
+        met=workspace.array("met", 8 * rows * columns, np.float32).reshape(-1, 8),
+        first=np.full(int(stretch.traced_m.max() * BUCKETS_PER_M) + 2, -1, dtype=np.int32),
+        entries=workspace.array("entries", 6 * rows * columns, np.int32).reshape(-1, 2),
+    )
+    count = _priority_flood(grid, drainage, stretch, seeds, guides, lattice, search)
+    cells = Cells(
+        slot=search.slot,
+        row=workspace.array("row", count, np.int32),
+        column=workspace.array("column", count, np.int32),
+        station_m=workspace.array("station", count, np.float32),
+        datum_m=workspace.array("datum", count, np.float32),
+        wetting_m=workspace.array("wetting", count, np.float32),
+        direct=workspace.array("direct", count, np.bool_),
+        own=workspace.array("own", count, np.bool_),
+        upstream=workspace.array("upstream", 2 * count, np.float32).reshape(-1, 2),
+    )
+    ranks = int((stretch.high_m - stretch.low_m) / grid.width_m * _RANKS_PER_CELL) + 2
+    starts, order = np.zeros(ranks, dtype=np.int32), workspace.array("order", count, np.int32)
+    return cells, _sort_by_station(grid, stretch, lattice, search.met, starts, order, cells)
 
 
 @helper
@@ -76,11 +131,11 @@ def slot_of(cells: Cells, lattice: Lattice, row: int, column: int) -> int:
 @helper
 def _meet(
     grid: HydraulicGrid,
-    drains_to: np.ndarray,
+    drainage: Drainage,
     stretch: Stretch,
     guides: Guides,
     lattice: Lattice,
-    cells: Cells,
+    met: np.ndarray,
     cell: int,
     row: int,
     column: int,
@@ -91,80 +146,141 @@ def _meet(
     From then on it would follow contours round other valleys, so other ground is taken only near the river.
     """
     i, j, down, right = square_of(lattice, row, column)
-    for corner in range(4):
-        fill_point(lattice, guides, i + corner // 2, j + corner % 2, grid.width_m, grid.height_m)
     station = interpolated(lattice.points, STATION, i, j, down, right)
-    share = interpolated(lattice.points, SHARE, i, j, down, right)
+    if np.isnan(station):
+        for corner in range(4):
+            fill_point(lattice, guides, i + corner // 2, j + corner % 2, grid.width_m, grid.height_m)
+        station = interpolated(lattice.points, STATION, i, j, down, right)
     node, past_mouth_m = station / stretch.spacing_m, min(station, 0.0) * stretch.outlet_slope
-    datum = along(stretch.datum_m, node) + past_mouth_m
+    datum, traced = along(stretch.datum_m, node) + past_mouth_m, along(stretch.traced_m, node)
     # Water that runs off downhill thins out, so such ground is reached only by a higher stage.
-    fallen = along(stretch.floor_m, node) + past_mouth_m - FALLS_AWAY_M - drained_level(grid, row, column)
+    fallen = along(stretch.floor_m, node) + past_mouth_m - FALLS_AWAY_M - low_at(grid, row, column)
+    if fallen > 0:
+        fallen -= drained_level(grid, row, column) - low_at(grid, row, column)
     height = max(low_at(grid, row, column) - datum, fallen / 2, 0.0)
 
-    side = np.uint32(grid.per_routing_cell)
-    direct = drains_to[np.uint32(row) // side, np.uint32(column) // side] == stretch.river
+    side, kind = np.uint32(grid.per_routing_cell), _DIRECT
     inside = stretch.low_m <= station <= stretch.high_m and lattice.points[i, j, DISTANCE] <= stretch.half_width_m
-    if not direct:
-        flood = along(stretch.flood_stage_m, node)
+    if drainage.river[drainage.cell[np.uint32(row) // side, np.uint32(column) // side]] != stretch.river:
+        share, flood = interpolated(lattice.points, SHARE, i, j, down, right), along(stretch.flood_stage_m, node)
         inside &= share >= LEAST_SHARE and height < UTMOST_FLOOD * flood and fallen < flood
         spilled |= inside and fallen > 0
         inside &= not spilled or lattice.points[i, j, DISTANCE] <= along(stretch.usual_width_m, node)
-    cells.slot[row - lattice.top, column - lattice.left] = cell + 1
-    cells.row[cell], cells.column[cell], cells.station_m[cell], cells.datum_m[cell] = row, column, station, datum
-    cells.height_m[cell], cells.wetting_m[cell] = height if inside else np.inf, np.inf
-    cells.own[cell] = direct or share >= 0.5
-    cells.direct[cell] = direct
+        kind = _OWN if share >= 0.5 else _OTHERS
+
+    at = np.uint64(cell)
+    met[at, _ROW], met[at, _COLUMN] = row - lattice.top, column - lattice.left
+    met[at, _STATION], met[at, _DATUM], met[at, _TRACED], met[at, _KIND] = station, datum, traced, kind
+    met[at, _HEIGHT], met[at, _WETTING] = height if inside else np.inf, np.inf
     return spilled
 
 
 @helper
-def _queue(cells: Cells, buckets: Buckets, queued: int, cell: int, stage_m: float, top_stage_m: float) -> int:
+def _queue(search: Search, queued: int, cell: int, stage_m: float) -> int:
     """Returns the number of entries used."""
-    if not stage_m < min(top_stage_m, cells.wetting_m[cell] - 1 / BUCKETS_PER_M) or queued == buckets.cell.size:
+    at = np.uint64(cell)
+    lower = stage_m < min(search.met[at, _TRACED], search.met[at, _WETTING] - 1 / BUCKETS_PER_M)
+    if not lower or queued == search.entries.shape[0]:
         return queued
-    cells.wetting_m[cell] = stage_m
-    bucket = int(cells.wetting_m[cell] * BUCKETS_PER_M)
-    buckets.cell[queued], buckets.following[queued], buckets.first[bucket] = cell, buckets.first[bucket], queued
+    search.met[at, _WETTING] = stage_m
+    bucket = np.uint64(int(search.met[at, _WETTING] * BUCKETS_PER_M))
+    search.entries[np.uint64(queued), 0], search.entries[np.uint64(queued), 1] = cell, search.first[bucket]
+    search.first[bucket] = queued
     return queued + 1
 
 
 @kernel
-def find_wetting_stages(
+def _priority_flood(
     grid: HydraulicGrid,
-    drains_to: np.ndarray,
+    drainage: Drainage,
     stretch: Stretch,
     seeds: np.ndarray,
     guides: Guides,
     lattice: Lattice,
-    cells: Cells,
-    buckets: Buckets,
+    search: Search,
 ) -> int:
-    """A priority flood (Barnes et al. 2014) from the `seeds`, (n, 2). Fills `cells` and `lattice`; returns the count.
+    """After Barnes et al. (2014). Fills `search` and `lattice`, and returns the count of the cells met.
 
-    `drains_to` is the river of each cell of the routing grid. Water moves only between cells that share a side.
+    Water moves only between cells that share a side.
     """
-    count, queued, spilled = 0, 0, False
-    for seed in range(seeds.shape[0]):
-        row, column = seeds[seed, 0], seeds[seed, 1]
-        if slot_of(cells, lattice, row, column) == -1 and low_at(grid, row, column) < np.inf:
-            spilled = _meet(grid, drains_to, stretch, guides, lattice, cells, count, row, column, spilled)
-            queued = _queue(cells, buckets, queued, count, cells.height_m[count], stretch.top_stage_m)
-            count += 1
-    for bucket in range(buckets.first.size):
-        while buckets.first[bucket] >= 0:
-            entry = buckets.first[bucket]
-            cell, buckets.first[bucket] = buckets.cell[entry], buckets.following[entry]
-            if int(cells.wetting_m[cell] * BUCKETS_PER_M) < bucket:  # a lower way to it was found since
+    met, (rows, columns) = search.met, search.slot.shape
+    count, queued, spilled, seed, bucket = 0, 0, False, 0, 0
+    while bucket < search.first.size:
+        if seed < seeds.shape[0]:  # a seed is met as if from a wet cell on its right
+            row, column, stage, sides = np.int64(seeds[seed, 0]), np.int64(seeds[seed, 1]) + 1, np.float32(0), 1
+            seed += 1
+        else:
+            entry = search.first[np.uint64(bucket)]
+            if entry < 0:
+                bucket += 1
                 continue
-            for side in range(4):
-                down, right = (0, 0, -1, 1)[side], (-1, 1, 0, 0)[side]
-                row, column = cells.row[cell] + down, cells.column[cell] + right
-                beside = slot_of(cells, lattice, row, column)
-                if beside == -1 and low_at(grid, row, column) < np.inf:
-                    spilled = _meet(grid, drains_to, stretch, guides, lattice, cells, count, row, column, spilled)
-                    beside, count = count, count + 1
-                if beside >= 0 and cells.wetting_m[beside] > cells.wetting_m[cell]:
-                    sill = sill_toward(grid, cells.row[cell], cells.column[cell], down, right) - cells.datum_m[beside]
-                    stage = max(cells.wetting_m[cell], cells.height_m[beside], sill)
-                    queued = _queue(cells, buckets, queued, beside, stage, stretch.top_stage_m)
+            cell = np.uint64(search.entries[np.uint64(entry), 0])
+            search.first[np.uint64(bucket)], stage, sides = search.entries[np.uint64(entry), 1], met[cell, _WETTING], 4
+            if int(stage * BUCKETS_PER_M) < bucket:  # a lower way to it was found since
+                continue
+            row, column = np.int64(met[cell, _ROW]) + lattice.top, np.int64(met[cell, _COLUMN]) + lattice.left
+
+        for side in range(sides):
+            down, right = (side >> 1) * (2 * side - 5), (1 - (side >> 1)) * (2 * side - 1)  # left, right, up, down
+            i, j = row + down - lattice.top, column + right - lattice.left
+            if not (0 <= i < rows and 0 <= j < columns):
+                continue
+            beside = np.int64(search.slot[np.uint64(i), np.uint64(j)]) - 1
+            if beside < 0:
+                if not low_at(grid, row + down, column + right) < np.inf:
+                    continue
+                spilled = _meet(
+                    grid, drainage, stretch, guides, lattice, met, count, row + down, column + right, spilled
+                )
+                beside, count = count, count + 1
+                search.slot[np.uint64(i), np.uint64(j)] = count
+            at = np.uint64(beside)
+            if met[at, _WETTING] > stage:
+                sill = sill_toward(grid, row, column, down, right) - met[at, _DATUM] if sides > 1 else stage
+                queued = _queue(search, queued, beside, max(stage, met[at, _HEIGHT], sill))
     return count
+
+
+@helper
+def _rank(stretch: Stretch, met: np.ndarray, cell: int, ranks: int) -> int:
+    """From 0 at the stretch's foot. The last rank is for cells that never get wet."""
+    share = (met[cell, _STATION] - stretch.low_m) / (stretch.high_m - stretch.low_m)
+    return min(max(int(share * (ranks - 2)), 0), ranks - 2) if met[cell, _WETTING] < np.inf else ranks - 1
+
+
+@kernel
+def _sort_by_station(
+    grid: HydraulicGrid,
+    stretch: Stretch,
+    lattice: Lattice,
+    met: np.ndarray,
+    starts: np.ndarray,
+    order: np.ndarray,
+    cells: Cells,
+) -> int:
+    """Fill `cells` from `met` by a counting sort, and return the count of wet ones. `starts` is a zero for each rank.
+
+    In this order, each later step finds a cell's neighbours and its slice in the processor's cache.
+    """
+    for cell in range(order.size):
+        starts[_rank(stretch, met, cell, starts.size)] += 1
+    total = 0
+    for rank in range(starts.size):
+        starts[rank], total = total, total + starts[rank]
+    wet = starts[starts.size - 1]
+    for cell in range(order.size):
+        rank = _rank(stretch, met, cell, starts.size)
+        order[starts[rank]] = cell
+        starts[rank] += 1
+
+    for cell in range(order.size):
+        at = np.uint64(order[cell])
+        cells.row[cell], cells.column[cell] = int(met[at, _ROW]) + lattice.top, int(met[at, _COLUMN]) + lattice.left
+        cells.station_m[cell], cells.datum_m[cell] = met[at, _STATION], met[at, _DATUM]
+        cells.wetting_m[cell] = met[at, _WETTING]
+        cells.direct[cell], cells.own[cell] = met[at, _KIND] == _DIRECT, met[at, _KIND] != _OTHERS
+    for cell in range(order.size):
+        row, column = cells.row[cell], cells.column[cell]
+        cells.slot[np.uint64(row - lattice.top), np.uint64(column - lattice.left)] = cell + 1
+        cells.upstream[cell, 0], cells.upstream[cell, 1] = upstream_step(grid, lattice, row, column)
+    return wet

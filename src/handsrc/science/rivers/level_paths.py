@@ -37,6 +37,7 @@ class ReachLines:
 class LevelPath:
     reaches: np.ndarray  # from the mouth up
     area_m2: np.ndarray  # what each drains, with a guess at what enters the DEM
+    fed_from_outside: bool  # it enters the DEM, branches off a river, or is a canal
 
 
 def level_paths(grid: HydraulicGrid, lines: ReachLines) -> list[LevelPath]:
@@ -76,7 +77,9 @@ def level_paths(grid: HydraulicGrid, lines: ReachLines) -> list[LevelPath]:
                     apparent_m2 * (1 if enters[mouth] else _INLAND_HEAD), np.inf if below < 0 else area_m2[below] / 2
                 )
                 area_m2[chain] += max(apparent_m2 - area_m2[mouth], 0)
-            paths.append(LevelPath(chain, area_m2[chain]))
+            paths.append(
+                LevelPath(chain, area_m2[chain], bool(enters[mouth] or is_arm[chain].any() or lines.canal[chain].any()))
+            )
     return paths
 
 

@@ -30,6 +30,7 @@ class River:
     parent: int  # the river that it joins, or -1
     mouth_m: float  # the station there
     leaves_dem: bool
+    fed_from_outside: bool  # so that its drainage area does not bound its floods
     main: int = -1  # of a side channel: the river whose flood it has,
     beside_m: np.ndarray | None = None  # and the station there of each of its nodes
     gates: tuple[int, ...] = ()  # the nodes at which a closed gate keeps the water below out
@@ -84,6 +85,7 @@ def _river(grid: HydraulicGrid, lines: ReachLines, path: LevelPath, parent: int,
         parent=parent,
         mouth_m=float(mouth_m),
         leaves_dem=parent < 0 and at_edge(grid, line.points[0]),
+        fed_from_outside=path.fed_from_outside,
     )
 
 

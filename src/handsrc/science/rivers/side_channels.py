@@ -25,7 +25,7 @@ def with_side_channels(grid: HydraulicGrid, rivers: list[River], canal: np.ndarr
             family = [lines[other] for other in (main, *families.get(main, ()))]
             leaves_it = shapely.dwithin(family, shapely.Point(river.line.points[-1]), off_channel_m(grid)).any()
             if leaves_it and (beside_m := _stations_beside_m(river, rivers[main], lines[main])) is not None:
-                river = replace(river, main=main, beside_m=beside_m)
+                river = replace(river, main=main, beside_m=beside_m, fed_from_outside=True)
                 families.setdefault(main, []).append(number)
         found.append(river)
     return found

@@ -45,6 +45,10 @@ class Dem:
         known_across = known[:, :-2] & known[:, 1:-1] & known[:, 2:]
         return self.known & ~(known_across[:-2] & known_across[1:-1] & known_across[2:])
 
+    @cached_property
+    def rim_cells(self) -> np.ndarray:
+        return np.flatnonzero(self.rim)
+
     def cells_across(self, metres: float, fewest: int = 1) -> int:
         return max(round(metres / max(self.cell_m)), fewest)
 

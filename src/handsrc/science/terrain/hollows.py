@@ -4,28 +4,57 @@ The water is not lifted over a filled hollow. It runs down to the pit and up the
 keeps to the deepest ground.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from handsrc.base.compiled import helper, kernel
 
 _OUTSIDE = 0  # the basin beyond the rim
 _CELL, _OTHER_CELL, _BASIN, _OTHER_BASIN = range(4)  # the columns of the passes
-_REMEMBERED = 2**16
+_REMEMBERED = 2**14
 _IN_LINE = 1e-7  # of equal passes over a level road, that beside the lowest ground wins
 _LAST_RESORT_M = 1e-4  # of two equal ways out, that over the rim loses, since a river may be entering there
 
 
-def open_hollows(surface_m: np.ndarray, rim: np.ndarray, basin: np.ndarray, downstream: np.ndarray) -> np.ndarray:
-    """Redirect `downstream` in place. Returns the level to which each basin fills, NaN for basin 0."""
-    most, basins = 5 * surface_m.size, int(basin.max()) + 1
-    passes, height_m = np.empty((most, 4), dtype=np.int32), np.empty(most)  # only the pages written take memory
-    count = _find_passes(surface_m, rim, basin, np.zeros(_REMEMBERED, dtype=np.int64), passes, height_m)
-    lowest_first, in_tree = np.argsort(height_m[:count], kind="stable"), np.empty(basins, dtype=np.int64)
-    in_tree = in_tree[: _spanning_tree(passes, lowest_first, np.arange(basins, dtype=np.int32), in_tree)]
-    level_m = np.full(basins, np.nan, dtype=np.float32)
+class Passes(NamedTuple):
+    cells: np.ndarray  # (passes, 4): a cell on each side, and the basins of those
+    height_m: np.ndarray
+
+
+def find_passes(surface_m: np.ndarray, basin: np.ndarray, top: int, bottom: int) -> Passes:
+    """From these rows to the cells right of them and below. The lowest between any two basins is among them."""
+    most = 4 * (bottom - top) * surface_m.shape[1]
+    cells, height_m = np.empty((most, 4), dtype=np.int32), np.empty(most)  # only the pages written take memory
+    count = _find_passes(surface_m, basin, top, bottom, np.zeros(_REMEMBERED, dtype=np.int32), cells, height_m)
+    return Passes(cells[:count].copy(), height_m[:count].copy())
+
+
+def lowest_passes(parts: Sequence[Passes], basins: int) -> Passes:
+    """Those of a minimum spanning tree, from the lowest up. Water would take no other."""
+    cells, height_m = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    lowest_first, in_tree = np.argsort(height_m, kind="stable"), np.empty(basins, dtype=np.int64)
+    in_tree = in_tree[: _spanning_tree(cells, lowest_first, np.arange(basins, dtype=np.int32), in_tree)]
+    return Passes(cells[in_tree], height_m[in_tree])
+
+
+def open_hollows(
+    surface_m: np.ndarray, basin: np.ndarray, inner: Passes, rim: np.ndarray, out_m: np.ndarray, downstream: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Redirect `downstream` in place, over the `inner` passes and the `rim` cells, which are `out_m` high.
+
+    Returns the level to which each basin fills, NaN for basin 0, and the cell of the rim by which its water leaves.
+    """
+    basins = int(max(inner.cells[:, _BASIN:].max(initial=0), basin.ravel()[rim].max(initial=0))) + 1
+    outward = np.column_stack([rim, rim, np.full(rim.size, _OUTSIDE), basin.ravel()[rim]]).astype(np.int32)
+    tree = lowest_passes([inner, Passes(outward, out_m.astype(float) + _LAST_RESORT_M)], basins)
+    level_m, outlet = np.full(basins, np.nan, dtype=np.float32), np.zeros(basins, dtype=np.int32)
     first, following = np.full(basins, -1, dtype=np.int32), np.empty(2 * basins, dtype=np.int32)
-    _open(surface_m.ravel(), passes[in_tree], first, following, np.empty(basins, dtype=np.int32), downstream, level_m)
-    return level_m
+    _open(
+        surface_m.ravel(), tree.cells, first, following, np.empty(basins, dtype=np.int32), downstream, level_m, outlet
+    )
+    return level_m, outlet
 
 
 @helper
@@ -56,16 +85,31 @@ def _note(
 
 @kernel
 def _find_passes(
-    surface: np.ndarray, rim: np.ndarray, basin: np.ndarray, seen: np.ndarray, passes: np.ndarray, height_m: np.ndarray
+    surface: np.ndarray,
+    basin: np.ndarray,
+    top: int,
+    bottom: int,
+    seen: np.ndarray,
+    passes: np.ndarray,
+    height_m: np.ndarray,
 ) -> int:
+    """Fill `passes` and `height_m` for `find_passes`, and return their count. `seen` starts as zeros."""
     rows, columns = surface.shape
     count = 0
-    for row in range(rows):
+    for row in range(top, bottom):
+        upper, lower = np.uint64(row), np.uint64(min(row + 1, rows - 1))
         for column in range(columns):
-            own, cell, here = basin[row, column], row * columns + column, np.float64(surface[row, column])
-            if rim[row, column]:
-                count = _note(passes, height_m, seen, count, cell, cell, own, _OUTSIDE, here + _LAST_RESORT_M)
-            for side in range(4 if own else 0):
+            left, middle, right = (
+                np.uint64(max(column - 1, 0)),
+                np.uint64(column),
+                np.uint64(min(column + 1, columns - 1)),
+            )
+            own = basin[upper, middle]
+            unlike = (basin[upper, right] ^ own) | (basin[lower, left] ^ own)
+            if not (own and unlike | (basin[lower, middle] ^ own) | (basin[lower, right] ^ own)):
+                continue
+            cell, here = row * columns + column, np.float64(surface[upper, middle])
+            for side in range(4):
                 i, j = row + (0, 1, 1, 1)[side], column + (1, 0, -1, 1)[side]
                 if i < rows and 0 <= j < columns and basin[i, j] != own and basin[i, j]:
                     pass_m = max(here, surface[i, j]) - _IN_LINE * abs(here - surface[i, j])
@@ -103,6 +147,7 @@ def _open(
     queue: np.ndarray,
     downstream: np.ndarray,
     level_m: np.ndarray,
+    outlet: np.ndarray,
 ) -> int:
     """Walk the tree from the outside in. `first` and `following` list the ends of the passes at each basin."""
     for end in range(2 * passes.shape[0]):
@@ -119,6 +164,7 @@ def _open(
                 continue
             cell, onward = passes[place, _CELL + far], passes[place, _OTHER_CELL - far]
             level_m[upper] = max(surface[cell], surface[onward], -np.inf if lower == _OUTSIDE else level_m[lower])
+            outlet[upper] = cell if lower == _OUTSIDE else outlet[lower]
             queue[size], size = upper, size + 1
             while True:  # turn round the way from the pass to the pit
                 above = downstream[cell]

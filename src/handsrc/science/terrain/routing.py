@@ -8,10 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from handsrc.base.compiled import helper, kernel
+from handsrc.base.threads import on_threads
 from handsrc.science.terrain.dem import Dem
-from handsrc.science.terrain.hollows import open_hollows
+from handsrc.science.terrain.hollows import find_passes, lowest_passes, open_hollows
 
 _UNKNOWN, _LEVEL = -1, -2  # in place of a cell's next
+_DOWN, _RIGHT = (0, 0, -1, 1, -1, -1, 1, 1), (-1, 1, 0, 0, -1, 1, -1, 1)  # to a cell's neighbours, the straight first
+_STRIP_CELLS = 2**20
+_WALL_M = 15.0
 
 
 @dataclass(frozen=True)
@@ -19,65 +23,139 @@ class Routing:
     downstream: np.ndarray  # each cell's next; itself where the water ends, and -1 where unknown
     outlets_first: np.ndarray  # every known cell, after the one that it drains to
 
-    def accumulate(self, values: np.ndarray) -> np.ndarray:
-        """Each cell's value plus those of all cells above it, flattened."""
-        totals = values.astype(np.float64).ravel()
+    def areas_m2(self, dem: Dem) -> np.ndarray:
+        """The area that drains through each cell, flattened."""
+        totals = np.repeat(dem.row_area_m2.astype(float), dem.shape[1])
         _accumulate(self.downstream, self.outlets_first, totals)
         return totals
 
-    def areas_m2(self, dem: Dem) -> np.ndarray:
-        return self.accumulate(np.broadcast_to(dem.row_area_m2[:, None], dem.shape))
+    def to_streams(self, ground_m: np.ndarray, streams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each cell: the place in `streams` of the first of those cells on its way down, or -1.
+
+        And if it lies in a closed hollow, the highest ground on its way there or to the rim; else -inf.
+        """
+        drain, spill_m = np.full(ground_m.size, -1, dtype=np.int32), np.full(ground_m.shape, -np.inf, dtype=np.float32)
+        drain[streams] = np.arange(streams.size)
+        _follow_up(self.downstream, self.outlets_first, ground_m.ravel(), streams, drain, spill_m.ravel())
+        return drain, spill_m
+
+
+@dataclass(frozen=True)
+class Outflow:
+    """One way for all the water to get to the rim."""
+
+    downstream: np.ndarray  # as in `Routing`
+    basin: np.ndarray  # of each cell
+    surface_m: np.ndarray
+    level_m: np.ndarray  # to which each basin fills
+    outlet: np.ndarray  # the cell of the rim by which each basin's water leaves
+
+    def filled_m(self, cells: np.ndarray | slice) -> np.ndarray:
+        """The surface at these cells, once hollows are full."""
+        return np.maximum(self.level_m[self.basin[cells]], self.surface_m[cells])
 
     def path(self, cell: int, until: np.ndarray | None = None) -> np.ndarray:
         """The cells from this one down to the end, or to the first in the mask `until`."""
-        cells = [cell]
-        while not (until is not None and until[cells[-1]]) and self.downstream[cells[-1]] != cells[-1]:
-            cells.append(self.downstream[cells[-1]])
+        cells, downstream = [cell], self.downstream.data
+        while not (until is not None and until[cells[-1]]) and downstream[cells[-1]] != cells[-1]:
+            cells.append(downstream[cells[-1]])
         return np.array(cells)
 
-    def first_met(self, cells: np.ndarray) -> np.ndarray:
-        """For each cell, the place in `cells` of the first on its way down, or -1."""
-        labels = np.full(self.downstream.size, -1, dtype=np.int32)
-        labels[cells] = np.arange(cells.size)
-        _label_upstream(self.downstream, self.outlets_first, labels)
-        return labels
+    def routing(self) -> Routing:
+        order = np.empty(self.downstream.size, dtype=np.int32)
+        return Routing(self.downstream, order[: _order(self.downstream, np.zeros(order.size, dtype=bool), order)])
 
-    def spill_levels_m(self, ground_m: np.ndarray, stream: np.ndarray) -> np.ndarray:
-        """For a cell in a closed hollow, the highest ground on its way to a `stream` cell or the rim; else -inf."""
-        level_m = np.where(stream, np.float32(-np.inf), ground_m.ravel())
-        _raise_to_downstream(self.downstream, self.outlets_first, stream, level_m)
-        level_m[~(level_m > ground_m.ravel())] = -np.inf
-        return level_m.reshape(ground_m.shape)
+
+class Basins:
+    """The basins that steepest descent leaves on `surface_m`, and the passes between them.
+
+    Finding those is most of the work, so that other ways out over the rim can then be tried at little cost.
+    """
+
+    def __init__(self, dem: Dem, surface_m: np.ndarray, threads: int = 1) -> None:
+        self._dem, self._surface_m = dem, np.ascontiguousarray(surface_m, dtype=np.float32)
+        surface_m, (rows, columns), (width_m, height_m) = self._surface_m, dem.shape, map(float, dem.cell_m)
+        step = max(_STRIP_CELLS // columns, 1)
+        strips = [(top, min(top + step, rows)) for top in range(0, rows, step)]
+
+        self._descent = descent = np.empty(surface_m.size, dtype=np.int32)
+        on_threads(
+            lambda strip: _steepest(surface_m, surface_m.ravel(), width_m, height_m, *strip, descent), strips, threads
+        )
+        level = np.flatnonzero(descent == _LEVEL)
+        _cross_flats(surface_m, dem.rim, level, descent, np.empty(level.size, dtype=np.int32))
+
+        self.pits = level[descent[level] == level]
+        """The lowest cell of each basin, from the first."""
+        self.basin = basin = np.zeros(dem.shape, dtype=np.int32)
+        """Of each cell, from 1; 0 where it is unknown."""
+        basin.ravel()[self.pits] = np.arange(1, self.pits.size + 1)
+        on_threads(lambda strip: _label_basins(descent, *np.multiply(strip, columns), basin.ravel()), strips, threads)
+        found = on_threads(lambda strip: find_passes(surface_m, basin, *strip), strips, threads)
+        self._passes = lowest_passes(found, self.pits.size + 1)
+
+    def outflow(self, walled: np.ndarray | None = None) -> Outflow:
+        """With every hollow opened. Water leaves by the `walled` cells of the rim only as a last resort."""
+        rim = self._dem.rim_cells
+        out_m = self._surface_m.ravel()[rim] + (0 if walled is None else _WALL_M * np.isin(rim, walled))
+        downstream = self._descent.copy()
+        level_m, outlet = open_hollows(self._surface_m, self.basin, self._passes, rim, out_m, downstream)
+        return Outflow(downstream, self.basin.ravel(), self._surface_m.ravel(), level_m, outlet)
+
+    def areas_m2(self) -> np.ndarray:
+        """Of each basin, with basin 0 first."""
+        area_m2 = np.zeros(self.pits.size + 1)
+        _sum_by_basin(self.basin, np.ascontiguousarray(self._dem.row_area_m2, dtype=float), area_m2)
+        return area_m2
 
 
 def route(dem: Dem, surface_m: np.ndarray) -> tuple[Routing, np.ndarray]:
     """Route water over `surface_m` to the rim. Also gives the depth to which hollows were filled."""
-    surface_m = np.ascontiguousarray(surface_m, dtype=np.float32)
-    downstream, order, basin = np.empty((3, surface_m.size), dtype=np.int32)
-    _steepest(surface_m, float(dem.cell_m[0]), float(dem.cell_m[1]), downstream)
-    _cross_flats(surface_m, dem.rim, downstream, order)
-    _order_basins(downstream, order, basin)
-    basin = basin.reshape(dem.shape)
-    level_m = open_hollows(surface_m, dem.rim, basin, downstream)
-    depth_m = np.maximum(level_m[basin] - surface_m, 0)
-    count = _order_basins(downstream, order, basin.ravel())
-    return Routing(downstream, order[:count]), depth_m
+    outflow = Basins(dem, surface_m).outflow()
+    return outflow.routing(), (outflow.filled_m(np.s_[:]) - outflow.surface_m).reshape(dem.shape)
+
+
+@helper
+def _fall(surface: np.ndarray, row: int, column: int, here: float) -> float:
+    inside = 0 <= row < surface.shape[0] and 0 <= column < surface.shape[1]
+    return here - surface[row, column] if inside else np.float32(0)
 
 
 @kernel
-def _steepest(surface: np.ndarray, width_m: float, height_m: float, downstream: np.ndarray) -> int:
+def _steepest(
+    surface: np.ndarray,
+    flat: np.ndarray,
+    width_m: float,
+    height_m: float,
+    top: int,
+    bottom: int,
+    downstream: np.ndarray,
+) -> int:
+    """Fill these rows of `downstream` with each cell's steepest neighbour. Of equals, one on a straight side wins.
+
+    `flat` is the `surface` as one row.
+    """
     rows, columns = surface.shape
-    per_width, per_height, per_diagonal = 1 / width_m, 1 / height_m, 1 / np.sqrt(width_m**2 + height_m**2)
-    for row in range(rows):
-        for column in range(columns):
-            here, steepest, onward = surface[row, column], 0.0, _LEVEL
-            for side in range(8):  # the four straight sides first
-                i, j = row + (0, 0, -1, 1, -1, -1, 1, 1)[side], column + (-1, 1, 0, 0, -1, 1, -1, 1)[side]
-                if 0 <= i < rows and 0 <= j < columns:
-                    fall = here - surface[np.uint64(i), np.uint64(j)]
-                    fall *= per_width if side < 2 else per_height if side < 4 else per_diagonal
-                    steepest, onward = (fall, i * columns + j) if fall > steepest else (steepest, onward)
-            downstream[row * columns + column] = onward if here == here else _UNKNOWN
+    across, along = np.float32(1 / width_m), np.float32(1 / height_m)
+    diagonal = np.float32(1 / np.sqrt(width_m**2 + height_m**2))
+    for row in range(top, bottom):
+        inner = 0 < row < rows - 1
+        for cell in range(np.uint64(row * columns + 1), np.uint64((row + 1) * columns - 1 if inner else 0)):
+            here, steepest, onward = flat[cell], np.float32(0), np.int32(_LEVEL)
+            for side in range(8):  # with no test for the edge, this loop is vectorised
+                beside = np.int64(cell) + _DOWN[side] * columns + _RIGHT[side]
+                fall = (here - flat[np.uint64(beside)]) * (across if side < 2 else along if side < 4 else diagonal)
+                steepest, onward = (fall, np.int32(beside)) if fall > steepest else (steepest, onward)
+            downstream[cell] = np.int32(_UNKNOWN) if np.isnan(here) else onward
+
+        for place in range(min(2, columns) if inner else columns):
+            column = place * (columns - 1) if inner else place
+            here, steepest, onward = surface[row, column], np.float32(0), np.int32(_LEVEL)
+            for side in range(8):
+                i, j = row + _DOWN[side], column + _RIGHT[side]
+                fall = _fall(surface, i, j, here) * (across if side < 2 else along if side < 4 else diagonal)
+                steepest, onward = (fall, np.int32(i * columns + j)) if fall > steepest else (steepest, onward)
+            downstream[row * columns + column] = np.int32(_UNKNOWN) if np.isnan(here) else onward
     return 0
 
 
@@ -90,7 +168,7 @@ def _drain_flats(surface: np.ndarray, downstream: np.ndarray, queue: np.ndarray,
         cell, done = queue[done], done + 1
         row, column = cell // columns, cell % columns
         for side in range(8):
-            i, j = row + (0, 0, -1, 1, -1, -1, 1, 1)[side], column + (-1, 1, 0, 0, -1, 1, -1, 1)[side]
+            i, j = row + _DOWN[side], column + _RIGHT[side]
             inside = 0 <= i < rows and 0 <= j < columns
             if inside and downstream[i * columns + j] == _LEVEL and surface[i, j] == surface[row, column]:
                 downstream[i * columns + j], queue[size] = cell, i * columns + j
@@ -98,15 +176,20 @@ def _drain_flats(surface: np.ndarray, downstream: np.ndarray, queue: np.ndarray,
 
 
 @kernel
-def _cross_flats(surface: np.ndarray, rim: np.ndarray, downstream: np.ndarray, queue: np.ndarray) -> int:
-    """A flat drains to lower ground if it can, since a river may be entering by it; else to the rim; else to a pit."""
+def _cross_flats(
+    surface: np.ndarray, rim: np.ndarray, level: np.ndarray, downstream: np.ndarray, queue: np.ndarray
+) -> int:
+    """A flat drains to lower ground if it can, since a river may be entering by it; else to the rim; else to a pit.
+
+    `level` is the cells that have no lower neighbour, and `queue` has room for them.
+    """
     rows, columns = surface.shape
     size = 0
-    for cell in range(downstream.size):
+    for cell in level:
         if downstream[cell] == _LEVEL:
             row, column = cell // columns, cell % columns
             for side in range(8):
-                i, j = row + (0, 0, -1, 1, -1, -1, 1, 1)[side], column + (-1, 1, 0, 0, -1, 1, -1, 1)[side]
+                i, j = row + _DOWN[side], column + _RIGHT[side]
                 if 0 <= i < rows and 0 <= j < columns and surface[i, j] == surface[row, column]:
                     onward = downstream[i * columns + j]
                     if onward >= 0 and surface[onward // columns, onward % columns] < surface[i, j]:
@@ -115,12 +198,12 @@ def _cross_flats(surface: np.ndarray, rim: np.ndarray, downstream: np.ndarray, q
                         break
     _drain_flats(surface, downstream, queue, size)
     size = 0
-    for cell in range(downstream.size):
+    for cell in level:
         if downstream[cell] == _LEVEL and rim[cell // columns, cell % columns]:
             downstream[cell], queue[size] = cell, cell
             size += 1
     _drain_flats(surface, downstream, queue, size)
-    for cell in range(downstream.size):
+    for cell in level:
         if downstream[cell] == _LEVEL:
             downstream[cell], queue[0] = cell, cell
             _drain_flats(surface, downstream, queue, 1)
@@ -128,31 +211,49 @@ def _cross_flats(surface: np.ndarray, rim: np.ndarray, downstream: np.ndarray, q
 
 
 @kernel
-def _order_basins(downstream: np.ndarray, outlets_first: np.ndarray, basin: np.ndarray) -> int:
-    """Number each cell by where its water ends, from 1; 0 if it is unknown. Returns the count of known cells."""
-    for cell in range(basin.size):
-        basin[cell] = 0
-    count = basins = 0
-    for start in range(downstream.size):
-        if downstream[start] == _UNKNOWN or basin[start]:
+def _label_basins(downstream: np.ndarray, first: int, end: int, basin: np.ndarray) -> int:
+    """Give these cells, and all on their way down, the `basin` of their pit. Threads that meet write the same."""
+    for start in range(np.uint64(first), np.uint64(end)):
+        if basin[start] or downstream[start] == _UNKNOWN:
             continue
-        cell, end = start, outlets_first.size  # the path down is kept at the unused end of the list
+        cell = np.uint64(downstream[start])
         while not basin[cell]:
-            end -= 1
-            outlets_first[end] = cell
-            if downstream[cell] == cell:
-                basins += 1
-                basin[cell] = basins
-            cell = downstream[cell]
-        for place in range(end, outlets_first.size):
-            basin[outlets_first[place]] = basin[cell]
-            outlets_first[count] = outlets_first[place]
-            count += 1
+            cell = np.uint64(downstream[cell])
+        found, cell = basin[cell], start
+        while not basin[cell]:
+            basin[cell], cell = found, np.uint64(downstream[cell])
+    return 0
+
+
+@kernel
+def _sum_by_basin(basin: np.ndarray, row_area_m2: np.ndarray, area_m2: np.ndarray) -> int:
+    """Add each cell's area to its basin's in `area_m2`."""
+    for row in range(basin.shape[0]):
+        for column in range(basin.shape[1]):
+            area_m2[np.uint64(basin[row, column])] += row_area_m2[row]
+    return 0
+
+
+@kernel
+def _order(downstream: np.ndarray, listed: np.ndarray, outlets_first: np.ndarray) -> int:
+    """Fill `outlets_first`, as in `Routing`, and return the count of known cells. `listed` starts as all False."""
+    count = 0
+    for start in range(np.uint64(downstream.size)):
+        if listed[start] or downstream[start] == _UNKNOWN:
+            continue
+        cell, first = start, count
+        while not listed[cell]:
+            listed[cell], outlets_first[np.uint64(count)] = True, cell
+            cell, count = np.uint64(downstream[cell]), count + 1
+        for place in range((count - first) // 2):  # the way down, turned round
+            upper, lower = np.uint64(first + place), np.uint64(count - 1 - place)
+            outlets_first[upper], outlets_first[lower] = outlets_first[lower], outlets_first[upper]
     return count
 
 
 @kernel
 def _accumulate(downstream: np.ndarray, outlets_first: np.ndarray, totals: np.ndarray) -> int:
+    """Add to each cell of `totals` those of all the cells above it."""
     for place in range(outlets_first.size - 1, -1, -1):
         cell = outlets_first[place]
         if downstream[cell] != cell:
@@ -161,18 +262,20 @@ def _accumulate(downstream: np.ndarray, outlets_first: np.ndarray, totals: np.nd
 
 
 @kernel
-def _label_upstream(downstream: np.ndarray, outlets_first: np.ndarray, labels: np.ndarray) -> int:
-    for cell in outlets_first:
-        if labels[cell] < 0:
-            labels[cell] = labels[downstream[cell]]
-    return 0
-
-
-@kernel
-def _raise_to_downstream(
-    downstream: np.ndarray, outlets_first: np.ndarray, stream: np.ndarray, level: np.ndarray
+def _follow_up(
+    downstream: np.ndarray,
+    outlets_first: np.ndarray,
+    ground_m: np.ndarray,
+    streams: np.ndarray,
+    drain: np.ndarray,
+    spill_m: np.ndarray,
 ) -> int:
-    for cell in outlets_first:
-        if not stream[cell]:
-            level[cell] = max(level[cell], level[downstream[cell]])
+    """Fill `drain` and `spill_m`, as `Routing.to_streams` gives them, for the cells that are not `streams`."""
+    for place in range(outlets_first.size):
+        cell = np.uint64(outlets_first[place])
+        if drain[cell] < 0:
+            below = np.uint64(downstream[cell])
+            drain[cell], level_m = drain[below], max(ground_m[below], spill_m[below])
+            if level_m > ground_m[cell] and not (drain[below] >= 0 and streams[drain[below]] == downstream[cell]):
+                spill_m[cell] = level_m
     return 0

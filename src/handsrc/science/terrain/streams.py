@@ -1,16 +1,17 @@
 """Find the stream cells of a DEM: from lines, or from drainage area."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 from affine import Affine
 from rasterio.features import rasterize
-from scipy import ndimage
 
+from handsrc.base.compiled import kernel
 from handsrc.science.terrain.dem import Dem
 from handsrc.science.terrain.inflows import add_inflows, route_inward, valley_mouths
-from handsrc.science.terrain.routing import Routing, route
+from handsrc.science.terrain.routing import Basins, Routing
 
 _TILT, _TILTED_M = 0.005, 150.0  # steeper than any wide river, and gentler than most ground
 _TRENCH_M = 100.0
@@ -27,13 +28,18 @@ class Streams:
     drain: np.ndarray  # for every cell of the DEM, the place in `cells` of the first on its way, or -1
     spill_m: np.ndarray  # for every cell in a closed hollow, the level of its lip; else -inf
 
+    def local_areas_m2(self) -> np.ndarray:
+        """What drains to each of the cells, other than through another."""
+        return self.area_m2 - np.bincount(self.below + 1, self.area_m2, self.cells.size + 1)[1:]
 
-def _streams(dem: Dem, lines: list, label: np.ndarray, routing: Routing, area_m2: np.ndarray) -> Streams:
-    spill_m = routing.spill_levels_m(dem.elevation_m, label >= 0)
-    cells = np.flatnonzero(label >= 0)
-    onward, drain = routing.downstream[cells], routing.first_met(cells)
+
+def _streams(dem: Dem, lines: list, label: dict[int, int], routing: Routing, area_m2: np.ndarray) -> Streams:
+    """`label` is the line of each stream cell."""
+    cells = np.array(sorted(label), dtype=np.int64)
+    line = np.array([label[cell] for cell in cells.tolist()], dtype=np.int32)
+    onward, (drain, spill_m) = routing.downstream[cells], routing.to_streams(dem.elevation_m, cells)
     below = np.where(onward == cells, -1, drain[onward])
-    return Streams(np.array(lines, dtype=object), cells, label[cells], area_m2[cells], below, drain, spill_m)
+    return Streams(np.array(lines, dtype=object), cells, line, area_m2[cells], below, drain, spill_m)
 
 
 def _outlets(line: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
@@ -42,50 +48,62 @@ def _outlets(line: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
     return order[np.unique(line[order], return_index=True)[1]]
 
 
-def along_lines(dem: Dem, lines: np.ndarray) -> Streams:
+def along_lines(dem: Dem, lines: np.ndarray, threads: int = 1) -> Streams:
     """The lines are cut into the DEM as trenches. Where one ends short of the next, the DEM bridges the gap."""
     drawn = [(lines[i], i) for i in np.argsort(-np.nan_to_num(shapely.length(lines)), kind="stable") if lines[i]]
-    label: np.ndarray = np.full(dem.shape, -1, dtype=np.int32)
+    on_line: np.ndarray = np.zeros(dem.shape, dtype=np.int32)
     if drawn:
-        rasterize(drawn, out=label, transform=Affine.scale(*dem.cell_m))
-    label[~dem.known] = -1
-    # The rim is not cut, so a trench spills where the ground is lowest, and not back out where a river enters.
-    routing, _ = route(dem, dem.elevation_m - _cut_m(dem, label >= 0) * ~dem.rim)
-    label = label.ravel()
-    area_m2, found = routing.areas_m2(dem), list(lines)
-    if (cells := np.flatnonzero(label >= 0)).size:
-        ends = np.zeros(dem.shape)
-        ends.ravel()[last := cells[_outlets(label[cells], area_m2[cells])]] = 1
-        gaps = np.flatnonzero((routing.accumulate(ends) > 0) & (label < 0) & (routing.first_met(cells) >= 0))
-        gaps = _only_below(last, gaps, routing)
-        for above, chain in _chains(gaps, last, routing, area_m2):
-            if chain.size < _SHORTEST_GAP_CELLS:
-                label[chain] = label[above]
-            else:
-                label[chain] = len(found)
-                found.append(_traced(dem, routing, chain))
+        rasterize([(line, i + 1) for line, i in drawn], out=on_line, transform=Affine.scale(*dem.cell_m))
+    cells = np.flatnonzero((on_line > 0) & dem.known)
+    line = on_line.ravel()[cells] - 1
+    del on_line
+    routing = Basins(dem, _trenched_m(dem, cells), threads).outflow().routing()
+    area_m2, found, label = routing.areas_m2(dem), list(lines), dict(zip(cells.tolist(), line.tolist(), strict=True))
+    last = cells[_outlets(line, area_m2[cells])]
+    for above, chain in _chains(_gaps_below(last, label, routing), last, routing, area_m2):
+        short = chain.size < _SHORTEST_GAP_CELLS
+        label.update(dict.fromkeys(chain.tolist(), label[above] if short else len(found)))
+        if not short:
+            found.append(_traced(dem, routing, chain))
     return _streams(dem, found, label, routing, area_m2)
 
 
-def _cut_m(dem: Dem, on_line: np.ndarray) -> np.ndarray:
-    """The trench, and a slight tilt toward it. Water on a wide, level river would otherwise run beside its line."""
-    cell_m, cut_m = max(dem.cell_m), np.zeros(dem.shape, dtype=np.float32)
-    cut_m[:] = _TILTED_M / cell_m - ndimage.distance_transform_cdt(~on_line, "taxicab")
-    np.maximum(cut_m, 0, out=cut_m)
-    cut_m *= _TILT * cell_m
-    cut_m[on_line] = _TRENCH_M
-    return cut_m
+def _trenched_m(dem: Dem, on_line: np.ndarray) -> np.ndarray:
+    """With a trench along these cells, and a slight tilt toward it, or water on a level river would run beside it.
+
+    The rim is not cut, so a trench spills where the ground is lowest, and not back out where a river enters.
+    """
+    cell_m, surface_m = float(max(dem.cell_m)), np.array(dem.elevation_m, dtype=np.float32)
+    _tilt(dem.elevation_m, on_line, _TILTED_M / cell_m, _TILT * cell_m, surface_m)
+    surface_m.ravel()[on_line] = dem.elevation_m.ravel()[on_line] - np.float32(_TRENCH_M)
+    surface_m.ravel()[dem.rim_cells] = dem.elevation_m.ravel()[dem.rim_cells]
+    return surface_m
 
 
-def _only_below(starts: np.ndarray, cells: np.ndarray, routing: Routing) -> np.ndarray:
-    """Those of `cells` that water from the `starts` reaches before it meets any other."""
-    allowed, found = set(cells.tolist()), []
-    for cell in routing.downstream[starts].tolist():
-        while cell in allowed:
-            allowed.remove(cell)
-            found.append(cell)
-            cell = int(routing.downstream[cell])
-    return np.array(found, dtype=np.int64)
+@kernel
+def _tilt(ground_m: np.ndarray, cells: np.ndarray, steps: float, per_step_m: float, surface_m: np.ndarray) -> int:
+    """Lower `surface_m`, a copy of `ground_m`, toward each of the `cells` from so many `steps` away."""
+    (rows, columns), most = ground_m.shape, int(steps)
+    for cell in cells:
+        row, column = cell // columns, cell % columns
+        for i in range(np.uint64(max(row - most, 0)), np.uint64(min(row + most + 1, rows))):
+            left = steps - abs(np.int64(i) - row)
+            for j in range(np.uint64(max(column - int(left), 0)), np.uint64(min(column + int(left) + 1, columns))):
+                cut_m = np.float32(left - abs(np.int64(j) - column)) * np.float32(per_step_m)
+                surface_m[i, j] = min(surface_m[i, j], ground_m[i, j] - cut_m)
+    return 0
+
+
+def _gaps_below(starts: np.ndarray, on_line: Container[int], routing: Routing) -> np.ndarray:
+    """The cells by which water from the `starts` gets to a line again."""
+    downstream, leads_to_line = routing.downstream.data, dict[int, bool]()
+    for start in starts.tolist():
+        way, cell = list[int](), downstream[start]
+        while not (cell in on_line or cell in leads_to_line or (way and way[-1] == cell)):
+            way.append(cell)
+            cell = downstream[cell]
+        leads_to_line.update(dict.fromkeys(way, cell in on_line or leads_to_line.get(cell, False)))
+    return np.array([cell for cell, leads in leads_to_line.items() if leads], dtype=np.int64)
 
 
 def _chains(
@@ -118,17 +136,18 @@ def _traced(dem: Dem, routing: Routing, chain: np.ndarray) -> shapely.LineString
     return shapely.LineString(dem.centres(np.r_[chain, routing.downstream[chain[-1]]]))
 
 
-def by_area(dem: Dem, threshold_m2: float) -> Streams:
+def by_area(dem: Dem, threshold_m2: float, threads: int = 1) -> Streams:
     """Cells that drain this much, and rivers that enter over the rim."""
     mouths = valley_mouths(dem)
-    routing, level_m = route_inward(dem, mouths, threshold_m2)
+    outflow = route_inward(dem, mouths, threshold_m2, threads)
+    routing = outflow.routing()
     area_m2 = routing.areas_m2(dem)
     stream, none = (area_m2 >= threshold_m2) & dem.known.ravel(), np.empty(0, dtype=np.int64)
     heads = [chain for above, chain in _chains(np.flatnonzero(stream), none, routing, area_m2) if above < 0]
-    add_inflows(dem, mouths, routing, level_m, heads, stream)
-    label, found = np.full(stream.size, -1, dtype=np.int32), list[shapely.LineString]()
+    add_inflows(dem, mouths, outflow, heads, stream)
+    label, found = dict[int, int](), list[shapely.LineString]()
     for _, chain in _chains(np.flatnonzero(stream), none, routing, area_m2):
         if chain.size > 1 or routing.downstream[chain[0]] != chain[0]:
-            label[chain] = len(found)
+            label.update(dict.fromkeys(chain.tolist(), len(found)))
             found.append(_traced(dem, routing, chain))
     return _streams(dem, found, label, routing, area_m2)

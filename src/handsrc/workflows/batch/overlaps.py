@@ -11,7 +11,7 @@ from scipy import ndimage
 from handsrc.files.rasters.disk_array import DiskArray
 from handsrc.files.rasters.raster import open_raster
 from handsrc.files.store import layout
-from handsrc.files.store.rivers import read_capacity, read_grid_shape, read_profiles
+from handsrc.files.store.rivers import read_grid_shape, read_profiles, read_run_rows
 from handsrc.files.store.stored import StoredRun
 from handsrc.science.rivers.seams import PlacedNodes, coinciding
 
@@ -36,7 +36,7 @@ class RegionNodes:
     @cached_property
     def reach(self) -> np.ndarray:
         """Each node's row in the run's reach table."""
-        return read_capacity(self.run.file(layout.CAPACITY))[1][self.profiles.node_reach]
+        return read_run_rows(self.run.file(layout.CAPACITY))[self.profiles.node_reach]
 
     @cached_property
     def to_rim_m(self) -> np.ndarray:

@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from handsrc.workflows.build.roughness.assignment import ReachRoughness
 from handsrc.workflows.build.roughness.gauge_rows import Row, as_n, gauge_row, median_errors
 from handsrc.workflows.build.roughness.gauges import Gauge
 
+if TYPE_CHECKING:
+    from handsrc.workflows.build.dem.sections import Slices
+
 _UNMATCHED_LISTED = 10_000
 
 
@@ -34,6 +37,7 @@ class RunResults:
     flags: ReachFlags
     gauges: list[Gauge]
     first_stage_m: float  # that was asked for
+    slices: "Slices | None"
 
     @cached_property
     def _parameters(self) -> dict[str, np.ndarray]:
@@ -106,7 +110,14 @@ class RunResults:
             "land_cover_n": np.full(len(reaches), np.nan) if sections.cover_n is None else sections.cover_n,
             "crest_stage_m": self.crests[0],
             "crest_discharge_cms": self.crests[1],
+            "traced_stage_m": self._of_derived("traced_stage_m"),
+            "traced_backwater_m": self._of_derived("traced_backwater_m"),
         }
+
+    def _of_derived(self, name: str) -> np.ndarray:
+        if self.slices is None:
+            return np.full(len(self.reaches), np.nan)
+        return self.slices.by_reach(getattr(self.slices.derived, name), len(self.reaches))
 
     def _diversions(self) -> np.ndarray:
         text = np.full(len(self.reaches), "", dtype=object)

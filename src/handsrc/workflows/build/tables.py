@@ -99,7 +99,12 @@ def build(
         check_geometry(region, loaded.reaches, loaded.geometry, warnings.append)
         roughness = calibrate_region(region, loaded, pool, warnings.append, progress)
         results = RunResults(
-            roughness.baseline.reaches, roughness, loaded.flags, loaded.gauges, loaded.geometry.stages_m[0]
+            roughness.baseline.reaches,
+            roughness,
+            loaded.flags,
+            loaded.gauges,
+            loaded.geometry.stages_m[0],
+            loaded.slices,
         )
         _write_tables(staging, results, progress)  # first: it sets flags
         of_tables = background.submit(checksum, [staging / layout.TABLES])
@@ -112,7 +117,7 @@ def build(
         if loaded.slices:
             from handsrc.workflows.build.dem.capacity import save_capacity
 
-            save_capacity(staging / layout.CAPACITY, loaded.slices, results.roughness)
+            save_capacity(staging / layout.CAPACITY, loaded.slices, results.roughness, threads)
         if loaded.saving:
             loaded.saving.result()
         for name, computed in checksums.items():  # maps read these again, and a sample could miss an edit

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from handsrc.base import ids
 from handsrc.base.errors import InputError, Progress
 from handsrc.files.rasters.disk_array import DiskArray
 from handsrc.files.rasters.hand_and_catchments import HandAndCatchments
@@ -100,14 +101,26 @@ class Mapper:
         stages = stages_of_flows(self.runs, flow_cms, self.rules.above_table, self.rules.map_lakes, self.rules.band)
         return Scenario(*self.rivers.solve(stages)) if self.method != "hand" else Scenario(stages)
 
-    def warn_of(self, stages: ReachStages) -> None:
-        if above := stages.counts(self.runs.kept)["above_table"]:
+    def warn_of(self, *floods: ReachStages) -> None:
+        """Of flows above their tables, and water above the valleys as they were traced."""
+        if above := max(stages.counts(self.runs.kept)["above_table"] for stages in floods):
             treated = {"hold": "held at the top stage, which understates the flood", "extrapolate": "extrapolated"}
             self.warnings.append(
                 f"{above:,} reaches have a flow above their table, and were "
                 f"{treated.get(self.rules.above_table, 'left as nodata')}. "
                 "Check the unit of the flows, or raise [stages] max."
             )
+        if (beyond := np.any([self._beyond_tracing(stages) for stages in floods], axis=0))[self.runs.kept].any():
+            reach_ids = self.runs.joined(lambda run: run.ids)[self.runs.kept][beyond[self.runs.kept]]
+            self.warnings.append(
+                f"{reach_ids.size:,} reaches have water above the largest flood that their valleys were traced for: "
+                f"{ids.preview(reach_ids)}. Their curves are extrapolated there, and the map may stop short. "
+                "Check the flows and levels, or build with [terrain] whole_valleys = true."
+            )
+
+    def _beyond_tracing(self, stages: ReachStages) -> np.ndarray:
+        mapped_m = stages.surface_columns.get("mapped_stage_m", stages.stage_m)
+        return np.concatenate([run.beyond_tracing(stages.stage_m[span], mapped_m[span]) for run, span in self.runs])
 
     @contextmanager
     def depths(

@@ -8,7 +8,7 @@ import numpy as np
 from handsrc.base import ids
 from handsrc.base.errors import InputError
 from handsrc.files.store import layout
-from handsrc.files.store.rivers import read_capacity, read_profiles
+from handsrc.files.store.rivers import read_capacity, read_profiles, read_run_rows
 from handsrc.files.store.stored import StoredRun
 from handsrc.science.surface.backwater import water_levels_m
 from handsrc.science.surface.dams import below_dams
@@ -31,7 +31,10 @@ class RunRivers:
     def __init__(self, run: StoredRun) -> None:
         self.run, self.path = run, run.derived(layout.RIVERS)
         self.profiles = read_profiles(self.path)
-        self.capacity, self.run_rows = read_capacity(run.file(layout.CAPACITY))
+        self.capacity, self.run_rows = (
+            read_capacity(run.file(layout.CAPACITY)),
+            read_run_rows(run.file(layout.CAPACITY)),
+        )
         self.node_reach = self.run_rows[self.profiles.node_reach]
         """Each node's row in the run's reach table."""
         self.outlet_nodes = self.profiles.first_node[:-1][np.isnan(self.profiles.mouth_node)]

@@ -98,7 +98,7 @@ def view_flood(
     shown = np.unique(np.linspace(0, len(labels) - 1, _MOST_POSITIONS).round().astype(int)).tolist()
     if len(shown) < len(labels):
         mapper.notes.append(f"The slider has {len(shown)} of the {len(labels)} floods. The peak is that of all.")
-    mapper.warn_of(max((each.stages for each in scenarios), key=lambda stages: stages.counts(runs.kept)["above_table"]))
+    mapper.warn_of(*(each.stages for each in scenarios))
 
     with outputs([*runs.protected(), *source.files(), *filter(None, [observed, places_file])]) as place:
         path = place(target)

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from handsrc.files.store.rivers import write_capacity
+from handsrc.base.threads import in_order
+from handsrc.files.store.rivers import pack_capacity, write_capacity
 from handsrc.science.curves.hidden_channel import stages_below
-from handsrc.science.surface.backwater import Capacity
 from handsrc.science.surface.capacity import slice_capacity, unit_sections
 from handsrc.workflows.build.dem.sections import Slices
 from handsrc.workflows.build.roughness.assignment import ReachRoughness
@@ -14,14 +14,16 @@ from handsrc.workflows.build.roughness.assignment import ReachRoughness
 _ROWS_PER_BLOCK = 2**16
 
 
-def save_capacity(path: Path, slices: Slices, roughness: ReachRoughness) -> None:
+def save_capacity(path: Path, slices: Slices, roughness: ReachRoughness, threads: int) -> None:
     reach, sections = slices.reach, roughness.sections
     deepest_m = (roughness.regionalised.depth_m * (roughness.regionalised.share > 0)).max()
     stages_m = np.r_[stages_below(deepest_m), slices.sections.stages_m]
-    step, parts = max(_ROWS_PER_BLOCK // stages_m.size, 1), []
-    for start in range(0, reach.size, step):
+    step = max(_ROWS_PER_BLOCK // stages_m.size, 1)
+
+    def block(start: int, _: None) -> tuple[np.ndarray, np.ndarray]:
         rows = reach[start : start + step]
         unit = unit_sections(slices.sections.only(slice(start, start + step)), sections, rows)
-        parts.append(slice_capacity(unit, roughness.parameters(rows), stages_m))
-    by_slice = (np.concatenate(arrays) for arrays in zip(*(part[1:] for part in parts), strict=True))
-    write_capacity(path, Capacity(stages_m, *by_slice), slices.run_rows)
+        capacity = slice_capacity(unit, roughness.parameters(rows), stages_m)
+        return pack_capacity(capacity), capacity.manning_n
+
+    write_capacity(path, stages_m, in_order(block, range(0, reach.size, step), lambda: None, threads), slices.run_rows)

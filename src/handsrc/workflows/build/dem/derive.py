@@ -1,5 +1,7 @@
 """Derive streams, floodplains, HAND and catchments from a region's DEM, and keep them in the run folder."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +17,9 @@ from handsrc.files.rasters.grid import Grid
 from handsrc.files.store import layout
 from handsrc.files.store.derived import DerivedReaches, write_derived
 from handsrc.files.store.rivers import GridShape, hydraulic_grid
+from handsrc.science.floodplain.floodplain import Valleys
+from handsrc.science.floodplain.guides import NetworkGuides
+from handsrc.science.floodplain.tracing import by_reach_m, plan_tracing
 from handsrc.science.network.attributes import rare_flood_stage_m
 from handsrc.science.network.reaches import Reaches
 from handsrc.science.rivers.datum import slope_between
@@ -30,12 +35,12 @@ from handsrc.science.terrain.moved_lines import onto_channels
 from handsrc.science.terrain.pieces import cut_pieces, linked_feet
 from handsrc.science.terrain.stray_parts import without_stray_parts
 from handsrc.settings.region import DEFAULT_TOP_M, Region
-from handsrc.workflows.build.dem.floodplains import find_floodplains
-from handsrc.workflows.build.dem.ground import copy_dem, make_grids
+from handsrc.workflows.build.dem.floodplains import drainage_of, find_floodplains, save_rivers
+from handsrc.workflows.build.dem.ground import Ground, copy_dem, make_grids
 from handsrc.workflows.build.dem.land_cover import cover_grid
 from handsrc.workflows.build.dem.levees import close_gates, raise_levees
 from handsrc.workflows.build.dem.mending import mend_dem
-from handsrc.workflows.build.dem.rasters import Drainage, write_rasters
+from handsrc.workflows.build.dem.rasters import write_hand_and_catchments, write_slope
 from handsrc.workflows.build.dem.reaches import derived_reaches, name_pieces, raster_codes
 from handsrc.workflows.inputs import open_region_dem
 
@@ -70,12 +75,33 @@ def derive_terrain(
     )
     ground = make_grids(source.raster.grid, folder, threads, progress)
 
+    stop = threading.Event()
+    with ThreadPoolExecutor(1) as background:
+        slope = background.submit(write_slope, ground, folder, stop)
+        try:
+            _derive_rivers(region, given, flags, ground, mended, levee_lines, folder, threads, progress)
+            slope.result()
+        finally:
+            stop.set()
+
+
+def _derive_rivers(
+    region: Region,
+    given: Reaches | None,
+    flags: ReachFlags | None,
+    ground: Ground,
+    mended: np.ndarray,
+    levee_lines: np.ndarray,
+    folder: Path,
+    threads: int,
+    progress: Progress,
+) -> None:
+    """`mended` is the (row, column) of some filled cells, and `levee_lines` are in the DEM's columns and rows."""
     progress("Finding streams", 0, 1)
     dem, side = ground.routing.patched(), ground.block_side * ground.per_routing_cell
-    streams, feet, moved, trimmed = _streams(region, dem, ground.grid, side, given)
+    streams, feet, moved, trimmed = _streams(region, dem, ground.grid, side, given, threads)
     pieces, piece_of = cut_pieces(dem, streams, region.terrain.max_length_m, feet)
     drain, count = streams.drain.reshape(dem.shape), pieces.line.size
-    drainage = Drainage(np.append(piece_of, np.int32(-1))[drain], dem.elevation_m.ravel()[streams.cells][drain])
     reach_ids = name_pieces(pieces.line, given)
     shapes = shapely.transform(
         pieces.shapes, lambda xy: np.column_stack(ground.grid.to_map(*(xy / dem.cell_m * side).T))
@@ -85,14 +111,16 @@ def derive_terrain(
         raster_code=raster_codes(reach_ids),
         share=pieces.share,
         slope=np.full(count, np.nan),
-        area_m2=_areas_m2(drainage.reach, dem, count),
+        area_m2=np.bincount(piece_of, streams.local_areas_m2(), count),
         downstream=pieces.downstream,
         enters=pieces.enters,
         cut=np.zeros(count, dtype=bool),
         step_m=np.zeros(count),
         size_m2=np.full(count, np.nan),
+        traced_stage_m=np.full(count, np.nan),
+        traced_backwater_m=np.full(count, np.nan),
         shows_bed=np.zeros(count, dtype=bool),
-        mended=np.isin(np.arange(count), drainage.reach[tuple((mended // side).T)]),
+        mended=np.isin(np.arange(count), np.append(piece_of, -1)[drain[tuple((mended // side).T)]]),
         moved=np.isin(pieces.line, moved),
         trimmed=np.isin(pieces.line, trimmed),
         beside=np.full(count, -1),
@@ -103,9 +131,12 @@ def derive_terrain(
         lines=Shapes(shapes, pyproj.CRS.from_wkt(ground.grid.crs.to_wkt()), ground.grid.path),
     )
 
-    shape = GridShape(*ground.cell_m, ground.block_side, ground.per_routing_cell, streams.spill_m)
+    shape = GridShape(*ground.cell_m, ground.block_side, ground.per_routing_cell)
     progress("Fitting the rivers' beds", 0, 1)
-    grid, lines = hydraulic_grid(ground.cells, shape), _reach_lines(pieces.shapes, derived, reach_ids, given, flags)
+    grid, lines = (
+        hydraulic_grid(ground.cells, shape, streams.spill_m),
+        _reach_lines(pieces.shapes, derived, reach_ids, given, flags),
+    )
     rivers = with_side_channels(grid, find_rivers(grid, lines), lines.canal)
     if not rivers:
         raise InputError(f"{ground.grid.path}: it has no elevation under any stream. Check its nodata and its CRS.")
@@ -120,12 +151,25 @@ def derive_terrain(
     )
     stages_m = section_stages_m(region)
     top_stage_m = max(stages_m[-1], DEFAULT_TOP_M)
+    tracings = plan_tracing(grid, rivers, stages_m, top_stage_m, region.terrain.whole_valleys)
+    section_m, floodplain_m = by_reach_m(rivers, tracings, count, top_stage_m)
+    derived = replace(derived, traced_stage_m=section_m, traced_backwater_m=floodplain_m)
     cover = cover_grid(region, ground)
-    floodplains = find_floodplains(
-        ground, shape, rivers, drainage.reach, cover, count, stages_m, top_stage_m, folder, threads, progress
+    valleys = Valleys(
+        grid=grid,
+        drainage=drainage_of(streams, dem, piece_of, rivers, section_m),
+        cover=cover,
+        is_channel=np.zeros(cover.shape, dtype=bool),
+        rivers=rivers,
+        guides=NetworkGuides(grid, rivers),
+        tracings=tracings,
+        stages_m=stages_m,
     )
-    write_rasters(ground, floodplains.owners, drainage, derived.raster_code, top_stage_m, folder, threads, progress)
-
+    floodplains = find_floodplains(ground, valleys, count, folder, threads, progress)
+    with ThreadPoolExecutor(1) as background:
+        saving = background.submit(save_rivers, shape, valleys, floodplains, folder)
+        write_hand_and_catchments(ground, floodplains.owners, valleys, derived.raster_code, folder, threads, progress)
+        saving.result()
     cut = floodplains.flooded_rim_m > _CUT_SHARE * shapely.length(pieces.shapes)
     write_derived(
         folder / layout.DERIVED_REACHES,
@@ -142,11 +186,11 @@ def _check_size(grid: Grid, max_cells: int | None) -> None:
 
 
 def _streams(
-    region: Region, dem: Dem, grid: Grid, side: int, given: Reaches | None
+    region: Region, dem: Dem, grid: Grid, side: int, given: Reaches | None, threads: int
 ) -> tuple[finding.Streams, np.ndarray, np.ndarray, np.ndarray]:
     """With the feet that the user's links show, the lines that were moved, and those that lost a stray part."""
     if given is None or given.lines is None:
-        streams = finding.by_area(dem, region.terrain.stream_area_km2 * 1e6)
+        streams = finding.by_area(dem, region.terrain.stream_area_km2 * 1e6, threads)
         if not streams.cells.size:
             raise InputError(
                 f"{grid.path}: no cell drains {region.terrain.stream_area_km2:g} km2. "
@@ -159,16 +203,10 @@ def _streams(
     lines, moved = onto_channels(dem, lines) if region.terrain.move_lines else (lines, trimmed & False)
     feet = linked_feet(lines, given.topology.downstream) if given.topology else np.empty(0)
     lines[~shapely.intersects(lines, shapely.box(0, 0, *np.multiply(dem.shape[::-1], dem.cell_m)))] = None
-    streams = finding.along_lines(dem, lines)
+    streams = finding.along_lines(dem, lines, threads)
     if not streams.cells.size:
         raise InputError(f"{given.lines.source}: no line lies on the DEM, {grid.describe()}. Check both files' CRS.")
     return streams, feet, np.flatnonzero(moved), np.flatnonzero(trimmed)
-
-
-def _areas_m2(drain_reach: np.ndarray, dem: Dem, count: int) -> np.ndarray:
-    """What drains straight to each reach."""
-    cell_area_m2 = np.broadcast_to(dem.row_area_m2[:, None], dem.shape)
-    return np.bincount(drain_reach.ravel() + 1, cell_area_m2.ravel(), count + 1)[1:]
 
 
 def _reach_lines(

@@ -96,14 +96,19 @@ def make_grids(grid: Grid, folder: Path, threads: int, progress: Progress) -> Gr
 
     wanted = min(round(_ROUTING_CELL_M / (side * cell_m.max())), math.ceil(math.sqrt(rows * columns / _ROUTED_WHOLE)))
     per_routing_cell = max(wanted, math.ceil(math.sqrt(rows * columns / _MOST_ROUTED)), 1)
-    parts = []
-    for box in strips(low_m.shape, per_routing_cell):
-        parts.append(lowest_of_blocks(low_m[box.top : box.bottom], per_routing_cell))
-        cells.release()
+    routing_low_m = low_m if side == per_routing_cell == 1 else _lowest_m(cells, low_m, per_routing_cell)
     routing_side = side * per_routing_cell
     routing_m = routing_side * cell_m
-    routing = Dem(np.concatenate(parts), (routing_m[0], routing_m[1]), area_m2[::routing_side] * routing_side**2)
+    routing = Dem(routing_low_m, (routing_m[0], routing_m[1]), area_m2[::routing_side] * routing_side**2)
     return Ground(grid, elevation, cells, side, (side * cell_m[0], side * cell_m[1]), routing, per_routing_cell)
+
+
+def _lowest_m(cells: DiskArray, low_m: np.ndarray, side: int) -> np.ndarray:
+    parts = []
+    for box in strips(low_m.shape, side):
+        parts.append(lowest_of_blocks(low_m[box.top : box.bottom], side))
+        cells.release()
+    return np.concatenate(parts)
 
 
 def _write_blocks(elevation: DiskArray, side: int, path: Path, threads: int, progress: Progress) -> None:

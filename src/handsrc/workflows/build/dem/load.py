@@ -24,7 +24,7 @@ from handsrc.workflows.build.geometry.load import BuildContext, RegionGeometry, 
 from handsrc.workflows.build.observed.groups import load_marks
 from handsrc.workflows.inputs import open_region_dem, read_region_reaches, with_derived
 
-_TERRAIN_VERSION = 6  # raise it when the same DEM would give other files
+_TERRAIN_VERSION = 7  # raise it when the same DEM would give other files
 
 
 def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry:

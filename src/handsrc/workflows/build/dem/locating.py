@@ -7,7 +7,7 @@ from scipy import ndimage
 from handsrc.files.gauges.sites import Sites
 from handsrc.files.rasters.grid import Grid
 from handsrc.files.store import layout
-from handsrc.files.store.rivers import StoredFloodplains
+from handsrc.files.store.rivers import StoredFloodplains, read_grid_shape
 from handsrc.science.floodplain.stations import STATION
 from handsrc.science.shapes import Shapes
 from handsrc.workflows.build.dem.sections import Slices
@@ -25,7 +25,7 @@ def cells_of(points: Shapes, grid: Grid) -> np.ndarray:
 
 def gauge_nodes(sites: Sites, on_reach: list[int], slices: Slices, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """The node of each gauge's reach that is nearest to it, or -1; and the error in its datum if that is a guess."""
-    profiles, side = slices.profiles, open_floodplains(slices).shape.block_side
+    profiles, side = slices.profiles, read_grid_shape(slices.folder / layout.RIVERS).block_side
     cells = np.full((len(on_reach), 2), np.nan)
     if sites.points is not None and (sites.points.crs or sites.assumed_crs):
         cells = cells_of(sites.points.checked(sites.assumed_crs, "[gauges] crs"), grid) / side - 0.5

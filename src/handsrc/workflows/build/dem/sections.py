@@ -9,7 +9,8 @@ from handsrc.base import ids
 from handsrc.files.store import layout
 from handsrc.files.store.derived import DerivedReaches
 from handsrc.files.store.rivers import read_profiles, read_sections
-from handsrc.science.floodplain.sections import SliceSections
+from handsrc.science.curves.conveyance import PARTS
+from handsrc.science.floodplain.sections import TracedSections
 from handsrc.science.geometry.sums import VOLUME, Geometry
 from handsrc.science.network.reaches import Reaches
 from handsrc.science.rivers.profiles import Profiles
@@ -18,7 +19,7 @@ from handsrc.science.rivers.profiles import Profiles
 @dataclass(frozen=True)
 class Slices:
     profiles: Profiles
-    sections: SliceSections  # from stage 0
+    sections: TracedSections  # from stage 0
     run_rows: np.ndarray  # each derived reach's row among the run's reaches
     derived: DerivedReaches
     folder: Path  # that holds the derived files
@@ -37,29 +38,33 @@ class Slices:
 def load_slices(folder: Path, derived: DerivedReaches, reaches: Reaches, rows: int) -> Slices:
     """With the first `rows` of their stages."""
     sections, profiles = read_sections(folder / layout.SECTIONS), read_profiles(folder / layout.RIVERS)
-    sections = SliceSections(sections.stages_m[:rows], sections.per_metre[:, :rows], sections.conveyance[:, :rows])
+    sections = replace(sections, stages_m=sections.stages_m[:rows])
     return Slices(profiles, sections, ids.locate(reaches.raster_code, derived.raster_code), derived, folder)
 
 
-def _means_by_reach(slices: Slices, values: np.ndarray, count: int) -> np.ndarray:
-    """From an array with a row for each slice, one with a row for each of the run's `count` reaches."""
-    reach, length_m = slices.reach, slices.profiles.slice_length_m
+def _mean_sections(slices: Slices, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The sums per metre, and the conveyance, of each of the run's `count` reaches."""
+    reach, length_m, stages = slices.reach, slices.profiles.slice_length_m, slices.sections.stages_m.size
     weight = length_m / np.maximum(np.bincount(reach, length_m, count), 1e-9)[reach]
-    means, starts = np.zeros((count, *values.shape[1:])), np.flatnonzero(np.diff(reach, prepend=-1))
+    per_metre, conveyance = np.zeros((count, stages, 4)), np.zeros((count, stages, PARTS))
+    starts = np.flatnonzero(np.diff(reach, prepend=-1))
     for first, end in zip(starts, [*starts[1:], reach.size], strict=True):  # a reach's slices lie together
-        means[reach[first]] += np.tensordot(weight[first:end], values[first:end], 1)
-    return means
+        own = slices.sections.only(slice(first, end))
+        per_metre[reach[first]] += np.einsum("i,ijk", weight[first:end], own.per_metre)
+        conveyance[reach[first]] += np.einsum("i,ijk", weight[first:end], own.conveyance)
+    return per_metre, conveyance
 
 
 def with_sections(mapped: Geometry, slices: Slices, reaches: Reaches) -> Geometry:
     """The geometry whose sections are those that carry flow. `mapped` is the sums over the derived rasters."""
     count, asked = len(reaches), slice(-mapped.stages_m.size, None)
-    sums = _means_by_reach(slices, slices.sections.per_metre, count) * np.nan_to_num(reaches.length_m)[:, None, None]
+    per_metre, conveyance = _mean_sections(slices, count)
+    sums = per_metre * np.nan_to_num(reaches.length_m)[:, None, None]
     area_m2 = slices.by_reach(slices.derived.area_m2, count, 0)
     return replace(
         mapped,
         sums=sums[:, asked],
-        conveyance=_means_by_reach(slices, slices.sections.conveyance, count)[:, asked],
+        conveyance=conveyance[:, asked],
         mapped_sums=mapped.sums,
         found=mapped.found | (sums[:, -1, VOLUME] > 0),
         catchment_area_m2=area_m2,
