@@ -38,7 +38,7 @@ test: export HANDSRC_CACHE_DIR = $(CURDIR)/.venv/kernels
 test: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/python tests/compile_kernels.py & $(BIN)/mypy; status=$$?; wait; exit $$status
+	$(BIN)/python tests/record_kernels.py >/dev/null & $(BIN)/mypy; status=$$?; wait; exit $$status
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # The oldest version of every dependency that pyproject.toml allows, in an environment of its own.

@@ -2,13 +2,18 @@
 
 import argparse
 import importlib.util
+import math
+import os
 import shutil
 import sys
 import tempfile
 from pathlib import Path
 from statistics import median
 
-from run import HERE, Timing, handsrc, timed
+import rasterio
+
+import dem_batch
+from run import HERE, Timing, bytes_in, handsrc, reach_count, timed
 
 SHARED = HERE.parent.parent / "shared"
 LINES_AND_FLOWS = """import sys, handsrc
@@ -26,6 +31,8 @@ def make_dem(folder: Path, kind: str, size: str) -> Path:
         print(f"Making the DEM {region.name}", file=sys.stderr)
         if kind == "lidar":
             timed(SHARED / "tools" / "big_dem.py", region, size)
+        elif kind == "draining":
+            timed(HERE / "draining_dem.py", region, size)
         else:
             timed(HERE / "tiled_dem.py", SHARED / "data" / "floods" / "eno" / "dem.tif", region, size)
     (region / "lines.toml").write_text('[inputs]\ndem = "dem.tif"\nreaches = "lines.gpkg"\n')
@@ -55,6 +62,19 @@ def jobs(region: Path, with_peers: bool) -> dict:
     return found
 
 
+def first_run(folder: Path) -> None:
+    """How much longer the sample's tables and page take with an empty cache."""
+    forecast, run = HERE.parent / "data-samples" / "sample-dem" / "forecast.csv", folder / "first"
+
+    def seconds() -> tuple[float, float]:
+        shutil.rmtree(run, ignore_errors=True)
+        built = handsrc("tables", "sample-dem", "--out", run, "--quiet")
+        return built.seconds, handsrc("view", run, "--flows", forecast, "--quiet").seconds
+
+    (cold_tables, cold_view), (warm_tables, warm_view) = seconds(), seconds()
+    print(f"Compiling: {cold_tables - warm_tables:.1f} s for tables, and {cold_view - warm_view:.1f} s for view")
+
+
 def side_by_side(region: Path, repeats: int, with_peers: bool) -> None:
     rounds = []
     for _ in range(repeats):
@@ -70,13 +90,17 @@ def side_by_side(region: Path, repeats: int, with_peers: bool) -> None:
         floor = f"{own / seconds[FLOORS[name]]:.2f}" if name in FLOORS else ""
         peer = seconds.get("Whitebox, HAND only") if name.startswith("tables") else None
         peak = max(timings[name].megabytes for timings in rounds)
-        print(f"{name:<22}{own:>10.2f}{floor:>10}{f'{own / peer:.2f}' if peer else '':>12}{peak:>10.0f}", flush=True)
+        print(f"{name:<22}{own:>10.2f}{floor:>10}{f'{own / peer:.2f}' if peer else '':>12}{peak:>10.0f}")
+    with rasterio.open(region / "dem.tif") as dem:
+        cells = math.prod(dem.shape)
+    size, pace = bytes_in(region / "run") / cells, 1e9 * seconds["tables"] / cells
+    print(f"{cells:,} cells, {reach_count(region):,} reaches: {size:.1f} bytes and {pace:.0f} ns a cell", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--scale", action="store_true", help="also 100 and 860 million cells, once (25 GB of disk)")
+    parser.add_argument("--scale", action="store_true", help="also lidar of 100 and 860 million cells (25 GB of disk)")
     parser.add_argument("--keep", type=Path, help="make the DEMs in this folder, and reuse them")
     options, _ = parser.parse_known_args()
     if not (SHARED / "tools").is_dir():
@@ -84,11 +108,15 @@ def main() -> None:
         return
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.keep or Path(scratch)
-        handsrc("tables", "sample-dem", "--out", folder / "warm", "--quiet")  # compiles the kernels
-        side_by_side(make_dem(folder, "lidar", "1.5"), options.repeats, with_peers=True)
-        side_by_side(make_dem(folder, "tiled", "4000"), min(options.repeats, 3), with_peers=True)
-        for kind, size in (("lidar", "0.73"), ("tiled", "10000"), ("lidar", "0.25")) if options.scale else ():
-            side_by_side(make_dem(folder, kind, size), 1, with_peers=False)
+        os.environ["HANDSRC_CACHE_DIR"] = str(Path(scratch, "kernels"))
+        first_run(folder)
+        for kind, size in (("lidar", "1.5"), ("tiled", "4000"), ("draining", "4000")):
+            side_by_side(make_dem(folder, kind, size), options.repeats, with_peers=True)
+        dem_batch.killed_and_not([folder / "tiled-4000", folder / "draining-4000"], Path(scratch, "batch"))
+        for kind in ("tiled", "draining"):
+            side_by_side(make_dem(folder, kind, "10000"), 1, with_peers=False)
+        for size in ("0.73", "0.25") if options.scale else ():
+            side_by_side(make_dem(folder, "lidar", size), 1, with_peers=False)
 
 
 if __name__ == "__main__":

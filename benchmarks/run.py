@@ -67,6 +67,10 @@ def tables(region: Path) -> Timing:
     return handsrc("tables", region / "region.toml", "--out", region / "run", "--quiet")
 
 
+def bytes_in(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
 def reach_count(region: Path) -> int:
     return json.loads((region / "run" / "run.json").read_text())["summary"]["reaches"]
 

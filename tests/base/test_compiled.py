@@ -1,9 +1,12 @@
+import json
 import os
 import platform
 import sys
+from pathlib import Path
 
 import pytest
 
+from handsrc.base.compiled import kernel_sets
 from support import python
 
 PROGRAM = """
@@ -27,22 +30,7 @@ out = np.zeros(2)
 count = scale(np.arange(6, dtype=np.float32).reshape(2, 3), out, 0.5)
 print(count, out.tolist(), "numba" in sys.modules)
 """
-HEAP = """
-import heapq
-from handsrc.base.compiled import helper, numba_kernel
-
-@helper
-def doubled(value):
-    return 2 * value
-
-@numba_kernel
-def least(first, second):
-    heap = [first]
-    heapq.heappush(heap, second)
-    return doubled(heap[0])
-
-print(least(3.0, 1.0))
-"""
+ELSEWHERE = "import platform\nplatform.machine = lambda: '?'\n"
 pytestmark = pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="uses numba's cache")
 
 
@@ -91,13 +79,14 @@ def test_code_that_another_user_could_write_is_not_loaded(work, run, shared):
 
 
 def test_nor_is_numbas_cache_used_there(work):
-    program = work.text("heap.py", HEAP)
+    work.text("constants.py", "FACTOR = 2")
+    program = work.text("elsewhere.py", ELSEWHERE + PROGRAM)
     environment = os.environ | {"NUMBA_CACHE_DIR": str(work.folder / "numba"), "NUMBA_DEBUG_CACHE": "1"}
     outputs = [python("-B", program, env=environment).stdout for _ in range(2)]
     (folder,) = (work.folder / "numba").iterdir()
     folder.chmod(0o777)
     outputs.append(python("-B", program, env=environment).stdout)
-    assert [output.splitlines()[-1] for output in outputs] == ["2.0"] * 3
+    assert [output.splitlines()[-1] for output in outputs] == ["6 [7.5, 25.5] True"] * 3
     assert ["data loaded" in output for output in outputs] == [False, True, False]
 
 
@@ -106,3 +95,24 @@ def test_a_changed_llvmlite_falls_back_to_numba(work):
     work.text("constants.py", "FACTOR = 2")
     result = python("-B", work.text("broken.py", broken + PROGRAM))
     assert result.stdout.strip() == "6 [7.5, 25.5] True", result.stderr
+
+
+def test_the_sets_list_the_kernels_that_each_job_calls_and_all_of_them_are_kept_as_machine_code():
+    recorder = str(Path(__file__).parents[1] / "record_kernels.py")
+    assert json.loads(python(recorder).stdout) == json.loads(kernel_sets.LISTED.read_text()), "Run it with --write."
+    program = "import runpy, sys; runpy.run_path(sys.argv.pop()); print('numba' in sys.modules)"
+    assert python("-c", program, recorder).stdout.endswith("False\n")
+
+
+def test_one_missing_kernel_fills_the_cache_with_its_whole_set_and_no_other(work):
+    program = """
+import json
+from handsrc.base.compiled import kernel_sets
+name, types = json.loads(kernel_sets.LISTED.read_text())["2d"][-1]
+from handsrc.base.compiled.decorators import _from_object_file
+assert _from_object_file(kernel_sets._named(name).__wrapped__, kernel_sets._types_from_json(types))
+"""
+    result = python("-c", program, env=os.environ | {"HANDSRC_CACHE_DIR": str(work.folder / "cache")})
+    assert result.returncode == 0, result.stderr
+    stored = sorted(path.name.rpartition("-")[0] for path in (work.folder / "cache").glob("*.o"))
+    assert stored == sorted(name.partition(":")[2] for name, _ in json.loads(kernel_sets.LISTED.read_text())["2d"])

@@ -57,3 +57,14 @@ def test_a_pit_beside_the_river_carries_nothing():
     ground = WALLED - trench(depth=1.9)
     _, parts = sections(ground - 5 * (np.hypot(X - 1500, Y - 600) < 60))
     np.testing.assert_allclose(parts[:4], sections(ground)[1][:4], rtol=1e-3)
+
+
+def test_above_its_tracing_a_section_goes_on_as_a_trapezoid():
+    ground, stages = 50 - 0.001 * X + np.maximum(abs(Y - AXIS) - 55, 0) / 30, np.arange(0, 10.1, 0.25)
+    cut = traced_sections(ground, rivers(ground, [along()]), stages, traced_m=4.0)
+    assert set(cut.rows) == {17}
+    whole, high = cut.only(np.s_[10:-10]), stages[17:]
+    np.testing.assert_allclose(whole.per_metre[:, 17:, SURFACE].mean(axis=0), 110 + 60 * high, rtol=0.06)
+    conveyance = whole.conveyance[:, 17:, [CHANNEL, OVERBANK]].sum(axis=2).mean(axis=0)
+    traced = traced_sections(ground, rivers(ground, [along()]), stages).only(np.s_[10:-10]).conveyance
+    np.testing.assert_allclose(conveyance, traced[:, 17:, [CHANNEL, OVERBANK]].sum(axis=2).mean(axis=0), rtol=0.06)

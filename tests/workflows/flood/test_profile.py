@@ -293,3 +293,14 @@ def test_a_cfim_folder_can_be_built_from_its_dem(work):
     run = handsrc.build_tables(work.folder, work.out, from_dem=True)
     assert run.reaches.input_slope[0] == 0.01
     np.testing.assert_allclose(depths(run, [300])[MIDDLE], v_depth(300, n=N), rtol=0.02)
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_flood_above_what_was_traced_is_warned_of(work, whole):
+    ground, lines = with_side_valley(v_valley()), [*river(150.5), line((15, 150.5), (MIDDLE, 150.5))]
+    run = build(work, ground, lines, terrain={"whole_valleys": whole})
+    assert (run.reaches.traced_stage_m[2] < 5) != whole
+    for stage_m, is_beyond in ((0.5, False), (6.0, not whole)):
+        flow = float(run.tables.discharge_cms.sel(reach_id=3).interp(stage_m=stage_m))
+        warnings = handsrc.map_flood(run, work.folder / "depth.tif", flows={1: 20, 2: 20, 3: flow}).warnings
+        assert any("whole_valleys" in warning for warning in warnings) == is_beyond

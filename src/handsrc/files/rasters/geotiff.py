@@ -47,12 +47,12 @@ def geotiff(
 ) -> Iterator[Callable[[Box, np.ndarray], None]]:
     """Yields a function that writes a window. Windows never written are nodata. A tag "units" sets the unit.
 
-    `smooth` suits floats that change little from cell to cell.
+    `smooth` suits floats that change little from cell to cell. Predictor 3 would be slower, for a sixth less.
     """
     lock = threading.Lock()
     profile = {"height": grid.height, "width": grid.width, "crs": grid.crs, "transform": grid.transform}
     profile |= {"count": 1, "dtype": dtype, "nodata": nodata, "bigtiff": "if_safer", "num_threads": threads}
-    profile |= {"predictor": 3} if smooth else {}
+    profile |= {"predictor": 2} if smooth else {}
     failures: list[OSError] = []
 
     class Watched(io.FileIO):

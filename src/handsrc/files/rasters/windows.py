@@ -1,7 +1,6 @@
 """The one raster-window iterator: block-aligned windows, worked on by a pool of threads."""
 
 import contextvars
-import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -12,6 +11,7 @@ import numpy as np
 import rasterio
 
 from handsrc.base.errors import InputError
+from handsrc.base.threads import usable_cores
 
 _TARGET_CELLS = 2**20
 _TARGET_CELLS_UNALIGNED = 2**22  # blocks on a window's rim are decoded twice, so rims must be few
@@ -64,7 +64,7 @@ def thread_count(wanted: int | None = None) -> int:
     """All the cores that this process may use, unless told otherwise."""
     if wanted is not None and wanted < 1:
         raise InputError(f"threads is {wanted}; give 1 or more.")
-    return wanted or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    return wanted or usable_cores()
 
 
 def window_shape(blocks: Sequence[tuple[int, int]], extent: Box, aligned: bool) -> tuple[int, int]:

@@ -1,9 +1,7 @@
 """The rivers of a run built from a DEM, in numpy's own files. docs/outputs.md lists them."""
 
-import io
-import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+import zipfile
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,8 +10,8 @@ import numpy as np
 
 from handsrc.files.rasters.disk_array import DiskArray
 from handsrc.files.store import layout
-from handsrc.files.store.packed import npz_writer, pack, rounded, unpack
-from handsrc.science.floodplain.sections import TracedSections
+from handsrc.files.store.packed import blocks_of, joined, pack, rounded, unpack
+from handsrc.science.floodplain.sections import COLUMNS, TracedSections
 from handsrc.science.floodplain.stations import Lattice
 from handsrc.science.rivers.profiles import Profiles, Stretches
 from handsrc.science.surface.backwater import Capacity
@@ -60,9 +58,10 @@ def write_rivers(path: Path, shape: GridShape, spill_m: np.ndarray, profiles: Pr
     """`spill_m` is that of the `HydraulicGrid`."""
     arrays = _arrays("grid", shape) | _as_runs("spill.", spill_m) | _arrays("stretches", stretches)
     arrays |= _arrays("profiles", profiles)
-    with npz_writer(path, compressed=True) as add:
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:  # numpy's own level is slow
         for name, values in arrays.items():
-            add(name, np.asarray(values))
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, values, allow_pickle=False)
 
 
 def write_cover(folder: Path, cover: np.ndarray) -> None:
@@ -86,25 +85,24 @@ def read_grid_shape(path: Path) -> GridShape:
         return _built(GridShape, "grid", stored)
 
 
-@contextmanager
-def sections_writer(path: Path, stages_m: np.ndarray) -> Iterator[Callable[[TracedSections], None]]:
-    """Yields a function that adds the next river's."""
-    rows = list[np.ndarray]()
-    with npz_writer(path) as add:
+def pack_sections(sections: TracedSections) -> tuple[np.ndarray, np.ndarray]:
+    """Of one river, for `write_sections`."""
+    return pack(rounded(sections.values, _SECTION_BITS).T[None]), sections.rows.astype(np.int32)
 
-        def write(sections: TracedSections) -> None:
-            add(str(len(rows)), pack(rounded(sections.values, _SECTION_BITS).T[None]))
-            rows.append(sections.rows.astype(np.int32))
 
-        yield write
-        add("stages_m", stages_m)
-        add("rows", np.concatenate(rows))
+def write_sections(path: Path, stages_m: np.ndarray, rivers: Sequence[tuple[np.ndarray, np.ndarray]]) -> None:
+    """From `pack_sections`, for each river."""
+    blocks, rows = zip(*rivers, strict=True)
+    np.savez(path, stages_m=stages_m, rows=np.concatenate(rows), **joined(blocks))
 
 
 def read_sections(path: Path) -> TracedSections:
     with np.load(path, allow_pickle=False) as stored:
-        values = np.concatenate([unpack(stored[name])[0].T for name in stored if name.isdigit()])
-        return TracedSections(stored["stages_m"], stored["rows"].astype(np.int64), np.ascontiguousarray(values))
+        rows, done = stored["rows"].astype(np.int64), 0
+        values = np.empty((rows.sum(), COLUMNS), dtype=np.float32)
+        for block in (unpack(packed)[0].T for packed in blocks_of(stored)):
+            values[done : (done := done + len(block))] = block
+        return TracedSections(stored["stages_m"], rows, values)
 
 
 def pack_capacity(capacity: Capacity) -> np.ndarray:
@@ -115,16 +113,11 @@ def pack_capacity(capacity: Capacity) -> np.ndarray:
 
 
 def write_capacity(
-    path: Path, stages_m: np.ndarray, blocks: Iterable[tuple[np.ndarray, np.ndarray]], run_rows: np.ndarray
+    path: Path, stages_m: np.ndarray, blocks: Sequence[tuple[np.ndarray, np.ndarray]], run_rows: np.ndarray
 ) -> None:
     """`blocks` are from `pack_capacity`, each with its `manning_n`. `run_rows` is as `read_run_rows` gives it."""
-    manning_n = []
-    with npz_writer(path) as add:
-        for number, (packed, n) in enumerate(blocks):
-            add(str(number), packed)
-            manning_n.append(n)
-        for name, values in (("stages_m", stages_m), ("manning_n", np.concatenate(manning_n)), ("run_rows", run_rows)):
-            add(name, values)
+    packed, manning_n = zip(*blocks, strict=True)
+    np.savez(path, stages_m=stages_m, manning_n=np.concatenate(manning_n), run_rows=run_rows, **joined(packed))
 
 
 def read_run_rows(path: Path) -> np.ndarray:
@@ -141,7 +134,7 @@ def read_capacity(path: Path) -> Capacity:
             return Capacity(*(arrays[name] for name in Capacity._fields))
         stages_m, manning_n, done = stored["stages_m"], stored["manning_n"], 0
         tables = np.empty((4, manning_n.size, stages_m.size), dtype=np.float32)
-        for block in (unpack(stored[name]) for name in stored if name.isdigit()):
+        for block in map(unpack, blocks_of(stored)):
             roots, _, share, at_crest = block
             halfway = (roots + np.pad(roots[:, :-1], ((0, 0), (1, 0)))) / 2
             np.copyto(at_crest, halfway, where=(share == _NO_CREST) & (at_crest == 0))
@@ -150,8 +143,13 @@ def read_capacity(path: Path) -> Capacity:
 
 
 def pack_lattice(lattice: Lattice) -> np.ndarray:
-    """For the file of stations, whose members are numbered by stretch."""
+    """For `write_stations`."""
     return pack(np.round(np.moveaxis(lattice.points, 2, 0) * _LATTICE_STEPS) / _LATTICE_STEPS)
+
+
+def write_stations(path: Path, lattices: Sequence[np.ndarray]) -> None:
+    """From `pack_lattice`, for each stretch."""
+    np.savez(path, **joined(lattices))
 
 
 def hydraulic_grid(cells: DiskArray, shape: GridShape, spill_m: np.ndarray) -> HydraulicGrid:
@@ -194,11 +192,6 @@ class StoredFloodplains:
 
 def _packed_points(path: Path) -> Callable[[int], np.ndarray]:
     """The whole file is held, since it takes well under a byte for each cell."""
-    stored, lock = np.load(io.BytesIO(path.read_bytes()), allow_pickle=False), threading.Lock()
-
-    def points(stretch: int) -> np.ndarray:
-        with lock:
-            packed = stored[str(stretch)]
-        return np.stack(list(unpack(packed)), axis=2)
-
-    return points
+    with np.load(path, allow_pickle=False) as stored:
+        blocks = blocks_of(stored)
+    return lambda stretch: np.stack(list(unpack(blocks[stretch])), axis=2)

@@ -103,7 +103,7 @@ class StoredRun:
         return self.reach("crest_stage_m"), self.reach("crest_discharge_cms")
 
     def beyond_tracing(self, stage_m: np.ndarray, mapped_stage_m: np.ndarray) -> np.ndarray:
-        """The reaches whose own stage, or that of the water surface, is above the part of the valley that was traced."""
+        """The reaches whose own stage, or that of the water surface, is higher than their valley was traced."""
         if self.info["format_version"] < 4:
             return np.zeros(self.ids.size, dtype=bool)
         traced_m, backwater_m = self.reach("traced_stage_m"), self.reach("traced_backwater_m")

@@ -101,9 +101,14 @@ def _stretch(
     )
 
 
+def lattice_step(grid: HydraulicGrid) -> int:
+    """The cells from one point of a `Lattice` to the next."""
+    return max(round(LATTICE_M / max(grid.width_m, grid.height_m)), 2)
+
+
 def _window(grid: HydraulicGrid, bounds: np.ndarray) -> Lattice:
     """An empty lattice over these positions."""
-    step = max(round(LATTICE_M / max(grid.width_m, grid.height_m)), 2)
+    step = lattice_step(grid)
     cells = np.clip(bounds[:, ::-1] // (grid.height_m, grid.width_m), 0, np.array(grid.cells.shape[:2]) - 1)
     first, last = cells.astype(int) // step
     return Lattice(

@@ -31,6 +31,7 @@ from handsrc.science.geometry.sums import BED, CELLS, SURFACE, VOLUME
 from handsrc.science.rivers.river import River
 
 _SUMS = 4
+COLUMNS = _SUMS + PARTS
 
 
 @dataclass(frozen=True)
@@ -48,15 +49,17 @@ class TracedSections:
 
     stages_m: np.ndarray
     rows: np.ndarray  # (slices,): how many each has
-    values: np.ndarray  # (all their rows, 9): the sums, and then the conveyance
+    values: np.ndarray  # (all their rows, COLUMNS): the sums, and then the conveyance
 
     @classmethod
     def of(cls, stages_m: np.ndarray, sections: SliceSections, rows: np.ndarray) -> "TracedSections":
         traced = np.arange(sections.stages_m.size) < rows[:, None]
-        return cls(stages_m, rows, np.hstack([sections.per_metre[traced], sections.conveyance[traced]]))
+        return cls(stages_m, rows, np.concatenate([sections.per_metre, sections.conveyance], axis=2)[traced])
 
     @classmethod
     def joined(cls, parts: "list[TracedSections]") -> "TracedSections":
+        if len(parts) == 1:
+            return parts[0]
         rows, values = np.concatenate([part.rows for part in parts]), np.concatenate([part.values for part in parts])
         return cls(parts[0].stages_m, rows, values)
 
@@ -98,7 +101,7 @@ def _carry_upward(
     """Fill `per_metre` and `conveyance`, which start as zeros, from the `rows` of `values` at each of the `starts`.
 
     Above those, the channel and the overbanks each deepen as a rectangle of their conveyance does, and the valley's
-    sides add a triangle. That is exact for a trapezoid.
+    sides add a triangle.
     """
     for at in range(rows.size):
         start, top = starts[at], rows[at] - 1
@@ -130,7 +133,7 @@ def _carry_upward(
 
 @helper
 def _five_thirds(depth_m: float) -> float:
-    return np.float32(depth_m) ** np.float32(5 / 3)
+    return np.float32(depth_m) ** np.float32(5 / 3)  # type: ignore[return-value]
 
 
 def slice_sections(

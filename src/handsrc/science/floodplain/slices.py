@@ -7,7 +7,6 @@ the water takes a shorter and steeper path: a cell's width across the flow count
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from handsrc.base.compiled import helper, kernel
 from handsrc.science.curves.conveyance import WIDEST_CHANNEL, bank_rows, highest_bank_m
@@ -27,6 +26,7 @@ from handsrc.science.geometry.land_cover import IN_CHANNEL, PER_N_STEPS
 from handsrc.science.geometry.sums import BED, CELLS, SURFACE, VOLUME
 from handsrc.science.network.attributes import bankfull_width_m
 from handsrc.science.rivers.river import River
+from handsrc.science.rivers.running import running_mean, running_median
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid, drained_level, low_at, mean_at
 
 STRIP, STRIP_DEPTH, STRIP_WATER, STRIP_PER_N, HELD, HELD_STAGE = range(4, 10)
@@ -75,6 +75,8 @@ def slice_edges_m(river: River, cell_m: float) -> np.ndarray:
 
 def open_lengths_m(river: River, edges_m: np.ndarray) -> np.ndarray:
     """Of each slice, without its bridges; 0 if too little is left."""
+    if not river.datum.blocked.any():
+        return np.diff(edges_m)
     spacing_m = river.nodes_m[1]
     borders_m = np.r_[river.nodes_m, river.nodes_m[-1] + spacing_m] - spacing_m / 2
     open_m = np.diff(np.interp(edges_m, borders_m, np.r_[0, np.cumsum(~river.datum.blocked) * spacing_m]))
@@ -88,9 +90,9 @@ def find_banks(grid: HydraulicGrid, river: River, cells: Cells, conveying_m: np.
     counts = np.zeros((area_m2.size, stages_m.size))
     _count_low_cells(cells, conveying_m, edges_m, float(stages_m[1]), counts)
     width_m = counts.cumsum(axis=1) * (grid.width_m * grid.height_m) / np.diff(edges_m)[:, None]
-    width_m = ndimage.uniform_filter1d(width_m, _BANK_SLICES, axis=0)
+    width_m = running_mean(width_m, _BANK_SLICES // 2)
     flow_area_m2 = (width_m.cumsum(axis=1) - width_m / 2) * stages_m[1]
-    stage_m = ndimage.median_filter(stages_m[bank_rows(stages_m, width_m, flow_area_m2, area_m2)], _BANK_SLICES)
+    stage_m = running_median(stages_m[bank_rows(stages_m, width_m, flow_area_m2, area_m2)], _BANK_SLICES // 2)
     return Banks(stage_m, np.maximum(WIDEST_CHANNEL * bankfull_width_m(area_m2), max(LATTICE_M, grid.width_m)))
 
 

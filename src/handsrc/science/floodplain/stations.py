@@ -22,6 +22,7 @@ X, Y, VALUE, OFF_LINE = range(4)
 LATTICE_M = 40.0
 _EXTENSION_M = 1000.0
 _VAST = 1e30
+_FARTHEST_M2 = 2e9  # the least of whole numbers is vectorised, and that of floats is not
 _ON_LINE_BLURS = 1.5  # from the line, where a station is half the line's and half the valley's
 
 
@@ -47,14 +48,19 @@ def guide_points(line: Line, spacing_m: float) -> np.ndarray:
     points = line.at(stations_m)
     spacing_m = max(line.length_m / count, spacing_m / 2)
     beyond_m = spacing_m * np.arange(1, int(min(_EXTENSION_M, line.length_m + 200) / spacing_m) + 1)
-    parts = [np.column_stack([points, stations_m, np.zeros(count + 1)])]
-    for end, way in ((0, -1), (-1, 1)):
-        onward = points[end] + way * beyond_m[:, None] * line.upstream_at(stations_m[[end]], 200.0)
-        near = points[np.hypot(*(points - points[end]).T) < 2 * _EXTENSION_M]
-        clear_m = np.hypot(*(onward[:, None] - near).transpose(2, 0, 1)).min(axis=1)
-        kept = np.logical_and.accumulate(clear_m > 0.7 * beyond_m)  # until it would come back to the river
-        parts.append(np.column_stack([onward, stations_m[end] + way * beyond_m, np.full(beyond_m.size, _VAST)])[kept])
-    return np.concatenate(parts)
+    ways, ends = np.array([[-1.0], [1.0]]), stations_m[[0, -1]]
+    onward = points[[0, -1], None] + (ways * beyond_m)[..., None] * line.upstream_at(ends, 200.0)[:, None]
+    rows = np.zeros((count + 1 + 2 * beyond_m.size, 4))
+    rows[:, :VALUE] = np.concatenate([points, *onward])
+    rows[:, VALUE] = np.concatenate([stations_m, *(ends[:, None] + ways * beyond_m)])
+    rows[count + 1 :, OFF_LINE] = _VAST
+    kept = [np.ones(count + 1, dtype=bool)]
+    for end, beyond in zip((0, -1), onward, strict=True):  # until it would come back to the river
+        x, y = (points - points[end]).T
+        near = points[x * x + y * y < (2 * _EXTENSION_M) ** 2]
+        clear_m2 = ((beyond[:, :1] - near[:, 0]) ** 2 + (beyond[:, 1:] - near[:, 1]) ** 2).min(axis=1)
+        kept.append(np.logical_and.accumulate(clear_m2 > (0.7 * beyond_m) ** 2))
+    return rows[np.concatenate(kept)]
 
 
 def valley_guide_points(axis: Line, spacing_m: float) -> np.ndarray:
@@ -74,20 +80,20 @@ def _weighted(guides: Guides, first: int, end: int, x: float, y: float) -> tuple
     if first == end:
         return 0.0, _VAST
     points, at_x, at_y, blur = guides.points, np.float32(x), np.float32(y), np.float32(guides.blur_m**2)
-    total, summed, nearest, base = np.float32(0), np.float32(0), np.float32(_VAST), points[VALUE, first]
+    total, summed, nearest, base = np.float32(0), np.float32(0), np.int32(_FARTHEST_M2), points[VALUE, first]
     for i in range(np.uint64(first), np.uint64(end)):
         across, down = points[X, i] - at_x, points[Y, i] - at_y
         squared = across * across + down * down
         closeness = blur / (squared + blur)
         weight = closeness * closeness * closeness
         total, summed = total + weight, summed + weight * (points[VALUE, i] - base)
-        nearest = min(nearest, squared + points[OFF_LINE, i])
+        nearest = min(nearest, np.int32(min(squared + points[OFF_LINE, i], np.float32(_FARTHEST_M2))))
     return np.float64(base) + summed / total, np.float64(nearest)
 
 
 @helper
 def fill_point(lattice: Lattice, guides: Guides, i: int, j: int, width_m: float, height_m: float) -> None:
-    if lattice.points[i, j, STATION] == lattice.points[i, j, STATION]:
+    if not np.isnan(lattice.points[i, j, STATION]):
         return
     x, y = (lattice.left + j * lattice.step + 0.5) * width_m, (lattice.top + i * lattice.step + 0.5) * height_m
     station, own = _weighted(guides, 0, guides.ends[0], x, y)

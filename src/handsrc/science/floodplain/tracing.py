@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from handsrc.science.floodplain.wetting import UTMOST_FLOOD
 from handsrc.science.network.attributes import rare_flood_stage_m
 from handsrc.science.rivers.river import River
+from handsrc.science.rivers.running import running_max
 from handsrc.science.terrain.hydraulic_grid import LOW, HydraulicGrid
 
 _FEWEST_ROWS = 4  # of a table, from which the spread of a valley's sides can be told
@@ -55,7 +55,7 @@ def plan_tracing(
 def _roads_m(grid: HydraulicGrid, river: River) -> np.ndarray:
     """The stage that covers any embankment near each node, so that it can be told from the ground beside it."""
     height_m = np.nan_to_num(grid.cells[river.seeds[:, 0, 0], river.seeds[:, 0, 1], LOW] - river.datum.elevation_m)
-    return ndimage.maximum_filter1d(height_m, 2 * round(_ROAD_M / river.nodes_m[1]) + 1) + _OVER_ROAD_M
+    return running_max(height_m, round(_ROAD_M / river.nodes_m[1])) + _OVER_ROAD_M
 
 
 def traced_rows(river: River, tracing: Tracing, edges_m: np.ndarray, stages_m: np.ndarray) -> np.ndarray:

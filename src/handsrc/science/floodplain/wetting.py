@@ -24,6 +24,7 @@ FALLS_AWAY_M = 0.3  # ground further than a DEM's error under a river's bed, and
 LEAST_SHARE = 0.05  # a tributary's floodplain ends where ground is twice as near to the river that it joins
 UTMOST_FLOOD = 2.5  # times a rare one: above this a river is followed only on ground that drains straight to it
 BUCKETS_PER_M = 100  # the search takes stages in order to the centimetre
+_ROUNDING_M = 1e-3  # of an elevation in float32
 _RANKS_PER_CELL = 16  # in which stations are sorted
 
 
@@ -72,13 +73,18 @@ class Cells(NamedTuple):
 _ROW, _COLUMN, _STATION, _DATUM, _HEIGHT, _WETTING, _TRACED, _KIND = range(8)
 """What the search keeps of a cell, side by side since it meets cells all over the floodplain. Its row and column are
 in the lattice's window. _HEIGHT is the stage that covers it, and inf if it is not part of the floodplain."""
-_OTHERS, _OWN, _DIRECT = range(3)
+_DIRECT, _OWN, _FALLEN, _FAR, _DONE = 1, 2, 4, 8, 16
+"""The bits of _KIND. The first two are as in `Cells`. The next are of ground that drains elsewhere: it lies below the
+river's own bed, or beyond its usual floodplain. The last is set once the water has gone on from it."""
+
+
+_AT_ONCE, _UNSORTED, _BY_STAGE = range(3)
 
 
 class Search(NamedTuple):
     slot: np.ndarray  # as in `Cells`
     met: np.ndarray  # (cells, 8), float32
-    first: np.ndarray  # a queue by wetting stage: a linked list for each centimetre
+    first: np.ndarray  # a queue of linked lists: two of cells just met, and one for each centimetre of stage
     entries: np.ndarray  # (entries, 2): a cell, and the entry that follows
 
 
@@ -99,7 +105,7 @@ def trace_floodplain(
     search = Search(
         slot=workspace.slots(rows, columns),
         met=workspace.array("met", 8 * rows * columns, np.float32).reshape(-1, 8),
-        first=np.full(int(stretch.traced_m.max() * BUCKETS_PER_M) + 2, -1, dtype=np.int32),
+        first=np.full(int(stretch.traced_m.max() * BUCKETS_PER_M) + _BY_STAGE + 2, -1, dtype=np.int32),
         entries=workspace.array("entries", 6 * rows * columns, np.int32).reshape(-1, 2),
     )
     count = _priority_flood(grid, drainage, stretch, seeds, guides, lattice, search)
@@ -139,12 +145,8 @@ def _meet(
     cell: int,
     row: int,
     column: int,
-    spilled: bool,
-) -> bool:
-    """Add a cell. Returns whether the water has now spilled over a divide, to ground below the river's own bed.
-
-    From then on it would follow contours round other valleys, so other ground is taken only near the river.
-    """
+) -> None:
+    """Fill row `cell` of `met`."""
     i, j, down, right = square_of(lattice, row, column)
     station = interpolated(lattice.points, STATION, i, j, down, right)
     if np.isnan(station):
@@ -159,34 +161,41 @@ def _meet(
         fallen -= drained_level(grid, row, column) - low_at(grid, row, column)
     height = max(low_at(grid, row, column) - datum, fallen / 2, 0.0)
 
-    side, kind = np.uint32(grid.per_routing_cell), _DIRECT
+    side, kind = np.uint32(grid.per_routing_cell), _DIRECT | _OWN
     inside = stretch.low_m <= station <= stretch.high_m and lattice.points[i, j, DISTANCE] <= stretch.half_width_m
     if drainage.river[drainage.cell[np.uint32(row) // side, np.uint32(column) // side]] != stretch.river:
         share, flood = interpolated(lattice.points, SHARE, i, j, down, right), along(stretch.flood_stage_m, node)
         inside &= share >= LEAST_SHARE and height < UTMOST_FLOOD * flood and fallen < flood
-        spilled |= inside and fallen > 0
-        inside &= not spilled or lattice.points[i, j, DISTANCE] <= along(stretch.usual_width_m, node)
-        kind = _OWN if share >= 0.5 else _OTHERS
+        far = lattice.points[i, j, DISTANCE] > along(stretch.usual_width_m, node)
+        kind = _OWN * (share >= 0.5) + _FALLEN * (fallen > 0) + _FAR * far
 
     at = np.uint64(cell)
     met[at, _ROW], met[at, _COLUMN] = row - lattice.top, column - lattice.left
     met[at, _STATION], met[at, _DATUM], met[at, _TRACED], met[at, _KIND] = station, datum, traced, kind
     met[at, _HEIGHT], met[at, _WETTING] = height if inside else np.inf, np.inf
-    return spilled
 
 
 @helper
 def _queue(search: Search, queued: int, cell: int, stage_m: float) -> int:
-    """Returns the number of entries used."""
+    """Queue a cell that this stage gets to, if none lower did. Returns the number of entries used.
+
+    No way to a cell is lower than the cell itself. So one that is wet as soon as it is covered need not wait its turn,
+    and is taken at once, while its neighbours are in the processor's cache. Most others soon get a lower stage.
+    """
     at = np.uint64(cell)
     lower = stage_m < min(search.met[at, _TRACED], search.met[at, _WETTING] - 1 / BUCKETS_PER_M)
     if not lower or queued == search.entries.shape[0]:
         return queued
     search.met[at, _WETTING] = stage_m
-    bucket = np.uint64(int(search.met[at, _WETTING] * BUCKETS_PER_M))
-    search.entries[np.uint64(queued), 0], search.entries[np.uint64(queued), 1] = cell, search.first[bucket]
-    search.first[bucket] = queued
+    settled = search.met[at, _WETTING] < search.met[at, _HEIGHT] + _ROUNDING_M and search.met[at, _KIND] < _FALLEN
+    search.entries[np.uint64(queued), 0] = cell
+    _link(search, queued, _AT_ONCE if settled else _UNSORTED)
     return queued + 1
+
+
+@helper
+def _link(search: Search, entry: int, bucket: int) -> None:
+    search.entries[np.uint64(entry), 1], search.first[np.uint64(bucket)] = search.first[np.uint64(bucket)], entry
 
 
 @kernel
@@ -201,37 +210,45 @@ def _priority_flood(
 ) -> int:
     """After Barnes et al. (2014). Fills `search` and `lattice`, and returns the count of the cells met.
 
-    Water moves only between cells that share a side.
+    Water moves only between cells that share a side. Once it has spilled over a divide, to ground below the river's
+    own bed, it would follow contours round other valleys. From then on other ground is taken only near the river.
     """
     met, (rows, columns) = search.met, search.slot.shape
-    count, queued, spilled, seed, bucket = 0, 0, False, 0, 0
+    count, queued, spilled, seed, bucket = 0, 0, False, 0, _BY_STAGE
     while bucket < search.first.size:
-        if seed < seeds.shape[0]:  # a seed is met as if from a wet cell on its right
-            row, column, stage, sides = np.int64(seeds[seed, 0]), np.int64(seeds[seed, 1]) + 1, np.float32(0), 1
+        if seed < seeds.shape[0]:  # a seed is met as if from a wet cell below it
+            row, column, stage, sides = int(seeds[seed, 0]) + 1, int(seeds[seed, 1]), 0.0, 1
             seed += 1
         else:
-            entry = search.first[np.uint64(bucket)]
+            taken = _AT_ONCE if search.first[_AT_ONCE] >= 0 else _UNSORTED if search.first[_UNSORTED] >= 0 else bucket
+            entry = search.first[np.uint64(taken)]
             if entry < 0:
                 bucket += 1
                 continue
             cell = np.uint64(search.entries[np.uint64(entry), 0])
-            search.first[np.uint64(bucket)], stage, sides = search.entries[np.uint64(entry), 1], met[cell, _WETTING], 4
-            if int(stage * BUCKETS_PER_M) < bucket:  # a lower way to it was found since
+            search.first[np.uint64(taken)], stage, sides = search.entries[np.uint64(entry), 1], met[cell, _WETTING], 4
+            if int(met[cell, _KIND]) & _DONE:
                 continue
-            row, column = np.int64(met[cell, _ROW]) + lattice.top, np.int64(met[cell, _COLUMN]) + lattice.left
+            if taken == _UNSORTED:
+                _link(search, entry, _BY_STAGE + int(stage * BUCKETS_PER_M))
+                continue
+            met[cell, _KIND] += _DONE
+            spilled |= int(met[cell, _KIND]) & _FALLEN > 0
+            if spilled and int(met[cell, _KIND]) & _FAR:
+                met[cell, _HEIGHT] = met[cell, _WETTING] = np.inf
+                continue
+            row, column = int(met[cell, _ROW]) + lattice.top, int(met[cell, _COLUMN]) + lattice.left
 
         for side in range(sides):
-            down, right = (side >> 1) * (2 * side - 5), (1 - (side >> 1)) * (2 * side - 1)  # left, right, up, down
+            down, right = (1 - (side >> 1)) * (2 * side - 1), (side >> 1) * (2 * side - 5)  # up, down, left, right
             i, j = row + down - lattice.top, column + right - lattice.left
             if not (0 <= i < rows and 0 <= j < columns):
                 continue
-            beside = np.int64(search.slot[np.uint64(i), np.uint64(j)]) - 1
+            beside = int(search.slot[np.uint64(i), np.uint64(j)]) - 1
             if beside < 0:
                 if not low_at(grid, row + down, column + right) < np.inf:
                     continue
-                spilled = _meet(
-                    grid, drainage, stretch, guides, lattice, met, count, row + down, column + right, spilled
-                )
+                _meet(grid, drainage, stretch, guides, lattice, met, count, row + down, column + right)
                 beside, count = count, count + 1
                 search.slot[np.uint64(i), np.uint64(j)] = count
             at = np.uint64(beside)
@@ -278,7 +295,7 @@ def _sort_by_station(
         cells.row[cell], cells.column[cell] = int(met[at, _ROW]) + lattice.top, int(met[at, _COLUMN]) + lattice.left
         cells.station_m[cell], cells.datum_m[cell] = met[at, _STATION], met[at, _DATUM]
         cells.wetting_m[cell] = met[at, _WETTING]
-        cells.direct[cell], cells.own[cell] = met[at, _KIND] == _DIRECT, met[at, _KIND] != _OTHERS
+        cells.direct[cell], cells.own[cell] = int(met[at, _KIND]) & _DIRECT > 0, int(met[at, _KIND]) & _OWN > 0
     for cell in range(order.size):
         row, column = cells.row[cell], cells.column[cell]
         cells.slot[np.uint64(row - lattice.top), np.uint64(column - lattice.left)] = cell + 1

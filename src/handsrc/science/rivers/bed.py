@@ -1,5 +1,6 @@
 """Find the bed beside a line, which may miss the DEM's channel by some tens of metres."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,18 +13,21 @@ _BANK_M = 0.5  # the search climbs no higher above the line, so it never crosses
 _WIDEST_M = 1000.0
 EMBANKMENT_M = 80.0  # the width of the widest
 _OFF_CHANNEL_M = 40.0  # how far a mapped line may lie from the DEM's channel; at least two cells
+_COMPASS = np.column_stack([turn(np.arange(8) * np.pi / 4) for turn in (np.cos, np.sin)])
 
 
 @dataclass(frozen=True)
 class Line:
     """From the mouth upstream."""
 
-    points: np.ndarray  # (points, 2)
+    points: np.ndarray  # (points, 2), C-contiguous
     stations_m: np.ndarray
 
     @classmethod
     def through(cls, points: np.ndarray) -> "Line":
-        return cls(points, np.r_[0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
+        points, stations_m = np.ascontiguousarray(points, dtype=float), np.zeros(len(points))
+        np.cumsum(np.hypot(*(points[1:] - points[:-1]).T), out=stations_m[1:])
+        return cls(points, stations_m)
 
     @classmethod
     def of_reaches(cls, shapes: np.ndarray) -> "Line":
@@ -35,7 +39,8 @@ class Line:
         return float(self.stations_m[-1])
 
     def at(self, stations_m: np.ndarray) -> np.ndarray:
-        return np.column_stack([np.interp(stations_m, self.stations_m, axis) for axis in self.points.T])
+        """(stations, 2) points. Both axes are interpolated at once, as a complex number."""
+        return np.interp(stations_m, self.stations_m, self.points.view(complex)[:, 0]).view(float).reshape(-1, 2)
 
     def upstream_at(self, stations_m: np.ndarray, over_m: float) -> np.ndarray:
         """(stations, 2) unit vectors, from the chord over this distance either way."""
@@ -60,10 +65,9 @@ def off_channel_m(grid: HydraulicGrid) -> float:
 
 def at_edge(grid: HydraulicGrid, point: np.ndarray) -> bool:
     """Whether the DEM ends near this point."""
-    angles = np.linspace(0, 2 * np.pi, 8, endpoint=False)
-    ring = point + 2 * off_channel_m(grid) * np.column_stack([np.cos(angles), np.sin(angles)])
+    ring = point + 2 * off_channel_m(grid) * _COMPASS
     cells = np.floor(ring / (grid.width_m, grid.height_m)).astype(int).tolist()
-    return any(np.isnan(low_at(grid, row, column)) for column, row in cells)
+    return any(math.isnan(low_at(grid, row, column)) for column, row in cells)
 
 
 def find_bed(grid: HydraulicGrid, line: Line, stations_m: np.ndarray) -> Bed:

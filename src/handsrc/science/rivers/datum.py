@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
-from scipy.optimize import isotonic_regression
 
 from handsrc.base.compiled import kernel
 from handsrc.science.rivers.bed import EMBANKMENT_M, Bed
+from handsrc.science.rivers.running import rising_fit, running_max, running_min
 
 _USUAL_SCATTER_M = 0.5  # of pools, riffles and a DEM's noise; a sample further off counts only as this far
 _OBSTACLE_M = 1.5  # a bridge or a road stands at least this far above the bed
@@ -43,27 +42,23 @@ def fit_datum(nodes_m: np.ndarray, bed: Bed, past_head_m: float) -> Datum:
     excess_m[known] = bed_m[known] - _robustly_rising(bed_m[known])
     blocked = on_road | (excess_m > _OBSTACLE_M)
     sound = known[np.abs(excess_m[known]) <= max(_OBSTACLE_M, np.abs(excess_m[known]).min())]
-    stations_m, rising_m = stations_m[sound], isotonic_regression(bed_m[sound]).x
+    stations_m, rising_m = stations_m[sound], rising_fit(bed_m[sound])
 
     steps_m = _steps_m(stations_m, rising_m, spacing_m)
     stepless_m = rising_m - steps_m
     widths_m = np.clip(_SMOOTHED_FALL_M / np.maximum(_gradient(stations_m, stepless_m, nodes_m), 1e-9), 0, _AROUND_M)
     smooth_m = np.empty(nodes_m.size)
     _local_lines(stations_m, stepless_m, nodes_m, np.maximum(widths_m, 1.5 * spacing_m), smooth_m)
-    smooth_m = isotonic_regression(smooth_m).x
+    smooth_m = rising_fit(smooth_m)
     elevation_m = smooth_m + np.interp(nodes_m, stations_m, steps_m)
 
-    floor_m = ndimage.minimum_filter1d(np.fmin(bed_m, elevation_m), 2 * int(_POOL_M / spacing_m) + 1)
+    floor_m = running_min(np.fmin(bed_m, elevation_m), int(_POOL_M / spacing_m))
     # Beside a skew road there is low ground, but the line itself stands far higher than it does up- and downstream.
-    line_m = np.nan_to_num(bed.under_line_m - elevation_m)
-    blocked |= line_m - ndimage.grey_opening(line_m, 2 * int(EMBANKMENT_M / 2 / spacing_m) + 3) > _SKEW_ROAD_M
-    abutments = 2 * max(round(_STEP_LENGTH_M / 2 / spacing_m), 1) + 1
+    line_m, half = np.nan_to_num(bed.under_line_m - elevation_m), int(EMBANKMENT_M / 2 / spacing_m) + 1
+    blocked |= line_m - running_max(running_min(line_m, half), half) > _SKEW_ROAD_M
+    abutments = max(round(_STEP_LENGTH_M / 2 / spacing_m), 1)
     return Datum(
-        elevation_m,
-        smooth_m,
-        floor_m,
-        ndimage.maximum_filter1d(blocked, abutments),
-        float(np.quantile(-excess_m[known], 0.9)),
+        elevation_m, smooth_m, floor_m, running_max(blocked, abutments) > 0, float(np.quantile(-excess_m[known], 0.9))
     )
 
 
@@ -79,11 +74,11 @@ def _starts_on_road(nodes_m: np.ndarray, bed_m: np.ndarray, past_head_m: float) 
 
 def _robustly_rising(bed_m: np.ndarray) -> np.ndarray:
     """Isotonic regression with Huber's loss."""
-    fitted = isotonic_regression(bed_m).x
+    fitted = rising_fit(bed_m)
     for _ in range(12):
         if np.abs(bed_m - fitted).max() <= _USUAL_SCATTER_M:
             break
-        fitted = isotonic_regression(bed_m, weights=1 / np.maximum(np.abs(bed_m - fitted), _USUAL_SCATTER_M)).x
+        fitted = rising_fit(bed_m, 1 / np.maximum(np.abs(bed_m - fitted), _USUAL_SCATTER_M))
     return fitted
 
 

@@ -1,12 +1,14 @@
 """The axis of a river's valley: the path of a flood, which cuts across the bends of the channel where it can."""
 
-import numpy as np
-from scipy import ndimage
+from typing import NamedTuple
 
-from handsrc.base.compiled import kernel
+import numpy as np
+
+from handsrc.base.compiled import helper, kernel
 from handsrc.science.network.attributes import bankfull_width_m, rare_flood_stage_m
 from handsrc.science.rivers.bed import Line
 from handsrc.science.rivers.river import River
+from handsrc.science.rivers.running import fill_means, running_mean
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid, low_at
 
 _LONGEST_BEND_M = 1500.0  # or this many channel widths, if that is more: about a meander's length
@@ -14,6 +16,14 @@ _LONGEST_BEND_WIDTHS = 15.0
 _BANK_WIDTHS, _BANK_M = 2.0, 50.0  # from the line to ground that is surely past the bank
 _OVER_BANK = 0.25  # of a rare flood's stage: how far above the banks a flood stands that runs down the valley
 _BLOCKED = 0.1  # of a bend; less is a farm or a road's embankment, which a flood passes
+
+
+class _Work(NamedTuple):
+    smoothed: np.ndarray  # (points, 2)
+    halfway: np.ndarray
+    marks: np.ndarray  # (points, 1)
+    means: np.ndarray
+    free: np.ndarray  # how far each may still be moved, from 1 to 0
 
 
 def valley_axis(grid: HydraulicGrid, river: River, blur_m: float) -> Line | None:
@@ -30,15 +40,9 @@ def valley_axis(grid: HydraulicGrid, river: River, blur_m: float) -> Line | None
     on_line = line.at(stations_m)
     level_m = _flood_levels_m(grid, river, stations_m, area_m2)
     longest_m = max(_LONGEST_BEND_M, _LONGEST_BEND_WIDTHS * float(bankfull_width_m(area_m2[0])))
-    axis, free, scale_m = on_line, np.ones(stations_m.size), blur_m
-    while scale_m <= min(longest_m, line.length_m / 2) and free.max() > 0.01:
-        points = scale_m / spacing_m
-        smoothed, highest_m = _smoothed(axis, points), np.empty(stations_m.size)
-        highest_between(grid, axis, smoothed, highest_m)
-        blocked = ndimage.uniform_filter1d((~(highest_m < level_m)).astype(float), 2 * round(points) + 1)
-        passes = ndimage.minimum_filter1d((blocked <= _BLOCKED).astype(float), 2 * round(points / 2) + 1)
-        free = np.minimum(free, ndimage.uniform_filter1d(passes, 2 * round(points) + 1))
-        axis, scale_m = axis + free[:, None] * (smoothed - axis), 2 * scale_m
+    axis, scale, longest = on_line.copy(), blur_m / spacing_m, min(longest_m, line.length_m / 2) / spacing_m
+    work = _Work(*np.empty((2, stations_m.size, 2)), *np.ones((3, stations_m.size, 1)))
+    _straighten(grid, level_m, scale, longest, work, axis)
     return Line(axis, stations_m) if np.hypot(*(axis - on_line).T).max() > blur_m else None
 
 
@@ -47,35 +51,59 @@ def _flood_levels_m(grid: HydraulicGrid, river: River, stations_m: np.ndarray, a
     datum_m, rare_m = np.interp(stations_m, river.nodes_m, river.datum.elevation_m), rare_flood_stage_m(area_m2)
     away_m = _BANK_WIDTHS * bankfull_width_m(area_m2) + _BANK_M
     across = river.line.upstream_at(stations_m, _BANK_M)[:, ::-1] * (-1, 1) * away_m[:, None]
-    sides_m = np.empty((2, stations_m.size))
-    for side, ground_m in zip((-1, 1), sides_m, strict=True):
-        points = river.line.at(stations_m) + side * across
-        highest_between(grid, points, points, ground_m)
+    points, sides_m = river.line.at(stations_m), np.empty((2, stations_m.size))
+    points = np.concatenate([points - across, points + across])
+    highest_between(grid, points, points, sides_m.ravel())
     bank_m = np.nan_to_num(np.fmin(*sides_m) - datum_m, nan=np.inf).clip(0, rare_m)
-    bank_m = ndimage.uniform_filter1d(bank_m, 2 * round(_LONGEST_BEND_M / 3 / stations_m[1]) + 1)
+    bank_m = running_mean(bank_m, round(_LONGEST_BEND_M / 3 / stations_m[1]))
     return datum_m + np.minimum(bank_m + _OVER_BANK * rare_m, rare_m)
 
 
-def _smoothed(points: np.ndarray, scale: float) -> np.ndarray:
-    """About a Gaussian of `scale` points, by three running means. The ends stay where they are."""
-    half = round(scale)
-    smoothed = np.pad(points, ((3 * half, 3 * half), (0, 0)), mode="reflect", reflect_type="odd")
-    for _ in range(3):
-        smoothed = ndimage.uniform_filter1d(smoothed, 2 * half + 1, axis=0)
-    return np.ascontiguousarray(smoothed[3 * half : -3 * half])
+@kernel
+def _straighten(
+    grid: HydraulicGrid, level_m: np.ndarray, scale: float, longest: float, work: _Work, axis: np.ndarray
+) -> int:
+    """Smooth `axis`, (points, 2), over `scale` points and then twice as many, up to the `longest`.
+
+    A point is moved for as long as the ground that it and its neighbours cross is lower than their `level_m`.
+    """
+    most_free = 1.0
+    while scale <= longest and most_free > 0.01:
+        half = int(np.rint(scale))
+        for time in range(3):  # about a Gaussian
+            source = axis if time == 0 else work.smoothed if time == 1 else work.halfway
+            fill_means(source, half, True, work.halfway if time == 1 else work.smoothed)
+        for i in range(level_m.size):
+            work.marks[i, 0] = not _highest_on_way(grid, axis, work.smoothed, i) < level_m[i]
+        for step in range(3):  # the share that is blocked; whether too much is, nearby; the share that passes
+            fill_means(work.marks, int(np.rint(scale / 2)) if step == 1 else half, False, work.means)
+            for i in range(level_m.size):
+                work.marks[i, 0] = work.means[i, 0] > _BLOCKED if step == 0 else work.means[i, 0] == 0
+        most_free, scale = 0.0, 2 * scale
+        for i in range(level_m.size):
+            work.free[i, 0] = min(work.free[i, 0], work.means[i, 0])
+            most_free = max(most_free, work.free[i, 0])
+            for way in range(2):
+                axis[i, way] += work.free[i, 0] * (work.smoothed[i, way] - axis[i, way])
+    return 0
 
 
 @kernel
 def highest_between(grid: HydraulicGrid, starts: np.ndarray, ends: np.ndarray, highest_m: np.ndarray) -> int:
     """Fill `highest_m` with the highest ground on the straight way between each pair of points; NaN if unknown."""
     for i in range(starts.shape[0]):
-        right, down = (ends[i, 0] - starts[i, 0]) / grid.width_m, (ends[i, 1] - starts[i, 1]) / grid.height_m
-        steps, highest_m[i] = int(max(abs(right), abs(down))) + 1, -np.inf
-        for step in range(1, steps + 1):
-            row = int(np.floor(starts[i, 1] / grid.height_m + down * step / steps))
-            ground = low_at(grid, row, int(np.floor(starts[i, 0] / grid.width_m + right * step / steps)))
-            if np.isnan(ground):
-                highest_m[i] = np.nan
-                break
-            highest_m[i] = max(highest_m[i], ground)
+        highest_m[i] = _highest_on_way(grid, starts, ends, i)
     return 0
+
+
+@helper
+def _highest_on_way(grid: HydraulicGrid, starts: np.ndarray, ends: np.ndarray, i: int) -> float:
+    right, down = (ends[i, 0] - starts[i, 0]) / grid.width_m, (ends[i, 1] - starts[i, 1]) / grid.height_m
+    steps, highest_m = int(max(abs(right), abs(down))) + 1, -np.inf
+    for step in range(1, steps + 1):
+        row = int(np.floor(starts[i, 1] / grid.height_m + down * step / steps))
+        ground = low_at(grid, row, int(np.floor(starts[i, 0] / grid.width_m + right * step / steps)))
+        if np.isnan(ground):
+            return np.nan
+        highest_m = max(highest_m, ground)
+    return highest_m

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 
 @dataclass(frozen=True)
@@ -19,12 +19,12 @@ class Dem:
         """With each enclosed gap level with its lowest shore, as a lake is, so that rivers run on through it."""
         if self.known.all():
             return self
-        label, count = ndimage.label(~self.known)
+        label, count = scipy.ndimage.label(~self.known)
         holes = ~self.known & ~np.isin(label, np.r_[label[0], label[-1], label[:, 0], label[:, -1]])
         if not holes.any():
             return self
         label *= holes
-        shore = np.where(self.known, ndimage.maximum_filter(label, 3), 0)
+        shore = np.where(self.known, scipy.ndimage.maximum_filter(label, 3), 0)
         level_m = np.full(count + 1, np.inf, dtype=np.float32)
         np.minimum.at(level_m, shore[shore > 0], self.elevation_m[shore > 0])
         level_m[np.isinf(level_m)] = np.nanmin(self.elevation_m)
@@ -41,6 +41,10 @@ class Dem:
     @cached_property
     def rim(self) -> np.ndarray:
         """The known cells beside an unknown one or the edge, through which water may leave or enter."""
+        if self.known.all():
+            rim = np.zeros(self.shape, dtype=bool)
+            rim[[0, -1]] = rim[:, [0, -1]] = True
+            return rim
         known = np.pad(self.known, 1)
         known_across = known[:, :-2] & known[:, 1:-1] & known[:, 2:]
         return self.known & ~(known_across[:-2] & known_across[1:-1] & known_across[2:])

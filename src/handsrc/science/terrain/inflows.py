@@ -15,8 +15,11 @@ def route_inward(dem: Dem, mouths: np.ndarray, threshold_m2: float, threads: int
     basins = Basins(dem, dem.elevation_m, threads)
     outflow = basins.outflow()
     small = _small_outlets(basins, mouths, outflow, threshold_m2)
-    turned = np.union1d(_spilling_backward(dem, basins, outflow), _leading_inward(dem, basins, small))
-    return basins.outflow(_walls(dem, turned)) if turned.size else outflow
+    backward = _spilling_backward(dem, basins, outflow)
+    if not (small.size or backward.size):
+        return outflow
+    del outflow  # so that the next can have its memory
+    return basins.outflow(_walls(dem, np.union1d(backward, _leading_inward(dem, basins, small))))
 
 
 def _window(dem: Dem) -> int:

@@ -5,7 +5,7 @@ cells that it changed.
 """
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 SEAM_M = 100.0  # across which ground may be interpolated
 WIDEST_RIVER_M = 1000.0
@@ -45,8 +45,8 @@ def void_false_zeros(ground_m: np.ndarray) -> np.ndarray:
     """Zeros that stand for missing ground: those with a cliff along nine tenths of their edge."""
     if not (zero := ground_m == 0).any():
         return zero
-    label, count = ndimage.label(zero)
-    beside = np.where((label == 0) & ~np.isnan(ground_m), ndimage.maximum_filter(label, 3), 0)
+    label, count = scipy.ndimage.label(zero)
+    beside = np.where((label == 0) & ~np.isnan(ground_m), scipy.ndimage.maximum_filter(label, 3), 0)
     edge, cliff = (
         np.bincount(beside[cells], minlength=count + 1)
         for cells in (beside > 0, (beside > 0) & (np.abs(ground_m) > _CLIFF_M))
@@ -56,25 +56,21 @@ def void_false_zeros(ground_m: np.ndarray) -> np.ndarray:
     return false
 
 
-def has_cliff(ground_m: np.ndarray, cell_m: float) -> bool:
+def _cliffs(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
+    """Whether the ground steps by the height of a spike from each cell to that `_SPIKE_CELLS` to its right."""
     steps_m = ground_m[:, _SPIKE_CELLS:] - ground_m[:, :-_SPIKE_CELLS]
-    return bool((np.abs(steps_m, out=steps_m) > _spike_height_m(cell_m)).any())
+    return np.abs(steps_m, out=steps_m) > _spike_height_m(cell_m)
 
 
 def void_spikes(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
     """Up to a few cells that lie far above, or far below, the ground on all four sides."""
-    if not has_cliff(ground_m, cell_m):
-        return np.zeros(ground_m.shape, dtype=bool)
-    far, limit_m = _SPIKE_CELLS, _spike_height_m(cell_m)
-    around = np.pad(ground_m, far, constant_values=np.nan)
-    sides = (
-        around[: -2 * far, far:-far],
-        around[2 * far :, far:-far],
-        around[far:-far, : -2 * far],
-        around[far:-far, 2 * far :],
-    )
-    spikes = (ground_m > np.maximum.reduce(sides) + limit_m) | (ground_m < np.minimum.reduce(sides) - limit_m)
-    ground_m[spikes] = np.nan
+    far, limit_m, spikes = _SPIKE_CELLS, _spike_height_m(cell_m), np.zeros(ground_m.shape, dtype=bool)
+    row, column = cells_of(_cliffs(ground_m, cell_m)[far:-far, :-far])
+    row, column = row + far, column + far
+    sides = ground_m[row + far * np.array([[-1], [1], [0], [0]]), column + far * np.array([[0], [0], [-1], [1]])]
+    here_m = ground_m[row, column]
+    spike = (here_m > sides.max(axis=0) + limit_m) | (here_m < sides.min(axis=0) - limit_m)
+    ground_m[row[spike], column[spike]], spikes[row[spike], column[spike]] = np.nan, True
     return spikes
 
 
@@ -107,7 +103,7 @@ def _banks(ground_m: np.ndarray, row: np.ndarray, column: np.ndarray) -> tuple[n
 
 def is_suspect(ground_m: np.ndarray, cell_m: float) -> bool:
     """Whether it has a void, a zero or a cliff."""
-    return not (np.abs(ground_m) > 0).all() or has_cliff(ground_m, cell_m)
+    return not (np.abs(ground_m) > 0).all() or bool(_cliffs(ground_m, cell_m).any())
 
 
 def has_void_between_banks(ground_m: np.ndarray) -> bool:
@@ -149,7 +145,7 @@ def between_level_banks(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
         level |= (span * cell_m <= WIDEST_RIVER_M) & (apart_m < _LEVEL_BANKS_M)
     if not level.any():
         return np.zeros(ground_m.shape, dtype=bool)
-    label, count = ndimage.label(np.isnan(ground_m))
+    label, count = scipy.ndimage.label(np.isnan(ground_m))
     sampled, agreeing = (np.bincount(label[row, column], weights, count + 1) for weights in (None, level))
     return (agreeing > 0.8 * sampled)[label]
 

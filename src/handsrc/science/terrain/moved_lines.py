@@ -7,9 +7,10 @@ Smaller misses are left to the search for the bed.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 import shapely
-from scipy import ndimage
 
+from handsrc.base.threads import on_threads
 from handsrc.science.terrain.dem import Dem
 from handsrc.science.terrain.routing import route
 
@@ -21,7 +22,7 @@ _BED_M = 0.25  # ground this near to the lowest is the channel's bed
 _SHORTEST_M = 200.0  # less is a pond, a pit or the mouth of a gully
 _ANOTHERS = 0.75  # ground that is nearer to any line than this share of the move is that line's
 _STEP_M = 20.0
-_STATIONS_AT_ONCE = 2**16
+_STATIONS_AT_ONCE = 2**12
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class _Search:
     near_bed_m: np.ndarray
 
 
-def onto_channels(dem: Dem, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def onto_channels(dem: Dem, lines: np.ndarray, threads: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """The lines, which are in the DEM's metres or None, and the mask of those that were moved. Joints stay joined."""
     merged, step_m = shapely.line_merge(lines), max(_STEP_M, max(dem.cell_m))
     plain = np.flatnonzero(
@@ -46,14 +47,12 @@ def onto_channels(dem: Dem, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     stations = [_stations(line, step_m) for line in merged[plain]]
     points, across = (np.concatenate(arrays) for arrays in zip(*stations, strict=True))
     starts = np.cumsum([0, *(len(own) for own, _ in stations)])
-    parts = [
-        _search(dem, points[at : at + _STATIONS_AT_ONCE], across[at : at + _STATIONS_AT_ONCE])
-        for at in range(0, len(points), _STATIONS_AT_ONCE)
-    ]
+    batches = [slice(at, at + _STATIONS_AT_ONCE) for at in range(0, len(points), _STATIONS_AT_ONCE)]
+    parts = on_threads(lambda batch: _search(dem, points[batch], across[batch]), batches, threads)
     found = _Search(*(np.concatenate(arrays) for arrays in zip(*(vars(part).values() for part in parts), strict=True)))
 
     tree, move_m = shapely.STRtree(lines), np.zeros(points.shape)
-    for place in np.flatnonzero(np.add.reduceat(found.missed, starts[:-1]) > 1):
+    for place in np.flatnonzero(np.add.reduceat(found.missed, starts[:-1]) >= _fewest_missed(np.diff(starts), step_m)):
         own = slice(starts[place], starts[place + 1])
         move_m[own] = _move_m(
             dem, tree, points[own], _Search(*(values[own] for values in vars(found).values())), step_m
@@ -115,22 +114,28 @@ def _search(dem: Dem, points: np.ndarray, across: np.ndarray) -> _Search:
     return _Search(offset_m[:, None] * across, lower, missed, near_bed_m)
 
 
+def _fewest_missed(stations: np.ndarray, step_m: float) -> np.ndarray:
+    """Of the stations of a line, for it to be moved."""
+    return np.clip(0.8 * stations, _SHORTEST_M / 2 / step_m, _SHORTEST_M / step_m)
+
+
 def _move_m(dem: Dem, others: shapely.STRtree, points: np.ndarray, found: _Search, step_m: float) -> np.ndarray:
     """Of one line's stations. A miss is followed both ways, for as long as the same channel is lower than the line."""
     targets, size_m = points + found.move_m, np.hypot(*found.move_m.T)
-    _, apart_m = others.query_nearest(shapely.points(targets), return_distance=True, all_matches=False)
-    free = found.lower & (apart_m >= _ANOTHERS * size_m - step_m / 2)
+    free, within_m = found.lower.copy(), _ANOTHERS * size_m - step_m / 2
+    asked = np.flatnonzero(free & (within_m > 0))
+    free[asked[others.query(shapely.points(targets[asked]), "dwithin", within_m[asked])[0]]] = False
     jumps = np.hypot(*np.diff(found.move_m, axis=0, prepend=found.move_m[:1]).T) > 2 * step_m
     run, move_m = np.cumsum(jumps | ~free), np.zeros(points.shape)
     for number in np.unique(run[free & found.missed]):
         own = free & (run == number)
         missed = own & found.missed
-        if missed.sum() >= np.clip(0.8 * len(points), _SHORTEST_M / 2 / step_m, _SHORTEST_M / step_m) and _drains(
+        if missed.sum() >= _fewest_missed(np.array(len(points)), step_m) and _drains(
             dem, targets[missed], found.near_bed_m[missed]
         ):
             move_m[own] = found.move_m[own]
-    return ndimage.uniform_filter1d(
-        ndimage.median_filter(move_m, (5, 1), mode="nearest"), 3, axis=0, mode="nearest"
+    return scipy.ndimage.uniform_filter1d(
+        scipy.ndimage.median_filter(move_m, (5, 1), mode="nearest"), 3, axis=0, mode="nearest"
     ).round(3)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from handsrc.base.compiled import helper, kernel
-from handsrc.base.threads import on_threads
+from handsrc.base.threads import copy_on_threads, on_threads
 from handsrc.science.terrain.dem import Dem
 from handsrc.science.terrain.hollows import find_passes, lowest_passes, open_hollows
 
@@ -23,9 +23,9 @@ class Routing:
     downstream: np.ndarray  # each cell's next; itself where the water ends, and -1 where unknown
     outlets_first: np.ndarray  # every known cell, after the one that it drains to
 
-    def areas_m2(self, dem: Dem) -> np.ndarray:
+    def areas_m2(self, dem: Dem, threads: int = 1) -> np.ndarray:
         """The area that drains through each cell, flattened."""
-        totals = np.repeat(dem.row_area_m2.astype(float), dem.shape[1])
+        totals = copy_on_threads(np.broadcast_to(dem.row_area_m2.astype(float)[:, None], dem.shape), threads).ravel()
         _accumulate(self.downstream, self.outlets_first, totals)
         return totals
 
@@ -73,24 +73,29 @@ class Basins:
     """
 
     def __init__(self, dem: Dem, surface_m: np.ndarray, threads: int = 1) -> None:
-        self._dem, self._surface_m = dem, np.ascontiguousarray(surface_m, dtype=np.float32)
+        self._dem, self._surface_m, self._threads = dem, np.ascontiguousarray(surface_m, dtype=np.float32), threads
         surface_m, (rows, columns), (width_m, height_m) = self._surface_m, dem.shape, map(float, dem.cell_m)
         step = max(_STRIP_CELLS // columns, 1)
         strips = [(top, min(top + step, rows)) for top in range(0, rows, step)]
 
         self._descent = descent = np.empty(surface_m.size, dtype=np.int32)
-        on_threads(
-            lambda strip: _steepest(surface_m, surface_m.ravel(), width_m, height_m, *strip, descent), strips, threads
-        )
-        level = np.flatnonzero(descent == _LEVEL)
+
+        def descend(strip: tuple[int, int]) -> np.ndarray:
+            """Returns its level cells."""
+            _steepest(surface_m, surface_m.ravel(), width_m, height_m, *strip, descent)
+            return strip[0] * columns + np.flatnonzero(descent[strip[0] * columns : strip[1] * columns] == _LEVEL)
+
+        level = np.concatenate(on_threads(descend, strips, threads))
         _cross_flats(surface_m, dem.rim, level, descent, np.empty(level.size, dtype=np.int32))
 
         self.pits = level[descent[level] == level]
         """The lowest cell of each basin, from the first."""
-        self.basin = basin = np.zeros(dem.shape, dtype=np.int32)
+        self.basin = basin = copy_on_threads(np.broadcast_to(np.int32(0), dem.shape), threads)
         """Of each cell, from 1; 0 where it is unknown."""
         basin.ravel()[self.pits] = np.arange(1, self.pits.size + 1)
-        on_threads(lambda strip: _label_basins(descent, *np.multiply(strip, columns), basin.ravel()), strips, threads)
+        on_threads(
+            lambda strip: _label_basins(descent, strip[0] * columns, strip[1] * columns, basin.ravel()), strips, threads
+        )
         found = on_threads(lambda strip: find_passes(surface_m, basin, *strip), strips, threads)
         self._passes = lowest_passes(found, self.pits.size + 1)
 
@@ -98,7 +103,7 @@ class Basins:
         """With every hollow opened. Water leaves by the `walled` cells of the rim only as a last resort."""
         rim = self._dem.rim_cells
         out_m = self._surface_m.ravel()[rim] + (0 if walled is None else _WALL_M * np.isin(rim, walled))
-        downstream = self._descent.copy()
+        downstream = copy_on_threads(self._descent, self._threads)
         level_m, outlet = open_hollows(self._surface_m, self.basin, self._passes, rim, out_m, downstream)
         return Outflow(downstream, self.basin.ravel(), self._surface_m.ravel(), level_m, outlet)
 
@@ -118,7 +123,7 @@ def route(dem: Dem, surface_m: np.ndarray) -> tuple[Routing, np.ndarray]:
 @helper
 def _fall(surface: np.ndarray, row: int, column: int, here: float) -> float:
     inside = 0 <= row < surface.shape[0] and 0 <= column < surface.shape[1]
-    return here - surface[row, column] if inside else np.float32(0)
+    return here - surface[row, column] if inside else np.float32(0)  # type: ignore[return-value]
 
 
 @kernel
@@ -219,7 +224,7 @@ def _label_basins(downstream: np.ndarray, first: int, end: int, basin: np.ndarra
         cell = np.uint64(downstream[start])
         while not basin[cell]:
             cell = np.uint64(downstream[cell])
-        found, cell = basin[cell], start
+        found, cell = basin[cell], np.uint64(start)
         while not basin[cell]:
             basin[cell], cell = found, np.uint64(downstream[cell])
     return 0
@@ -241,7 +246,7 @@ def _order(downstream: np.ndarray, listed: np.ndarray, outlets_first: np.ndarray
     for start in range(np.uint64(downstream.size)):
         if listed[start] or downstream[start] == _UNKNOWN:
             continue
-        cell, first = start, count
+        cell, first = np.uint64(start), count
         while not listed[cell]:
             listed[cell], outlets_first[np.uint64(count)] = True, cell
             cell, count = np.uint64(downstream[cell]), count + 1

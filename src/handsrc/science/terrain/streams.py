@@ -8,6 +8,7 @@ import shapely
 from affine import Affine
 from rasterio.features import rasterize
 
+from handsrc.base import ids
 from handsrc.base.compiled import kernel
 from handsrc.science.terrain.dem import Dem
 from handsrc.science.terrain.inflows import add_inflows, route_inward, valley_mouths
@@ -33,13 +34,15 @@ class Streams:
         return self.area_m2 - np.bincount(self.below + 1, self.area_m2, self.cells.size + 1)[1:]
 
 
-def _streams(dem: Dem, lines: list, label: dict[int, int], routing: Routing, area_m2: np.ndarray) -> Streams:
-    """`label` is the line of each stream cell."""
-    cells = np.array(sorted(label), dtype=np.int64)
-    line = np.array([label[cell] for cell in cells.tolist()], dtype=np.int32)
+def _streams(
+    dem: Dem, lines: list, cells: np.ndarray, line: np.ndarray, routing: Routing, area_m2: np.ndarray
+) -> Streams:
+    """From the `line` and the `area_m2` of each of the stream `cells`, in any order."""
+    order = np.argsort(cells)
+    cells, line, area_m2 = cells[order], line[order].astype(np.int32), area_m2[order]
     onward, (drain, spill_m) = routing.downstream[cells], routing.to_streams(dem.elevation_m, cells)
     below = np.where(onward == cells, -1, drain[onward])
-    return Streams(np.array(lines, dtype=object), cells, line, area_m2[cells], below, drain, spill_m)
+    return Streams(np.array(lines, dtype=object), cells, line, area_m2, below, drain, spill_m)
 
 
 def _outlets(line: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
@@ -58,14 +61,20 @@ def along_lines(dem: Dem, lines: np.ndarray, threads: int = 1) -> Streams:
     line = on_line.ravel()[cells] - 1
     del on_line
     routing = Basins(dem, _trenched_m(dem, cells), threads).outflow().routing()
-    area_m2, found, label = routing.areas_m2(dem), list(lines), dict(zip(cells.tolist(), line.tolist(), strict=True))
+    area_m2, found, label = (
+        routing.areas_m2(dem, threads),
+        list(lines),
+        dict(zip(cells.tolist(), line.tolist(), strict=True)),
+    )
     last = cells[_outlets(line, area_m2[cells])]
     for above, chain in _chains(_gaps_below(last, label, routing), last, routing, area_m2):
         short = chain.size < _SHORTEST_GAP_CELLS
         label.update(dict.fromkeys(chain.tolist(), label[above] if short else len(found)))
         if not short:
             found.append(_traced(dem, routing, chain))
-    return _streams(dem, found, label, routing, area_m2)
+    cells, line = (np.fromiter(values, np.int64, len(label)) for values in (label, label.values()))
+    area_m2 = area_m2[cells]  # the rest is let go before more is needed
+    return _streams(dem, found, cells, line, routing, area_m2)
 
 
 def _trenched_m(dem: Dem, on_line: np.ndarray) -> np.ndarray:
@@ -114,26 +123,24 @@ def _chains(
     With each comes the largest cell that feeds it, or -1. A chain is listed after those above it.
     """
     every = np.r_[cells, others]
-    every = every[np.argsort(area_m2[every], kind="stable")]
-    feeders: dict[int, list[int]] = {}
-    chains: list[tuple[int, list[int]]] = []
-    chain_of: dict[int, list[int]] = {}
-    for cell, onward, own in zip(
-        *(a.tolist() for a in (every, routing.downstream[every], np.isin(every, cells))), strict=True
-    ):
-        above = feeders.pop(cell, [-1])
-        if own and len(above) == 1 and above[0] in chain_of:
-            chain_of[cell] = chain_of.pop(above[0])
-            chain_of[cell].append(cell)
-        elif own:
-            chain_of[cell] = [cell]
-            chains.append((above[-1], chain_of[cell]))
-        feeders.setdefault(onward, []).append(cell)
-    return [(above, np.array(chain)) for above, chain in chains]
+    order = np.argsort(area_m2[every], kind="stable")
+    every, own, places = every[order], order < cells.size, np.arange(every.size)
+    onward = ids.locate(every, routing.downstream[every].astype(every.dtype))
+    feeding = np.flatnonzero((onward >= 0) & (onward != places))
+    feeder = np.full(every.size, -1)
+    np.maximum.at(feeder, onward[feeding], feeding)
+    goes_on = (np.bincount(onward[feeding], minlength=every.size) == 1) & own[feeder]
+    head = np.where(goes_on & own, feeder, places)
+    while (head != (further := head[head])).any():
+        head = further
+    by_chain = np.flatnonzero(own)[np.argsort(head[own], kind="stable")]
+    starts = np.flatnonzero(head[by_chain] == by_chain)
+    above = np.append(every, -1)[feeder[by_chain[starts]]]
+    return list(zip(above.tolist(), np.split(every[by_chain], starts)[1:], strict=True))
 
 
 def _traced(dem: Dem, routing: Routing, chain: np.ndarray) -> shapely.LineString:
-    return shapely.LineString(dem.centres(np.r_[chain, routing.downstream[chain[-1]]]))
+    return shapely.LineString(dem.centres(np.append(chain, routing.downstream[chain[-1]])))
 
 
 def by_area(dem: Dem, threshold_m2: float, threads: int = 1) -> Streams:
@@ -141,13 +148,13 @@ def by_area(dem: Dem, threshold_m2: float, threads: int = 1) -> Streams:
     mouths = valley_mouths(dem)
     outflow = route_inward(dem, mouths, threshold_m2, threads)
     routing = outflow.routing()
-    area_m2 = routing.areas_m2(dem)
+    area_m2 = routing.areas_m2(dem, threads)
     stream, none = (area_m2 >= threshold_m2) & dem.known.ravel(), np.empty(0, dtype=np.int64)
     heads = [chain for above, chain in _chains(np.flatnonzero(stream), none, routing, area_m2) if above < 0]
     add_inflows(dem, mouths, outflow, heads, stream)
-    label, found = dict[int, int](), list[shapely.LineString]()
-    for _, chain in _chains(np.flatnonzero(stream), none, routing, area_m2):
-        if chain.size > 1 or routing.downstream[chain[0]] != chain[0]:
-            label.update(dict.fromkeys(chain.tolist(), len(found)))
-            found.append(_traced(dem, routing, chain))
-    return _streams(dem, found, label, routing, area_m2)
+    chains = [chain for _, chain in _chains(np.flatnonzero(stream), none, routing, area_m2)]
+    chains = [chain for chain in chains if chain.size > 1 or routing.downstream[chain[0]] != chain[0]]
+    cells, line = np.concatenate([none, *chains]), np.repeat(np.arange(len(chains)), [chain.size for chain in chains])
+    area_m2 = area_m2[cells]
+    del outflow, stream  # before more memory is needed
+    return _streams(dem, [_traced(dem, routing, chain) for chain in chains], cells, line, routing, area_m2)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from handsrc.base.threads import in_order
+from handsrc.base.threads import on_threads
 from handsrc.files.store.rivers import pack_capacity, write_capacity
 from handsrc.science.curves.hidden_channel import stages_below
 from handsrc.science.surface.capacity import slice_capacity, unit_sections
@@ -20,10 +20,10 @@ def save_capacity(path: Path, slices: Slices, roughness: ReachRoughness, threads
     stages_m = np.r_[stages_below(deepest_m), slices.sections.stages_m]
     step = max(_ROWS_PER_BLOCK // stages_m.size, 1)
 
-    def block(start: int, _: None) -> tuple[np.ndarray, np.ndarray]:
+    def block(start: int) -> tuple[np.ndarray, np.ndarray]:
         rows = reach[start : start + step]
         unit = unit_sections(slices.sections.only(slice(start, start + step)), sections, rows)
         capacity = slice_capacity(unit, roughness.parameters(rows), stages_m)
         return pack_capacity(capacity), capacity.manning_n
 
-    write_capacity(path, stages_m, in_order(block, range(0, reach.size, step), lambda: None, threads), slices.run_rows)
+    write_capacity(path, stages_m, on_threads(block, range(0, reach.size, step), threads), slices.run_rows)

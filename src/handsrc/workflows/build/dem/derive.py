@@ -1,7 +1,7 @@
 """Derive streams, floodplains, HAND and catchments from a region's DEM, and keep them in the run folder."""
 
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -35,7 +35,7 @@ from handsrc.science.terrain.moved_lines import onto_channels
 from handsrc.science.terrain.pieces import cut_pieces, linked_feet
 from handsrc.science.terrain.stray_parts import without_stray_parts
 from handsrc.settings.region import DEFAULT_TOP_M, Region
-from handsrc.workflows.build.dem.floodplains import drainage_of, find_floodplains, save_rivers
+from handsrc.workflows.build.dem.floodplains import Owners, drainage_of, find_floodplains, save_rivers
 from handsrc.workflows.build.dem.ground import Ground, copy_dem, make_grids
 from handsrc.workflows.build.dem.land_cover import cover_grid
 from handsrc.workflows.build.dem.levees import close_gates, raise_levees
@@ -76,10 +76,10 @@ def derive_terrain(
     ground = make_grids(source.raster.grid, folder, threads, progress)
 
     stop = threading.Event()
-    with ThreadPoolExecutor(1) as background:
+    with ThreadPoolExecutor(2) as background:
         slope = background.submit(write_slope, ground, folder, stop)
         try:
-            _derive_rivers(region, given, flags, ground, mended, levee_lines, folder, threads, progress)
+            _derive_rivers(region, given, flags, ground, mended, levee_lines, folder, background, threads, progress)
             slope.result()
         finally:
             stop.set()
@@ -93,6 +93,7 @@ def _derive_rivers(
     mended: np.ndarray,
     levee_lines: np.ndarray,
     folder: Path,
+    background: Executor,
     threads: int,
     progress: Progress,
 ) -> None:
@@ -100,6 +101,7 @@ def _derive_rivers(
     progress("Finding streams", 0, 1)
     dem, side = ground.routing.patched(), ground.block_side * ground.per_routing_cell
     streams, feet, moved, trimmed = _streams(region, dem, ground.grid, side, given, threads)
+    making_owners = background.submit(Owners, ground, folder / "owners.scratch")
     pieces, piece_of = cut_pieces(dem, streams, region.terrain.max_length_m, feet)
     drain, count = streams.drain.reshape(dem.shape), pieces.line.size
     reach_ids = name_pieces(pieces.line, given)
@@ -165,11 +167,11 @@ def _derive_rivers(
         tracings=tracings,
         stages_m=stages_m,
     )
-    floodplains = find_floodplains(ground, valleys, count, folder, threads, progress)
-    with ThreadPoolExecutor(1) as background:
-        saving = background.submit(save_rivers, shape, valleys, floodplains, folder)
-        write_hand_and_catchments(ground, floodplains.owners, valleys, derived.raster_code, folder, threads, progress)
-        saving.result()
+    owners = making_owners.result()
+    floodplains = find_floodplains(ground, valleys, owners, count, folder, threads, progress)
+    saving = background.submit(save_rivers, shape, valleys, floodplains, folder)
+    write_hand_and_catchments(ground, owners, valleys, derived.raster_code, folder, threads, progress)
+    saving.result()
     cut = floodplains.flooded_rim_m > _CUT_SHARE * shapely.length(pieces.shapes)
     write_derived(
         folder / layout.DERIVED_REACHES,
@@ -200,7 +202,7 @@ def _streams(
     lines = given.lines.to_crs(grid.crs.to_wkt()).items
     lines = shapely.transform(lines, lambda xy: np.column_stack(grid.to_cells(*xy.T)) * dem.cell_m / side)
     lines, trimmed = without_stray_parts(lines)
-    lines, moved = onto_channels(dem, lines) if region.terrain.move_lines else (lines, trimmed & False)
+    lines, moved = onto_channels(dem, lines, threads) if region.terrain.move_lines else (lines, trimmed & False)
     feet = linked_feet(lines, given.topology.downstream) if given.topology else np.empty(0)
     lines[~shapely.intersects(lines, shapely.box(0, 0, *np.multiply(dem.shape[::-1], dem.cell_m)))] = None
     streams = finding.along_lines(dem, lines, threads)

@@ -1,8 +1,8 @@
 """Find places on the rivers of a DEM."""
 
 import numpy as np
+import scipy
 import shapely
-from scipy import ndimage
 
 from handsrc.files.gauges.sites import Sites
 from handsrc.files.rasters.grid import Grid
@@ -59,7 +59,7 @@ def section_nodes(cells: np.ndarray, reach: np.ndarray, slices: Slices) -> np.nd
             profiles.nodes_of(stretches.river[stretch]),
             (blocks[own] - (lattice.top, lattice.left)) / lattice.step,
         )
-        stations_m = ndimage.map_coordinates(lattice.points[..., STATION], places.T, order=1, cval=np.nan)
+        stations_m = scipy.ndimage.map_coordinates(lattice.points[..., STATION], places.T, order=1, cval=np.nan)
         node = on_river.start + stations_m / profiles.spacing_m
         found = (node >= on_river.start - 1) & (node <= on_river.stop)
         nodes[own[found]] = np.clip(node[found].round(), on_river.start, on_river.stop - 1)

@@ -26,9 +26,7 @@ def write_slope(ground: Ground, folder: Path, stop: threading.Event) -> None:
     grid = ground.grid
     width_m, height_m, _ = grid.cell_sizes(np.arange(grid.height))
     width_m, height_m = width_m.astype(np.float32), height_m.astype(np.float32)
-    with geotiff(
-        folder / layout.DERIVED_RASTERS["slope"], grid, "float32", _NODATA, 1, "slope", {}, smooth=True
-    ) as write:
+    with geotiff(folder / layout.DERIVED_RASTERS["slope"], grid, "float32", _NODATA, 1, "slope", {}) as write:
         for box in tile_windows([], grid, aligned=True):
             if stop.is_set():
                 return
@@ -59,10 +57,9 @@ def write_hand_and_catchments(
                 box.top,
                 box.left,
                 owners.values,
+                valleys.grid,
                 side,
                 valleys.drainage,
-                valleys.grid.spill_m,
-                side * ground.per_routing_cell,
                 hand_m,
                 reach,
             )

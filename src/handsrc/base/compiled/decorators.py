@@ -1,17 +1,4 @@
-"""Compile kernels with numba: the loops that are too slow in numpy.
-
-Importing numba and loading from its own cache takes half a second and 100 MB, a quarter of a 100-million-cell
-run. So a `kernel` is kept as an object file, which LLVM alone loads in a tenth of that. Wherever that is untested
-(other than Linux on x86-64) or fails in any way, it runs as a plain `numba.njit` function.
-
-| Decorator | For |
-|---|---|
-| `kernel` | A loop on C-contiguous arrays, scalars and named tuples. It returns an int; it may not allocate or raise |
-| `numba_kernel` | One that needs more, such as a growing heap. It always runs as plain numba |
-| `helper` | A function that either kind calls. It may not allocate |
-
-Compiled code is loaded only from where no other user can write. Set NUMBA_DISABLE_JIT=1 to run all as plain Python.
-"""
+"""The decorators that compile a function at its first call, or load it from the cache."""
 
 import functools
 import os
@@ -22,10 +9,14 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from handsrc.base.object_code import INLINED, Signature, describe, is_private, object_kernel
+from handsrc.base.compiled import kernel_sets, object_code
+from handsrc.base.compiled.object_code import INLINED, Signature, describe, is_private
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+USED: list[tuple[Callable, Signature]] = []
+"""The kernels that this process has called."""
 
 _COMPILING = threading.Lock()  # LLVM's context is not thread-safe
 _HELPERS: dict[Callable, bool] = {}  # with whether its sums may be reordered
@@ -52,31 +43,18 @@ def kernel(function: Callable[P, int]) -> Callable[P, int]:
     def call(*arguments: P.args, **_: P.kwargs) -> int:
         arrays: list[np.ndarray] = []
         signature = describe(arguments, arrays)
-        if not all(array.flags.c_contiguous for array in arrays):
-            raise ValueError(f"{function.__name__} needs C-contiguous arrays")
-        if signature not in ready:
+        if (compiled := ready.get(signature)) is None:
             with _COMPILING:
                 if signature not in ready:
                     ready[signature] = _from_object_file(function, signature) or _called_plainly(_from_numba(function))
-        return ready[signature](arguments, arrays)
+                    USED.append((function, signature))
+            compiled = ready[signature]
+        return compiled(arguments, arrays)
 
     return call
 
 
-def numba_kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """Decorator: `numba.njit`, with numba imported at the first call."""
-    compiled = functools.cache(lambda: _from_numba(function))
-
-    @functools.wraps(function)
-    def call(*arguments: P.args, **_: P.kwargs) -> R:
-        with _COMPILING:
-            ready = compiled()
-        return ready(*arguments)
-
-    return call
-
-
-def _with_helpers(function: Callable) -> list[Callable]:
+def with_helpers(function: Callable) -> list[Callable]:
     """The function, and every helper that it calls, however indirectly."""
     found = [function]
     for caller in found:
@@ -91,15 +69,28 @@ def _import_numba(function: Callable) -> Any:
     """numba, told of the function's helpers."""
     import numba.extending
 
-    for called in set(_with_helpers(function)[1:]) - _KNOWN_TO_NUMBA:
+    for called in set(with_helpers(function)[1:]) - _KNOWN_TO_NUMBA:
         numba.extending.register_jitable(**INLINED, fastmath=_HELPERS[called])(called)
         _KNOWN_TO_NUMBA.add(called)
     return numba
 
 
+def object_file(function: Callable[..., int], signature: Signature) -> bytes | None:
+    """A kernel's machine code, from the cache or else compiled into it. None if it cannot run without numba."""
+    functions = with_helpers(function)
+    code = object_code.stored_code(functions, signature)
+    return code or object_code.new_code(functions, signature, _import_numba(function))
+
+
 def _from_object_file(function: Callable[..., int], signature: Signature) -> Callable[..., int] | None:
     try:
-        return object_kernel(_with_helpers(function), signature, lambda: _import_numba(function))
+        if not object_code.keeps_object_files():
+            return None
+        code = object_code.stored_code(with_helpers(function), signature)
+        if code is None:
+            kernel_sets.compile_set_of(function, signature, object_file)
+            code = object_file(function, signature)
+        return object_code.loaded(code) if code else None
     except Exception:  # noqa: BLE001  such as a changed llvmlite API; plain numba reports a fault of the kernel itself
         return None
 

@@ -2,11 +2,13 @@
 
 import contextlib
 import ctypes
+import functools
 import hashlib
 import itertools
 import os
 import platform
 import stat
+import struct
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -20,6 +22,8 @@ Signature = tuple[tuple, ...]  # each argument's dtype and dimensions; or a name
 _ENTRY = "handsrc_kernel"
 _CALL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)  # releases the GIL
 _DIGEST_BYTES = 32
+_DATA, _SHAPE = (object.__basicsize__ // 8 + word for word in (0, 2))
+"""Where an array object holds those pointers, in words, as numpy's C API fixes it. Asking Python for them is slow."""
 INLINED = {"error_model": "numpy", "forceinline": True, "_nrt": False}
 """For functions that allocate nothing. Without reference counts they compile twice as fast."""
 
@@ -30,9 +34,12 @@ def describe(arguments: Sequence[object], arrays: list[np.ndarray]) -> Signature
     for value in arguments:
         if isinstance(value, tuple):
             signature.append((type(value), describe(value, arrays)))
-        else:
-            arrays.append(array := np.asarray(value))
-            signature.append((array.dtype.char, array.ndim))
+            continue
+        array = value if type(value) is np.ndarray else np.asarray(value)
+        if not array.flags.c_contiguous:
+            raise ValueError("a kernel needs C-contiguous arrays")
+        arrays.append(array)
+        signature.append((array.dtype.char, array.ndim))
     return tuple(signature)
 
 
@@ -49,29 +56,37 @@ def is_private(status: os.stat_result) -> bool:
     return status.st_uid in (os.geteuid(), 0) and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
-def object_kernel(
-    functions: Sequence[Callable], signature: Signature, import_numba: Callable[[], Any]
-) -> Callable[..., int] | None:
-    """The first of `functions` as machine code; the rest are its helpers. None where that cannot be done.
+def keeps_object_files() -> bool:
+    """Whether this platform is one on which they are tested."""
+    return (sys.platform, platform.machine()) == ("linux", "x86_64") and not os.environ.get("NUMBA_DISABLE_JIT")
 
-    It is called with the arguments, and the arrays that `describe` found in them.
-    """
-    if (sys.platform, platform.machine()) != ("linux", "x86_64") or os.environ.get("NUMBA_DISABLE_JIT"):
-        return None
+
+def private_cache_folder() -> Path:
+    """The cache folder, made if need be. Raises OSError if it cannot be made, or another user could write to it."""
+    folder = cache_folder()
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if not is_private(folder.stat()):
+        raise PermissionError(folder)
+    return folder
+
+
+def stored_code(functions: Sequence[Callable], signature: Signature) -> bytes | None:
+    """The cached machine code of the first of `functions`, if there is any; the rest are its helpers."""
+    return _load(_path(functions, signature))
+
+
+def new_code(functions: Sequence[Callable], signature: Signature, numba: Any) -> bytes | None:
+    """Compile what `stored_code` lacks, and cache it. None if it cannot run without numba."""
+    if code := _compile(numba, functions[0], signature, _machine()):
+        _store(_path(functions, signature), code)
+    return code
+
+
+def loaded(code: bytes) -> Callable[..., int] | None:
+    """Machine code as a function of a kernel's arguments and of the arrays that `describe` found in them."""
     import llvmlite.binding as llvm
 
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    machine = llvm.Target.from_default_triple().create_target_machine(cpu, features, opt=3, reloc="static", jit=True)
-    key = _key(functions, (_described(signature), cpu, features, llvm.llvm_version_info))
-    path = cache_folder() / f"{functions[0].__name__}-{key}.o"
-    code = _load(path)
-    if code is None:
-        if (code := _compile(import_numba(), functions[0], signature, machine)) is None:
-            return None
-        _store(path, code)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     if not (address := engine.get_function_address(_ENTRY)):
@@ -80,11 +95,30 @@ def object_kernel(
     entry = _CALL(address)
 
     def call(_: Sequence[object], arrays: list[np.ndarray]) -> int:
-        pointers = np.array([array.ctypes.data for array in arrays], dtype=np.uint64)
-        sizes = np.array([size for array in arrays for size in array.shape], dtype=np.int64)
-        return entry(pointers.ctypes.data, sizes.ctypes.data)
+        addresses = struct.pack(f"{len(arrays)}P", *map(id, arrays))
+        return entry(addresses, addresses)
 
     return call
+
+
+@functools.cache
+def _processor() -> tuple[str, str, tuple]:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), llvm.llvm_version_info
+
+
+def _machine() -> Any:
+    import llvmlite.binding as llvm
+
+    cpu, features, _ = _processor()
+    return llvm.Target.from_default_triple().create_target_machine(cpu, features, opt=3, reloc="static", jit=True)
+
+
+def _path(functions: Sequence[Callable], signature: Signature) -> Path:
+    return cache_folder() / f"{functions[0].__name__}-{_key(functions, (_described(signature), _processor(), _DATA))}.o"
 
 
 def _described(signature: Signature) -> list:
@@ -93,16 +127,17 @@ def _described(signature: Signature) -> list:
     ]
 
 
-def _call_text(signature: Signature, places: Iterator[int], axes: Iterator[int], names: dict[str, Any]) -> str:
-    """The arguments as made from `pointers` and `sizes`. Classes of named tuples are added to `names`."""
+def _call_text(signature: Signature, places: Iterator[int], names: dict[str, Any]) -> str:
+    """The arguments as made from array objects, seen as `data` and as `shapes`. Named tuples are added to `names`."""
     arguments = []
     for kind, inner in signature:
         if isinstance(kind, type):
             names[kind.__name__] = kind
-            arguments.append(f"{kind.__name__}({_call_text(inner, places, axes, names)})")
+            arguments.append(f"{kind.__name__}({_call_text(inner, places, names)})")
         else:
-            shape = "".join(f"sizes[{next(axes)}], " for _ in range(inner)) or "1,"
-            array = f"carray(pointers[{next(places)}], ({shape}), np.{np.dtype(kind).type.__name__})"
+            place = next(places)
+            shape = "".join(f"shapes[{place}][{_SHAPE}][{axis}], " for axis in range(inner)) or "1,"
+            array = f"carray(data[{place}][{_DATA}], ({shape}), np.{np.dtype(kind).type.__name__})"
             arguments.append(array if inner else f"{array}[0]")
     return ", ".join(arguments)
 
@@ -117,7 +152,7 @@ def _key(functions: Sequence[Callable], target: object) -> str:
 
 
 def _compile(numba: Any, function: Callable[..., int], signature: Signature, machine: Any) -> bytes | None:
-    """Object code for `entry(pointers, sizes)`; None if it would need numba's run-time library."""
+    """Object code for `entry(data, shapes)`; None if it would need numba's run-time library."""
     import llvmlite.binding as llvm
 
     names = {
@@ -125,10 +160,11 @@ def _compile(numba: Any, function: Callable[..., int], signature: Signature, mac
         "carray": numba.carray,
         "np": np,
     }
-    arguments = _call_text(signature, itertools.count(), itertools.count(), names)
+    arguments = _call_text(signature, itertools.count(), names)
     # numba cannot loop over arguments of mixed types, so the call is spelled out; no input reaches this text.
-    entry = eval(f"lambda pointers, sizes: inner({arguments})", names)
-    types = numba.int64(numba.types.CPointer(numba.types.voidptr), numba.types.CPointer(numba.int64))
+    entry = eval(f"lambda data, shapes: inner({arguments})", names)
+    pointer = numba.types.CPointer
+    types = numba.int64(pointer(pointer(numba.types.voidptr)), pointer(pointer(pointer(numba.int64))))
     compiled = numba.cfunc(types, error_model="numpy")(entry)
     module = llvm.parse_assembly(compiled.inspect_llvm())
     module.get_function(compiled.native_name).name = _ENTRY
@@ -162,8 +198,6 @@ def _load(path: Path) -> bytes | None:
 
 def _store(path: Path, code: bytes) -> None:
     with contextlib.suppress(OSError):  # with nowhere safe to write, each run compiles anew
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if is_private(path.parent.stat()):
-            with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as partial:
-                partial.write(hashlib.sha256(code).digest() + code)
-            Path(partial.name).replace(path)
+        with tempfile.NamedTemporaryFile(dir=private_cache_folder(), delete=False) as partial:
+            partial.write(hashlib.sha256(code).digest() + code)
+        Path(partial.name).replace(path)
