@@ -26,7 +26,7 @@ from handsrc.science.geometry.land_cover import IN_CHANNEL, PER_N_STEPS
 from handsrc.science.geometry.sums import BED, CELLS, SURFACE, VOLUME
 from handsrc.science.network.attributes import bankfull_width_m
 from handsrc.science.rivers.river import River
-from handsrc.science.rivers.running import running_mean, running_median
+from handsrc.science.running import running_mean, running_median
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid, drained_level, low_at, mean_at
 
 STRIP, STRIP_DEPTH, STRIP_WATER, STRIP_PER_N, HELD, HELD_STAGE = range(4, 10)

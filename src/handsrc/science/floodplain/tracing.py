@@ -12,7 +12,7 @@ import numpy as np
 from handsrc.science.floodplain.wetting import UTMOST_FLOOD
 from handsrc.science.network.attributes import rare_flood_stage_m
 from handsrc.science.rivers.river import River
-from handsrc.science.rivers.running import running_max
+from handsrc.science.running import running_max
 from handsrc.science.terrain.hydraulic_grid import LOW, HydraulicGrid
 
 _FEWEST_ROWS = 4  # of a table, from which the spread of a valley's sides can be told

@@ -6,7 +6,7 @@ import numpy as np
 
 from handsrc.base.compiled import kernel
 from handsrc.science.rivers.bed import EMBANKMENT_M, Bed
-from handsrc.science.rivers.running import rising_fit, running_max, running_min
+from handsrc.science.running import rising_fit, running_max, running_min
 
 _USUAL_SCATTER_M = 0.5  # of pools, riffles and a DEM's noise; a sample further off counts only as this far
 _OBSTACLE_M = 1.5  # a bridge or a road stands at least this far above the bed

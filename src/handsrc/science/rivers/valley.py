@@ -8,7 +8,7 @@ from handsrc.base.compiled import helper, kernel
 from handsrc.science.network.attributes import bankfull_width_m, rare_flood_stage_m
 from handsrc.science.rivers.bed import Line
 from handsrc.science.rivers.river import River
-from handsrc.science.rivers.running import fill_means, running_mean
+from handsrc.science.running import fill_means, running_mean
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid, low_at
 
 _LONGEST_BEND_M = 1500.0  # or this many channel widths, if that is more: about a meander's length

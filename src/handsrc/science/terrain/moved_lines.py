@@ -7,10 +7,10 @@ Smaller misses are left to the search for the bed.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 import shapely
 
 from handsrc.base.threads import on_threads
+from handsrc.science.running import running_mean, running_median
 from handsrc.science.terrain.dem import Dem
 from handsrc.science.terrain.routing import route
 
@@ -134,9 +134,8 @@ def _move_m(dem: Dem, others: shapely.STRtree, points: np.ndarray, found: _Searc
             dem, targets[missed], found.near_bed_m[missed]
         ):
             move_m[own] = found.move_m[own]
-    return scipy.ndimage.uniform_filter1d(
-        scipy.ndimage.median_filter(move_m, (5, 1), mode="nearest"), 3, axis=0, mode="nearest"
-    ).round(3)
+    steady_m = np.column_stack([running_median(np.pad(axis, 2, mode="edge"), 2)[2:-2] for axis in move_m.T])
+    return running_mean(steady_m, 1).round(3)
 
 
 def _drains(dem: Dem, targets: np.ndarray, near_bed_m: np.ndarray) -> bool:

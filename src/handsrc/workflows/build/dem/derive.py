@@ -4,6 +4,7 @@ import threading
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyproj
@@ -48,6 +49,14 @@ _CUT_SHARE = 0.25  # a judgement: of a reach's length, along which a large flood
 _SLOPE_FALL = 0.5  # of a rare flood's stage: a flood does not follow the bed over any smaller fall
 
 
+class _FoundStreams(NamedTuple):
+    dem: Dem  # on which they were routed
+    streams: finding.Streams
+    feet: np.ndarray  # that the user's links show
+    moved: np.ndarray  # the lines that were moved onto their channels
+    trimmed: np.ndarray  # and those that lost a stray part
+
+
 def section_stages_m(region: Region) -> np.ndarray:
     return np.union1d([0.0], region.stages.metres())
 
@@ -77,9 +86,13 @@ def derive_terrain(
 
     stop = threading.Event()
     with ThreadPoolExecutor(2) as background:
-        slope = background.submit(write_slope, ground, folder, stop)
         try:
-            _derive_rivers(region, given, flags, ground, mended, levee_lines, folder, background, threads, progress)
+            progress("Finding streams", 0, 1)
+            found = _streams(region, ground, given, threads)
+            slope = background.submit(write_slope, ground, folder, stop)  # while the rivers keep only one core busy
+            _derive_rivers(
+                region, given, flags, ground, found, mended, levee_lines, folder, background, threads, progress
+            )
             slope.result()
         finally:
             stop.set()
@@ -90,6 +103,7 @@ def _derive_rivers(
     given: Reaches | None,
     flags: ReachFlags | None,
     ground: Ground,
+    found: _FoundStreams,
     mended: np.ndarray,
     levee_lines: np.ndarray,
     folder: Path,
@@ -98,9 +112,7 @@ def _derive_rivers(
     progress: Progress,
 ) -> None:
     """`mended` is the (row, column) of some filled cells, and `levee_lines` are in the DEM's columns and rows."""
-    progress("Finding streams", 0, 1)
-    dem, side = ground.routing.patched(), ground.block_side * ground.per_routing_cell
-    streams, feet, moved, trimmed = _streams(region, dem, ground.grid, side, given, threads)
+    (dem, streams, feet, moved, trimmed), side = found, ground.block_side * ground.per_routing_cell
     making_owners = background.submit(Owners, ground, folder / "owners.scratch")
     pieces, piece_of = cut_pieces(dem, streams, region.terrain.max_length_m, feet)
     drain, count = streams.drain.reshape(dem.shape), pieces.line.size
@@ -187,10 +199,8 @@ def _check_size(grid: Grid, max_cells: int | None) -> None:
         )
 
 
-def _streams(
-    region: Region, dem: Dem, grid: Grid, side: int, given: Reaches | None, threads: int
-) -> tuple[finding.Streams, np.ndarray, np.ndarray, np.ndarray]:
-    """With the feet that the user's links show, the lines that were moved, and those that lost a stray part."""
+def _streams(region: Region, ground: Ground, given: Reaches | None, threads: int) -> _FoundStreams:
+    dem, grid, side = ground.routing.patched(), ground.grid, ground.block_side * ground.per_routing_cell
     if given is None or given.lines is None:
         streams = finding.by_area(dem, region.terrain.stream_area_km2 * 1e6, threads)
         if not streams.cells.size:
@@ -198,7 +208,7 @@ def _streams(
                 f"{grid.path}: no cell drains {region.terrain.stream_area_km2:g} km2. "
                 "Lower [terrain] stream_area_km2, or give flowlines as [inputs] reaches."
             )
-        return streams, np.empty(0), np.empty(0), np.empty(0)
+        return _FoundStreams(dem, streams, np.empty(0), np.empty(0), np.empty(0))
     lines = given.lines.to_crs(grid.crs.to_wkt()).items
     lines = shapely.transform(lines, lambda xy: np.column_stack(grid.to_cells(*xy.T)) * dem.cell_m / side)
     lines, trimmed = without_stray_parts(lines)
@@ -208,7 +218,7 @@ def _streams(
     streams = finding.along_lines(dem, lines, threads)
     if not streams.cells.size:
         raise InputError(f"{given.lines.source}: no line lies on the DEM, {grid.describe()}. Check both files' CRS.")
-    return streams, feet, np.flatnonzero(moved), np.flatnonzero(trimmed)
+    return _FoundStreams(dem, streams, feet, np.flatnonzero(moved), np.flatnonzero(trimmed))
 
 
 def _reach_lines(

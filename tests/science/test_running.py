@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import ndimage, optimize
 
-from handsrc.science.rivers import running
+from handsrc.science import running
 
 VALUES = arrays(float, st.integers(1, 40), elements=st.floats(-100, 100))
 HALF = st.integers(0, 30)
