@@ -8,7 +8,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export REGION OUT
 
-.PHONY: src-tables test test-lowest bench sample core install clean
+.PHONY: src-tables test lint-pages test-lowest bench sample core install clean
 PIP := $(BIN)/python -m pip install --quiet --compile --editable
 UV := $(BIN)/uv pip install --quiet --compile-bytecode
 
@@ -35,11 +35,19 @@ endif
 
 # The kernels are compiled on one core while the types are checked on another.
 test: export HANDSRC_CACHE_DIR = $(CURDIR)/.venv/kernels
-test: install
+test: install lint-pages
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python tests/record_kernels.py >/dev/null & $(BIN)/mypy; status=$$?; wait; exit $$status
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint-pages:
+ifeq ($(shell command -v npm),)
+	@echo "The pages' scripts were not linted: that needs Node.js."
+else
+	@[ node_modules/.package-lock.json -nt package-lock.json ] || npm ci --silent --ignore-scripts --no-audit --no-fund
+	npm run --silent lint
+endif
 
 # The oldest version of every dependency that pyproject.toml allows, in an environment of its own.
 test-lowest: .venv/made
@@ -50,9 +58,9 @@ test-lowest: .venv/made
 
 bench: install
 	$(PIP) ".[bench]" || echo "Whitebox is left out of the comparison."
-	$(BIN)/python benchmarks/run.py $(BENCH)
-	$(BIN)/python benchmarks/dem_route.py $(BENCH)
-	$(BIN)/python benchmarks/two_dimensions.py
+	$(BIN)/python -m benchmarks.speed.hand_route $(BENCH)
+	$(BIN)/python -m benchmarks.speed.dem_route $(BENCH)
+	$(BIN)/python -m benchmarks.speed.two_dimensions
 
 sample: core
 	$(BIN)/python data-samples/generate.py data-samples/sample
@@ -82,4 +90,4 @@ install: .venv/installed
 	@touch .venv/core-installed $@
 
 clean:
-	rm -rf .venv .hypothesis .mypy_cache .pytest_cache .ruff_cache dist
+	rm -rf .venv node_modules .hypothesis .mypy_cache .pytest_cache .ruff_cache dist

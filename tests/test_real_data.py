@@ -9,12 +9,12 @@ import xarray as xr
 from scipy.optimize import least_squares
 
 import handsrc
+from benchmarks.accuracy.left_out import Study
 from handsrc.base.priors import PRIORS
 from handsrc.files.flows.read import read_flows
 from handsrc.files.region_file.load import load_region
 from handsrc.science.network import attributes
 from handsrc.workflows.inputs import read_region_reaches
-from left_out import Study
 from support import assert_rising, flags_of, read_raster
 
 

@@ -20,20 +20,21 @@ if TYPE_CHECKING:
     from handsrc.files.store.run import Run, open_run
     from handsrc.science.flood.skill import Skill
     from handsrc.workflows.assess.evaluating import Evaluation, evaluate_run
-    from handsrc.workflows.assess.sensitivity import analyse_sensitivity
+    from handsrc.workflows.assess.scoring import score_map
+    from handsrc.workflows.assess.sensitivity import analyse_sensitivity, plot_sensitivity
     from handsrc.workflows.assess.training import Training, train_model
     from handsrc.workflows.batch.running import Batch, build_batch
-    from handsrc.workflows.build.tables import build_tables
     from handsrc.workflows.export import export_run
-    from handsrc.workflows.fetch.flows import FetchedFlows, fetch_flows
+    from handsrc.workflows.fetch.national_water_model import FetchedFlows
     from handsrc.workflows.fetch.region import Fetched, fetch_region
-    from handsrc.workflows.flood.mapping import FloodMap, map_flood
-    from handsrc.workflows.flood.scoring import score_map
+    from handsrc.workflows.flood.flows.fetch_flows import fetch_flows
+    from handsrc.workflows.flood.map_flood import FloodMap, map_flood
     from handsrc.workflows.library.library import Library, build_library
-    from handsrc.workflows.report.plots import plot_curve, plot_depth, plot_gauge, plot_reaches, plot_sensitivity
-    from handsrc.workflows.report.write import write_report
+    from handsrc.workflows.pages.plots import plot_curve, plot_depth, plot_gauge, plot_reaches
+    from handsrc.workflows.pages.report.write import write_report
+    from handsrc.workflows.pages.view.viewing import FloodPage, view_flood
     from handsrc.workflows.sample import copy_sample
-    from handsrc.workflows.view.viewing import FloodPage, view_flood
+    from handsrc.workflows.tables.building import build_tables
 
 __all__ = [
     "FLAGS",
@@ -79,22 +80,23 @@ __all__ = [
 _MODULES = {
     "workflows.batch.running": "Batch build_batch",
     "workflows.fetch.region": "Fetched fetch_region",
-    "workflows.fetch.flows": "FetchedFlows fetch_flows",
+    "workflows.fetch.national_water_model": "FetchedFlows",
+    "workflows.flood.flows.fetch_flows": "fetch_flows",
     "base.flags": "FLAGS",
     "science.flood.skill": "Skill",
-    "workflows.build.tables": "build_tables",
+    "workflows.tables.building": "build_tables",
     "workflows.assess.evaluating": "Evaluation evaluate_run",
     "workflows.library.library": "Library build_library",
     "workflows.export": "export_run",
-    "workflows.flood.mapping": "FloodMap map_flood",
-    "workflows.flood.scoring": "score_map",
-    "workflows.assess.sensitivity": "analyse_sensitivity",
+    "workflows.flood.map_flood": "FloodMap map_flood",
+    "workflows.assess.scoring": "score_map",
+    "workflows.assess.sensitivity": "analyse_sensitivity plot_sensitivity",
     "workflows.assess.training": "Training train_model",
-    "workflows.report.write": "write_report",
-    "workflows.report.plots": "plot_curve plot_depth plot_gauge plot_reaches plot_sensitivity",
+    "workflows.pages.report.write": "write_report",
+    "workflows.pages.plots": "plot_curve plot_depth plot_gauge plot_reaches",
     "files.store.run": "Run open_run",
     "workflows.sample": "copy_sample",
-    "workflows.view.viewing": "FloodPage view_flood",
+    "workflows.pages.view.viewing": "FloodPage view_flood",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 

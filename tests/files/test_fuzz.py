@@ -31,7 +31,7 @@ from handsrc.files.region_file.load import load_region
 from handsrc.files.store.model_file import read_model
 from handsrc.files.tabular import cells
 from handsrc.files.tabular.quantities import ColumnChoices
-from handsrc.workflows.flood.depths.places import PlaceSampler
+from handsrc.workflows.flood.outputs.places import PlaceSampler
 from support import ROOT
 
 SAMPLE, STORED = ROOT / "data-samples" / "sample", ROOT / "tests" / "stored" / "v1"

@@ -11,7 +11,7 @@ from rasterio.transform import from_origin
 import handsrc
 from handsrc import InputError
 from handsrc.science.terrain import mending
-from handsrc.workflows.build.dem import mending as windows
+from handsrc.workflows.tables.dem import mending as windows
 from support import NORTH, WEST, flags_of, read_raster
 from valleys import COLUMN, MIDDLE, ROW, SLOPE, build, depths, line, river, v_depth, v_valley
 

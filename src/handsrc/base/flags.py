@@ -19,7 +19,7 @@ FLAGS: Mapping[str, str] = {
     "lake": "Runs through a lake or reservoir, where the outlet sets the level, not Manning's equation.",
     "waterbody": "Runs through a waterbody that the inputs do not describe: a wide river or a lake.",
     "flow_dip_repaired": "Plain Manning flow fell as the floodplain wetted; the channel's own flow is used there.",
-    "dry_low_stages": "Nothing flows at the lowest stages; those rows carry a token flow.",
+    "dry_low_stages": "Nothing flows at the lowest stages; those rows get a trace of flow, so that the curve rises.",
     "channel_mismatch": "The HAND raster shows far less channel than the reach is long: flows are too low.",
     "partial_catchment": "Enough of the catchment lacks HAND or slope that flows may be too low.",
     "negative_hand": "Some cells had HAND below zero, and were taken as zero.",

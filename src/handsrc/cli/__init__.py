@@ -13,12 +13,13 @@ import handsrc
 from handsrc.base.errors import explain
 from handsrc.cli import batch, doublemanning, gisrating, maps, resistance, roughness, tables
 from handsrc.cli.common import group, printable
+from handsrc.cli.shared_options import CommandWithHeadings
 
 _BOX = re.compile(r"^-[0-9.]+(, ?-?[0-9.]+){3}$")  # west of Greenwich, it would be taken for an option
 
 app = group(
-    "Synthetic rating curves from HAND rasters, calibrated against stream gauges.\n\n"
-    "Try: handsrc tables sample --out runs/sample"
+    "Synthetic rating curves and flood maps from a DEM or from HAND, calibrated against stream gauges.\n\n"
+    "Try: handsrc tables sample-dem --out runs/sample-dem"
 )
 
 
@@ -41,7 +42,8 @@ for _command in (
     *(tables.tables, maps.map_, maps.view, maps.library, maps.score, tables.export, tables.report, tables.sample),
     *(roughness.evaluate, roughness.train, roughness.sensitivity, batch.fetch, batch.flows, batch.batch),
 ):
-    app.command(_command.__name__.rstrip("_"), short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
+    _summary = (_command.__doc__ or "").partition("\n")[0]
+    app.command(_command.__name__.rstrip("_"), cls=CommandWithHeadings, short_help=_summary)(_command)
 for _module in (doublemanning, resistance, gisrating):
     app.add_typer(_module.app, name=_module.__name__.rpartition(".")[2], short_help=_module.app.info.help)
 

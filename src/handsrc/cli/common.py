@@ -21,12 +21,14 @@ def group(help_: str | None = None) -> typer.Typer:
     )
 
 
-def option(metavar: str, help_: str, *names: str) -> typer.models.OptionInfo:
-    return typer.Option(*names, metavar=metavar, help=help_)
+def option(metavar: str, help_: str, *names: str, under: str | None = None) -> typer.models.OptionInfo:
+    """One that takes a value. `--help` lists it `under` that heading."""
+    return typer.Option(*names, metavar=metavar, help=help_, rich_help_panel=under)
 
 
-def switch(help_: str, *names: str) -> typer.models.OptionInfo:
-    return typer.Option(*names, help=help_)
+def switch(help_: str, *names: str, under: str | None = None) -> typer.models.OptionInfo:
+    """An `option` that takes no value."""
+    return typer.Option(*names, help=help_, rich_help_panel=under)
 
 
 PLACES = "A HUC code, USGS-<gauge> for its basin, west,south,east,north in degrees, or a file of polygons"

@@ -7,69 +7,38 @@ import typer
 
 import handsrc
 from handsrc.cli.common import Quiet, RunOrBatch, Threads, finish, option, switch
+from handsrc.cli.map_options import BenchmarkCoding, BeyondCurves, Places, Surface, WhichFlood, numbers
 from handsrc.cli.progress import progress_display
+from handsrc.cli.shared_options import COMPARE, WHAT, WRITE, with_shared_options
 from handsrc.science.flood.statuses import STATUSES
 
-MoreFlows = Annotated[
-    list[Path] | None, typer.Argument(metavar="[FILE]...", help="More flow files, as after --flows *.nc.")
-]
-FlowFiles = Annotated[
-    list[Path] | None,
-    option("FILE", 'A table, or NWM or t-route output; several are a series. Or "nwm", or "100-year".'),
-]
-Stage = Annotated[str | None, option("HEIGHT|FILE", "One stage for all reaches, or a table of them.")]
-Gauge = Annotated[str | None, option("SITE", "Map this gauge's river at --gauge-height.")]
-GaugeHeight = Annotated[float | None, option("HEIGHT", "The reading of the gauge.")]
-Unit = Annotated[str | None, option("cms|cfs|m|ft", "For flows or heights that state none. Heights: m.")]
-Band = Annotated[str | None, option("low|high", "Map this end of the 90% band of stage.")]
-MinDepth = Annotated[float, option("M", "Shallower water is dry, in metres.")]
-AboveTable = Annotated[str, option("hold|extrapolate|nodata", "For flows above the table.")]
-MapLakes = Annotated[bool, switch("Map lake reaches too, from their curves.", "--map-lakes")]
-Method = Annotated[
-    str | None,
-    option("profile|2d|hand", "A surface along the rivers, one in 2D, or a stage per catchment.  [default: profile]"),
-]
-OutletLevel = Annotated[
-    list[str] | None, option("M|REACH=M", "The water's elevation at the outlets, or at one: a tide or a reservoir.")
-]
-NodataIsDry = Annotated[bool, switch("Take the benchmark's nodata as dry.", "--nodata-is-dry")]
-Wet = Annotated[list[str] | None, option("VALUES", "The benchmark's values that are flooded.  [default: above 0]")]
-FloodZone = Annotated[str | None, option("1%|0.2%", "Which flood of FEMA's hazard areas to take.  [default: 1%]")]
-Places = Annotated[Path | None, option("FILE", "Points, lines or polygons at which to give the flood.")]
-LakeLevel = Annotated[list[str] | None, option("M|LAKE=M", "The elevation of the lakes, or of one.")]
+
+def _file(help_: str, *names: str) -> typer.models.OptionInfo:
+    return option("FILE", help_, *names, under=WRITE)
 
 
+@with_shared_options
 def map_(
     run: RunOrBatch,
-    more_flows: MoreFlows = None,
-    out: Annotated[Path | None, option("FILE", "The depth GeoTIFF; with --each-time, a folder.", "--out", "-o")] = None,
-    flows: FlowFiles = None,
+    which: WhichFlood,
+    surface: Surface,
+    beyond: BeyondCurves,
     flow_column: Annotated[
-        str | None, option("NAME", "The column of flows: in FILE, or else in the region's reach table.")
+        str | None, option("NAME", "The column of flows: in FILE, or else in the region's reach table.", under=WHAT)
     ] = None,
     each_time: Annotated[
-        bool, switch("Map each time, the peak and the arrival, rather than the peak flows.", "--each-time")
+        bool, switch("Map each time, the peak and the arrival, rather than the peak flows.", "--each-time", under=WHAT)
     ] = False,
-    stage: Stage = None,
-    gauge: Gauge = None,
-    gauge_height: GaugeHeight = None,
-    unit: Unit = None,
-    band: Band = None,
-    min_depth: MinDepth = 0.0,
-    above_table: AboveTable = "hold",
-    map_lakes: MapLakes = False,
-    cog: Annotated[bool, switch("Write a Cloud-Optimised GeoTIFF.", "--cog")] = False,
-    extent: Annotated[Path | None, option("FILE", "Also write polygons: .gpkg, .geojson, .shp or .fgb.")] = None,
-    stage_table: Annotated[Path | None, option("FILE", "Also write each reach's stage, as CSV.")] = None,
-    method: Method = None,
-    outlet_level: OutletLevel = None,
-    lake_level: LakeLevel = None,
-    elevation: Annotated[Path | None, option("FILE", "Also write the water's elevation, as a GeoTIFF.")] = None,
-    chance: Annotated[Path | None, option("FILE", "Also write the share of an ensemble that floods each cell.")] = None,
     places: Places = None,
-    place_table: Annotated[Path | None, option("FILE", "The CSV to write for --places.")] = None,
-    velocity: Annotated[Path | None, option("FILE", "With --method 2d, also write the speed in m/s.")] = None,
-    hazard: Annotated[Path | None, option("FILE", "With --method 2d, also write the hazard class, 1 to 6.")] = None,
+    out: Annotated[Path | None, _file("The depth GeoTIFF; with --each-time, a folder.", "--out", "-o")] = None,
+    cog: Annotated[bool, switch("Make it a Cloud-Optimised GeoTIFF.", "--cog", under=WRITE)] = False,
+    extent: Annotated[Path | None, _file("The flood's polygons: .gpkg, .geojson, .shp or .fgb.")] = None,
+    elevation: Annotated[Path | None, _file("The water's elevation, as a GeoTIFF.")] = None,
+    stage_table: Annotated[Path | None, _file("Each reach's stage, as CSV.")] = None,
+    place_table: Annotated[Path | None, _file("The flood at --places, as CSV.")] = None,
+    chance: Annotated[Path | None, _file("The share of an ensemble that floods each cell.")] = None,
+    velocity: Annotated[Path | None, _file("With --method 2d, the speed in m/s.")] = None,
+    hazard: Annotated[Path | None, _file("With --method 2d, the hazard class, 1 to 6.")] = None,
     threads: Threads = None,
     quiet: Quiet = False,
 ) -> None:
@@ -83,32 +52,25 @@ def map_(
         flood = handsrc.map_flood(
             run,
             out,
-            flows=[*(flows or ()), *(more_flows or ())] or None,
+            **which | surface | beyond,
             flow_column=flow_column,
-            stage=_number_or_path(stage),
-            gauge=gauge,
-            gauge_height=gauge_height,
-            unit=unit,
-            band=band,
-            min_depth_m=min_depth,
-            above_table=above_table,
-            map_lakes=map_lakes,
+            each_time=each_time,
+            places=places,
             cog=cog,
             extent=extent,
-            stage_table=stage_table,
-            method=method and method.lower(),
-            outlet_level_m=_levels("--outlet-level", outlet_level),
-            lake_level_m=_levels("--lake-level", lake_level),
             elevation=elevation,
-            each_time=each_time,
-            chance=chance,
-            places=places,
+            stage_table=stage_table,
             place_table=place_table,
+            chance=chance,
             velocity=velocity,
             hazard=hazard,
             threads=threads,
             progress=progress,
         )
+    finish(flood.warnings, [*_summary(flood, each_time), f"Wrote {', '.join(written)}"], quiet)
+
+
+def _summary(flood: "handsrc.FloodMap", each_time: bool) -> list[str]:
     graded = ", ".join(f"{count:,} {grade}" for grade, count in flood.grades.items())
     lines = [*flood.notes, f"Curves of the flooded reaches: {graded}. {flood.flagged:,} have a flag.", "Reaches:"]
     lines += [f"  {n:>7,}  {name:<19} {STATUSES[name]}" for name, n in flood.counts.items() if n]
@@ -122,33 +84,26 @@ def map_(
     if flood.method == "hand" and flood.cut_shoreline is not None:
         lines.append(f"{flood.cut_shoreline:.0%} of the shoreline is a wall of water at a catchment's edge.")
         lines.append("For a continuous surface, use --method profile on a run built from a DEM (tables --from-dem).")
-    finish(flood.warnings, [*lines, f"Wrote {', '.join(written)}"], quiet)
+    return lines
 
 
+@with_shared_options
 def view(
     run: RunOrBatch,
-    more_flows: MoreFlows = None,
-    out: Annotated[Path | None, option("FILE", "The page to write.  [default: RUN/flood.html]", "--out", "-o")] = None,
-    flows: FlowFiles = None,
+    which: WhichFlood,
+    surface: Surface,
+    beyond: BeyondCurves,
+    *,
     flow_column: Annotated[
-        list[str] | None, option("NAME", "A column of flows; repeat it for a slider.  [default: all in FILE]")
+        list[str] | None,
+        option("NAME", "A column of flows; repeat it for a slider.  [default: all in FILE]", under=WHAT),
     ] = None,
-    benchmark: Annotated[Path | None, option("FILE", "A raster or polygons of the flood, for hits and misses.")] = None,
-    nodata_is_dry: NodataIsDry = False,
-    wet: Wet = None,
-    flood_zone: FloodZone = None,
-    stage: Stage = None,
-    gauge: Gauge = None,
-    gauge_height: GaugeHeight = None,
-    unit: Unit = None,
-    band: Band = None,
-    min_depth: MinDepth = 0.0,
-    above_table: AboveTable = "hold",
-    map_lakes: MapLakes = False,
-    method: Method = None,
-    outlet_level: OutletLevel = None,
-    lake_level: LakeLevel = None,
     places: Places = None,
+    benchmark: Annotated[
+        Path | None, option("FILE", "A raster or polygons of the flood, for hits and misses.", under=COMPARE)
+    ] = None,
+    coding: BenchmarkCoding,
+    out: Annotated[Path | None, _file("The page.  [default: RUN/flood.html]", "--out", "-o")] = None,
     threads: Threads = None,
     quiet: Quiet = False,
 ) -> None:
@@ -157,111 +112,63 @@ def view(
         page = handsrc.view_flood(
             run,
             out,
-            flows=[*(flows or ()), *(more_flows or ())] or None,
+            **which | surface | beyond | coding,
             flow_columns=flow_column or (),
-            stage=_number_or_path(stage),
-            gauge=gauge,
-            gauge_height=gauge_height,
-            unit=unit,
-            benchmark=benchmark,
-            nodata_is_dry=nodata_is_dry,
-            wet_values=_numbers("--wet", wet),
-            flood_zone=flood_zone,
             places=places,
-            band=band,
-            min_depth_m=min_depth,
-            above_table=above_table,
-            map_lakes=map_lakes,
-            method=method and method.lower(),
-            outlet_level_m=_levels("--outlet-level", outlet_level),
-            lake_level_m=_levels("--lake-level", lake_level),
+            benchmark=benchmark,
             threads=threads,
             progress=progress,
         )
     finish(page.warnings, [*page.notes, f"Flood: {page.path}"], quiet)
 
 
+@with_shared_options
 def library(
     run: RunOrBatch,
-    out: Annotated[Path, option("FOLDER", "For the maps, first-flood.tif and the page.", "--out", "-o")],
-    gauge: Annotated[str | None, option("SITE", "Map this gauge's heights.  [default: return periods]")] = None,
-    step: Annotated[float | None, option("HEIGHT", "Between those heights.  [default: for up to 20 maps]")] = None,
-    unit: Annotated[str | None, option("m|ft", "Of those heights.  [default: m]")] = None,
+    surface: Surface,
+    out: Annotated[Path, option("FOLDER", "For the maps, first-flood.tif and the page.", "--out", "-o", under=WRITE)],
+    gauge: Annotated[
+        str | None, option("SITE", "Map this gauge's heights.  [default: return periods]", under=WHAT)
+    ] = None,
+    step: Annotated[
+        float | None, option("HEIGHT", "Between those heights.  [default: for up to 20 maps]", under=WHAT)
+    ] = None,
+    unit: Annotated[str | None, option("m|ft", "Of those heights.  [default: m]", under=WHAT)] = None,
     places: Places = None,
-    method: Method = None,
-    band: Band = None,
-    min_depth: MinDepth = 0.0,
-    outlet_level: OutletLevel = None,
-    lake_level: LakeLevel = None,
     threads: Threads = None,
     quiet: Quiet = False,
 ) -> None:
     """Map a ladder of floods, and the one at which each place first floods."""
     with progress_display(quiet) as progress:
         made = handsrc.build_library(
-            run,
-            out,
-            gauge=gauge,
-            step=step,
-            unit=unit,
-            places=places,
-            method=method and method.lower(),
-            band=band,
-            min_depth_m=min_depth,
-            outlet_level_m=_levels("--outlet-level", outlet_level),
-            lake_level_m=_levels("--lake-level", lake_level),
-            threads=threads,
-            progress=progress,
+            run, out, **surface, gauge=gauge, step=step, unit=unit, places=places, threads=threads, progress=progress
         )
     wrote = f"Wrote {len(made.maps)} maps and first-flood.tif{', with places.csv' * bool(places)}."
     finish(made.warnings, [*made.notes, wrote, f"Flood: {made.folder / 'flood.html'}"], quiet)
 
 
-def _numbers(flag: str, options: list[str] | None) -> list[float] | None:
-    try:
-        return [float(text) for listed in options or () for text in listed.split(",")] or None
-    except ValueError:
-        raise typer.BadParameter(f"{flag} takes numbers, such as 2 or 2,3.") from None
-
-
-def _levels(flag: str, options: list[str] | None) -> float | dict[str, float] | None:
-    try:
-        if options and len(options) == 1 and "=" not in options[0]:
-            return float(options[0])
-        return {name: float(level) for name, level in (text.rsplit("=", 1) for text in options or ())} or None
-    except ValueError:
-        raise typer.BadParameter(f"{flag} takes one elevation in metres, or ID=ELEVATION for each place.") from None
-
-
-def _number_or_path(text: str | None) -> float | str | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text
-
-
+@with_shared_options
 def score(
     depth: Annotated[Path, typer.Argument(metavar="MAP", help="A raster in which values above 0 are flooded.")],
     benchmark: Annotated[Path, typer.Argument(metavar="BENCHMARK", help="Such a raster, or polygons of the flood.")],
-    out: Annotated[Path | None, option("FILE", "The agreement raster to write.", "--out", "-o")] = None,
-    domain: Annotated[Path | None, option("FILE", "Polygons of the area that the benchmark covers.")] = None,
-    nodata_is_dry: NodataIsDry = False,
-    wet: Wet = None,
-    map_wet: Annotated[list[str] | None, option("VALUES", "Likewise, for a MAP that holds codes.")] = None,
-    flood_zone: FloodZone = None,
+    coding: BenchmarkCoding,
+    map_wet: Annotated[list[str] | None, option("VALUES", "As --wet, for a MAP that holds codes.")] = None,
+    domain: Annotated[
+        Path | None, option("FILE", "Polygons of the area that the benchmark covers.", under=COMPARE)
+    ] = None,
+    out: Annotated[Path | None, _file("The agreement raster.", "--out", "-o")] = None,
     threads: Threads = None,
 ) -> None:
     """Score a flood map against a benchmark extent."""
+    map_wet_values = numbers("--map-wet", map_wet)
     with progress_display(quiet=False) as progress:
         skill = handsrc.score_map(
             depth,
             benchmark,
             out,
+            **coding,
             domain=domain,
-            nodata_is_dry=nodata_is_dry,
-            wet_values=_numbers("--wet", wet),
-            map_wet_values=_numbers("--map-wet", map_wet),
-            flood_zone=flood_zone,
+            map_wet_values=map_wet_values,
             threads=threads,
             progress=progress,
         )

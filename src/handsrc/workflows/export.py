@@ -34,7 +34,7 @@ _FORMATS: dict[str, tuple[Callable[[Path, Export], None], tuple[str, ...]]] = {
 
 def _raster_ids(run: StoredRun, format: str, warn: Warn) -> np.ndarray:
     """What the run's catchment raster holds for each reach: its id, or its GridCode."""
-    from handsrc.workflows.flood.depths.run_rasters import open_run_rasters
+    from handsrc.workflows.runs.rasters import open_run_rasters
 
     numbers, codes = ids.as_integers(run.ids), run.reach("raster_code")
     if run.info.get("branches"):

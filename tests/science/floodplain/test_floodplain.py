@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from grids import AXIS, X, Y, along, cut_along, plain, rivers, traced_sections, trench, winding
 
+from grids import AXIS, X, Y, along, cut_along, plain, rivers, traced_sections, trench, winding
 from handsrc.base.priors import OPEN_WATER
 from handsrc.science.curves.conveyance import CHANNEL, COVERED, JUMP, JUMP_STAGE, OVERBANK
 from handsrc.science.geometry.sums import SURFACE

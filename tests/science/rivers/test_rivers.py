@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 import shapely
-from grids import AXIS, X, Y, along, cut_along, grid, plain, rivers, trench, winding
 
+from grids import AXIS, X, Y, along, cut_along, grid, plain, rivers, trench, winding
 from handsrc.science.rivers.river import join_profiles
 from handsrc.science.rivers.shared_plains import share_a_plain
 from handsrc.science.rivers.side_channels import with_side_channels

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import handsrc
-from many_gauges import write_region
+from benchmarks.generators.gauged_rivers import write_region
 from support import COLUMNS, PROFILE, valley_flow
 
 COUNT, ROWS = 30, 100  # reaches of 1 km; the last has no link to the others

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 import shapely
-from grids import AXIS, X, Y, along, dem, plain, trench
 
+from grids import AXIS, X, Y, along, dem, plain, trench
 from handsrc.science.terrain.moved_lines import onto_channels
 from handsrc.science.terrain.stray_parts import without_stray_parts
 

@@ -1,12 +1,12 @@
 """Routing, hollows and blocks, against plain reckoning."""
 
 import numpy as np
-from grids import AXIS, X, Y, along, dem
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import ndimage
 
+from grids import AXIS, X, Y, along, dem
 from handsrc.science.terrain.hydraulic_grid import LOW, MEAN, SILL_RIGHT, coarsened
 from handsrc.science.terrain.routing import route
 from handsrc.science.terrain.streams import along_lines, by_area

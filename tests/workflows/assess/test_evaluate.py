@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import handsrc
+from benchmarks.generators.gauged_rivers import write_region
 from handsrc.science.evaluation import factorial
-from many_gauges import write_region
 from support import cli, valley_flow
 
 DEPTHS = np.arange(1, 13) * 0.25

@@ -5,9 +5,9 @@ import pytest
 from scipy.stats import spearmanr
 
 import handsrc
+from benchmarks.generators.gauged_rivers import write_region
 from handsrc import InputError
 from handsrc.science.roughness.priors.boosted import stratified_sample
-from many_gauges import write_region
 from support import ROOT, cli
 
 

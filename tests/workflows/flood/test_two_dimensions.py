@@ -12,7 +12,7 @@ import handsrc
 from handsrc import InputError
 from handsrc.science.two_dimensions import steady
 from handsrc.science.two_dimensions.cells import hazard_classes
-from handsrc.workflows.flood.two_dimensions import run_mesh
+from handsrc.workflows.flood.depths.two_dimensions import run_mesh
 from support import NORTH, WEST, Workspace, cli, read_raster
 from valleys import COLUMN, MIDDLE, ROW, N, build, depths, line, river, v_depth, v_valley
 

@@ -11,11 +11,21 @@ import json
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from handsrc.base.errors import HandsrcError, InputError
 from handsrc.files.atomic import LOCK, locked
 from handsrc.files.fingerprint import checksum
-from handsrc.files.store.layout import CAPACITY, DERIVED, FILES, FORMAT_VERSION, MADE_LATER, MANIFEST
+from handsrc.files.store.layout import (
+    BATCH_FORMAT_VERSION,
+    BATCH_MANIFEST,
+    CAPACITY,
+    DERIVED,
+    FILES,
+    FORMAT_VERSION,
+    MADE_LATER,
+    MANIFEST,
+)
 
 STAGING, READY = ".staging", ".ready"
 _KEYS = {"handsrc_version", "run_id", "settings", "inputs", "stages_m", "terrain", "summary", "warnings", "files"}
@@ -39,6 +49,17 @@ def read_manifest(folder: Path) -> dict:
     if not manifest.keys() >= _KEYS:
         raise damaged
     return manifest
+
+
+def read_batch_manifest(folder: Path) -> dict[str, Any]:
+    """The contents of a batch's batch.json, checked."""
+    try:
+        manifest = json.loads((folder / BATCH_MANIFEST).read_bytes())
+        if (version := int(manifest["format_version"])) > BATCH_FORMAT_VERSION:
+            raise InputError(f"{folder / BATCH_MANIFEST}: format version {version} is too new. Upgrade handsrc.")
+        return manifest | {name: dict(manifest[name]) for name in ("run_ids", "failures")}
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / BATCH_MANIFEST}: damaged, or not handsrc's. Choose another folder.") from None
 
 
 def checked_file(folder: Path, manifest: dict, name: str) -> Path:

@@ -33,12 +33,17 @@ class GridShape:
     per_routing_cell: int
 
 
+def _member(prefix: str, field: str) -> str:
+    """The name under which a field is stored."""
+    return f"{prefix}.{'stepless_m' if field == 'without_drops_m' else field}"
+
+
 def _arrays(prefix: str, value: Any) -> dict[str, Any]:
-    return {f"{prefix}.{field.name}": getattr(value, field.name) for field in fields(value)}
+    return {_member(prefix, field.name): getattr(value, field.name) for field in fields(value)}
 
 
 def _built(kind: type[T], prefix: str, stored: Mapping[str, np.ndarray]) -> T:
-    arrays = {field.name: stored[f"{prefix}.{field.name}"] for field in fields(kind)}  # type: ignore[arg-type]
+    arrays = {field.name: stored[_member(prefix, field.name)] for field in fields(kind)}  # type: ignore[arg-type]
     return kind(**{name: array if array.ndim else array.item() for name, array in arrays.items()})
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from handsrc.science.curves.manning import Section
 
-_TOKEN = 1e-6
+_TRACE_SHARE = 1e-6
 
 
 def lift_dips(flow: np.ndarray, section: Section, stages_m: np.ndarray) -> np.ndarray:
@@ -40,7 +40,7 @@ def lift_dips(flow: np.ndarray, section: Section, stages_m: np.ndarray) -> np.nd
 
 
 def fill_dry_rows(flow: np.ndarray, stages_m: np.ndarray) -> np.ndarray:
-    """Give dry rows above stage 0 a token flow, under a millionth of the first real one, in place.
+    """Give dry rows above stage 0 a trace of flow, under a millionth of the first real one, in place.
 
     Returns the mask of the reaches that had any. Each reach must be wet at its top stage.
     """
@@ -48,6 +48,6 @@ def fill_dry_rows(flow: np.ndarray, stages_m: np.ndarray) -> np.ndarray:
     affected = np.asarray(dry.any(axis=1))
     reaches = np.flatnonzero(affected)
     first_wet = (flow[reaches] > 0).argmax(axis=1)
-    token = _TOKEN * flow[reaches, first_wet, None] * stages_m / stages_m[first_wet, None]
-    flow[reaches] = np.where(dry[reaches], token, flow[reaches])
+    trace = _TRACE_SHARE * flow[reaches, first_wet, None] * stages_m / stages_m[first_wet, None]
+    flow[reaches] = np.where(dry[reaches], trace, flow[reaches])
     return affected

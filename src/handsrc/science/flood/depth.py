@@ -21,7 +21,7 @@ def fill_depths(
     """
     for span in range(spans.shape[0]):
         row, stage = np.uint64(spans[span, ROW]), stage_m[spans[span, REACH]]
-        if stage != stage:
+        if np.isnan(stage):
             continue
         wet, summed = 0, 0.0
         for column in range(np.uint64(spans[span, START]), np.uint64(spans[span, END])):

@@ -79,7 +79,7 @@ def _surface_at(grid: HydraulicGrid, river: RiverSurface, lattice: Lattice, row:
     """-inf beyond the lattice, and NaN where this stretch has no level."""
     i, j, down, right = square_of(lattice, row, column)
     station = interpolated(lattice.points, STATION, i, j, down, right)
-    if station != station:
+    if np.isnan(station):
         return -np.inf
     node = station / river.spacing_m
     if not (

@@ -9,7 +9,7 @@ import numpy as np
 from handsrc.base.compiled import kernel
 from handsrc.science.floodplain.bridges import to_bridge_m
 from handsrc.science.floodplain.stations import Lattice, nearest
-from handsrc.science.floodplain.wetting import UTMOST_FLOOD, Cells, Stretch, slot_of
+from handsrc.science.floodplain.wetting import LARGEST_PLAUSIBLE_FLOOD, Cells, Stretch, slot_of
 from handsrc.science.terrain.hydraulic_grid import HydraulicGrid, low_at
 
 EXPANSION = 2  # the HEC-RAS Hydraulic Reference Manual gives 1 for contractions, and 1 to 4 for expansions
@@ -20,13 +20,13 @@ def conveying_stages_m(
 ) -> np.ndarray:
     """From each cell's wetting stage without embankments, `open_m`; inf for those that are never wet.
 
-    Above the utmost flood it hardly matters, and a cell carries flow once it is wet.
+    Above the largest plausible flood it hardly matters, and a cell carries flow once it is wet.
     """
-    utmost_m = np.float32(UTMOST_FLOOD * stretch.flood_stage_m.max())
+    largest_flood_m = np.float32(LARGEST_PLAUSIBLE_FLOOD * stretch.flood_stage_m.max())
     stages_m = np.full((2, open_m.size), np.inf, dtype=np.float32)
     for way, found in zip((-1, 1), stages_m, strict=True):
-        _sweep(grid, stretch, seeds, lattice, cells, open_m, utmost_m, way, found)
-    return np.maximum(open_m, np.minimum(stages_m.max(axis=0), utmost_m))
+        _sweep(grid, stretch, seeds, lattice, cells, open_m, largest_flood_m, way, found)
+    return np.maximum(open_m, np.minimum(stages_m.max(axis=0), largest_flood_m))
 
 
 @kernel
@@ -37,7 +37,7 @@ def _sweep(
     lattice: Lattice,
     cells: Cells,
     open_m: np.ndarray,
-    utmost_m: np.float32,
+    largest_flood_m: np.float32,
     way: int,
     found: np.ndarray,
 ) -> int:
@@ -50,7 +50,7 @@ def _sweep(
     end_m = min(stretch.high_m, stretch.length_m) if way > 0 else max(stretch.low_m, 0.0)
     for done in range(open_m.size):
         cell = np.uint64(done if way < 0 else open_m.size - 1 - done)
-        if not open_m[cell] < utmost_m:
+        if not open_m[cell] < largest_flood_m:
             continue
         row, column, station = cells.row[cell], cells.column[cell], cells.station_m[cell]
         under_bridge = to_bridge_m(stretch, station) == 0

@@ -68,7 +68,7 @@ def plan_stretches(river: int, edges_m: np.ndarray) -> list[StretchPlan]:
 
 
 def outlet_slope(river: River) -> float:
-    return slope_between(river.nodes_m, river.datum.stepless_m, 0, 0, BACKWATER_FALL_M)
+    return slope_between(river.nodes_m, river.datum.without_drops_m, 0, 0, BACKWATER_FALL_M)
 
 
 def _to_bridge_m(river: River) -> np.ndarray:

@@ -172,11 +172,12 @@ def bin_slices(
         if not in_banks:
             station = interpolated(lattice.points, VALLEY, i, j, down, right)
         down, right = gradient(grid, lattice, STATION if in_banks else VALLEY, row, column)
-        crowding = np.sqrt(down * down + right * right)
-        half_m = max(min(crowding, _MOST_SINUOSITY), 0.1) * cell_m / 2
-        crowding = min(crowding, _MOST_SHORT_CUT if in_banks else _MOST_SINUOSITY)
+        # The metres of river for each metre that the water goes: floodplain flow takes a shorter path.
+        sinuosity = np.sqrt(down * down + right * right)
+        half_m = max(min(sinuosity, _MOST_SINUOSITY), 0.1) * cell_m / 2
+        sinuosity = min(sinuosity, _MOST_SHORT_CUT if in_banks else _MOST_SINUOSITY)
         bed, mean_m = _bed_per_area(grid, row, column), mean_at(grid, row, column)
-        carrying = np.sqrt(crowding) if in_banks else np.sqrt(crowding) * 3 / (1 + 2 * bed)  # about bed^(-2/3)
+        carrying = np.sqrt(sinuosity) if in_banks else np.sqrt(sinuosity) * 3 / (1 + 2 * bed)  # about bed^(-2/3)
         per_n = -1.0 if cover[row, column] == IN_CHANNEL else cover[row, column] / PER_N_STEPS
         if in_banks:
             is_channel[row, column] = True
@@ -196,7 +197,7 @@ def bin_slices(
             at = first
             while at < edges_m.size - 1 and edges_m[at] < station + half_m:
                 within_m = min(edges_m[at + 1], station + half_m) - max(edges_m[at], station - half_m)
-                share = within_m / (2 * half_m) * crowding / parts
+                share = within_m / (2 * half_m) * sinuosity / parts
                 _add_cell(bins.sums, at, stage, share, bed, depth)
                 weight = share * carrying
                 if in_banks:

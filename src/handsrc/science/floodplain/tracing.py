@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from handsrc.science.floodplain.wetting import UTMOST_FLOOD
+from handsrc.science.floodplain.wetting import LARGEST_PLAUSIBLE_FLOOD
 from handsrc.science.network.attributes import rare_flood_stage_m
 from handsrc.science.rivers.river import River
 from handsrc.science.running import running_max
@@ -40,7 +40,7 @@ def plan_tracing(
     least_m, tracings, levels_m = stages_m[:_FEWEST_ROWS][-1], list[Tracing](), list[np.ndarray]()
     for river, below_m in zip(rivers, open_below_m, strict=True):
         datum_m, area_m2 = river.datum.elevation_m, river.area_m2[river.reach_at(river.nodes_m)]
-        largest_m = np.maximum.accumulate(UTMOST_FLOOD * rare_flood_stage_m(area_m2[::-1]))[::-1]
+        largest_m = np.maximum.accumulate(LARGEST_PLAUSIBLE_FLOOD * rare_flood_stage_m(area_m2[::-1]))[::-1]
         levels_m.append(datum_m + largest_m)
         if river.parent >= 0:
             at_mouth_m = np.interp(river.mouth_m, rivers[river.parent].nodes_m, levels_m[river.parent])

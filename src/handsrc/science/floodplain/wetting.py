@@ -22,7 +22,8 @@ from handsrc.science.terrain.hydraulic_grid import HydraulicGrid, drained_level,
 
 FALLS_AWAY_M = 0.3  # ground further than a DEM's error under a river's bed, and not in a hollow, drains elsewhere
 LEAST_SHARE = 0.05  # a tributary's floodplain ends where ground is twice as near to the river that it joins
-UTMOST_FLOOD = 2.5  # times a rare one: above this a river is followed only on ground that drains straight to it
+LARGEST_PLAUSIBLE_FLOOD = 2.5
+"""In stage, times a rare flood. Above it a river is followed only on ground that drains straight to it."""
 BUCKETS_PER_M = 100  # the search takes stages in order to the centimetre
 _ROUNDING_M = 1e-3  # of an elevation in float32
 _RANKS_PER_CELL = 16  # in which stations are sorted
@@ -165,7 +166,7 @@ def _meet(
     inside = stretch.low_m <= station <= stretch.high_m and lattice.points[i, j, DISTANCE] <= stretch.half_width_m
     if drainage.river[drainage.cell[np.uint32(row) // side, np.uint32(column) // side]] != stretch.river:
         share, flood = interpolated(lattice.points, SHARE, i, j, down, right), along(stretch.flood_stage_m, node)
-        inside &= share >= LEAST_SHARE and height < UTMOST_FLOOD * flood and fallen < flood
+        inside &= share >= LEAST_SHARE and height < LARGEST_PLAUSIBLE_FLOOD * flood and fallen < flood
         far = lattice.points[i, j, DISTANCE] > along(stretch.usual_width_m, node)
         kind = _OWN * (share >= 0.5) + _FALLEN * (fallen > 0) + _FAR * far
 

@@ -139,6 +139,6 @@ def _widths(grid: HydraulicGrid, cells: np.ndarray, upstream: np.ndarray, widths
                 if not low_at(grid, row, column) <= bed + _BANK_M:
                     break
                 steps += 1
-        if bed == bed:
+        if not np.isnan(bed):
             widths_m[i] = steps * step_m
     return 0

@@ -25,7 +25,7 @@ class Datum:
     """An entry for each of a river's evenly spaced nodes."""
 
     elevation_m: np.ndarray
-    stepless_m: np.ndarray  # the same without the height of its steps, which is no slope
+    without_drops_m: np.ndarray  # the same less the height of its dams and falls, which is no friction slope
     floor_m: np.ndarray  # the lowest bed nearby
     blocked: np.ndarray  # where the DEM shows a bridge or a road across the stream
     pool_depth_m: float  # that a tenth of the bed lies under the datum by
@@ -45,10 +45,12 @@ def fit_datum(nodes_m: np.ndarray, bed: Bed, past_head_m: float) -> Datum:
     stations_m, rising_m = stations_m[sound], rising_fit(bed_m[sound])
 
     steps_m = _steps_m(stations_m, rising_m, spacing_m)
-    stepless_m = rising_m - steps_m
-    widths_m = np.clip(_SMOOTHED_FALL_M / np.maximum(_gradient(stations_m, stepless_m, nodes_m), 1e-9), 0, _AROUND_M)
+    without_drops_m = rising_m - steps_m
+    widths_m = np.clip(
+        _SMOOTHED_FALL_M / np.maximum(_gradient(stations_m, without_drops_m, nodes_m), 1e-9), 0, _AROUND_M
+    )
     smooth_m = np.empty(nodes_m.size)
-    _local_lines(stations_m, stepless_m, nodes_m, np.maximum(widths_m, 1.5 * spacing_m), smooth_m)
+    _local_lines(stations_m, without_drops_m, nodes_m, np.maximum(widths_m, 1.5 * spacing_m), smooth_m)
     smooth_m = rising_fit(smooth_m)
     elevation_m = smooth_m + np.interp(nodes_m, stations_m, steps_m)
 
@@ -128,15 +130,17 @@ def _local_lines(x: np.ndarray, y: np.ndarray, nodes: np.ndarray, widths: np.nda
     return 0
 
 
-def slope_between(nodes_m: np.ndarray, stepless_m: np.ndarray, low_m: float, high_m: float, fall_m: float) -> float:
+def slope_between(
+    nodes_m: np.ndarray, without_drops_m: np.ndarray, low_m: float, high_m: float, fall_m: float
+) -> float:
     """The least-squares slope between two stations, widened both ways until the river falls by `fall_m`."""
-    foot, head = np.interp([low_m, high_m], nodes_m, stepless_m)
+    foot, head = np.interp([low_m, high_m], nodes_m, without_drops_m)
     missing_m = max(fall_m - (head - foot), 0)
     if missing_m:
-        foot = max(min(foot - missing_m / 2, stepless_m[-1] - fall_m), stepless_m[0])
-        low_m = min(low_m, nodes_m[np.searchsorted(stepless_m, foot)])
-        high_m = max(high_m, nodes_m[np.searchsorted(stepless_m, foot + fall_m, side="right") - 1])
+        foot = max(min(foot - missing_m / 2, without_drops_m[-1] - fall_m), without_drops_m[0])
+        low_m = min(low_m, nodes_m[np.searchsorted(without_drops_m, foot)])
+        high_m = max(high_m, nodes_m[np.searchsorted(without_drops_m, foot + fall_m, side="right") - 1])
     first = min(int(np.searchsorted(nodes_m, low_m, side="right")) - 1, nodes_m.size - 2)
     within = slice(first, max(int(np.searchsorted(nodes_m, high_m)) + 1, first + 2))
     x = nodes_m[within] - nodes_m[within].mean()
-    return float(x @ (stepless_m[within] - stepless_m[first]) / (x @ x))
+    return float(x @ (without_drops_m[within] - without_drops_m[first]) / (x @ x))

@@ -17,7 +17,7 @@ class Profiles:
     mouth_node: np.ndarray  # the fractional node that it joins; NaN for an outlet
     # For each node:
     datum_m: np.ndarray
-    stepless_m: np.ndarray
+    without_drops_m: np.ndarray
     floor_m: np.ndarray
     seeds: np.ndarray  # (nodes, 2, 2)
     node_slice: np.ndarray

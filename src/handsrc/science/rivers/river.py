@@ -105,7 +105,7 @@ def join_profiles(rivers: Sequence[River], edges_m: Sequence[np.ndarray], reach_
         first_node=first_node,
         mouth_node=np.array(mouths),
         datum_m=np.concatenate([river.datum.elevation_m for river in rivers]),
-        stepless_m=np.concatenate([river.datum.stepless_m for river in rivers]),
+        without_drops_m=np.concatenate([river.datum.without_drops_m for river in rivers]),
         floor_m=np.concatenate([river.datum.floor_m for river in rivers]),
         seeds=np.concatenate([river.seeds for river in rivers]),
         node_slice=np.concatenate(slices),

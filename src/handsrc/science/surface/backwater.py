@@ -34,7 +34,7 @@ class Capacity(NamedTuple):
 class Nodes(NamedTuple):
     spacing_m: float
     datum_m: np.ndarray
-    stepless_m: np.ndarray
+    without_drops_m: np.ndarray
     slice: np.ndarray
     flow_cms: np.ndarray  # NaN where unknown
     held_m: np.ndarray  # a level that is given; else NaN
@@ -51,7 +51,7 @@ def water_levels_m(profiles: Profiles, capacity: Capacity, flow_cms: np.ndarray,
     nodes = Nodes(
         profiles.spacing_m,
         profiles.datum_m,
-        profiles.stepless_m,
+        profiles.without_drops_m,
         profiles.node_slice,
         flow_cms,
         held_m,
@@ -125,7 +125,7 @@ def _gradient(capacity: Capacity, slice_: int, row: int, stage_m: float, flow_cm
 def _step(nodes: Nodes, capacity: Capacity, node: int, below_m: float, critical_m: float) -> float:
     """The lowest stage at a node that agrees with the level at the one below it."""
     slice_, flow, stages = nodes.slice[node], nodes.flow_cms[node], capacity.stages_m
-    bed_slope = (nodes.stepless_m[node] - nodes.stepless_m[node - 1]) / nodes.spacing_m
+    bed_slope = (nodes.without_drops_m[node] - nodes.without_drops_m[node - 1]) / nodes.spacing_m
     still = below_m - nodes.datum_m[node]
     low = max(still, critical_m)
     row = _row_below(stages, low)
@@ -152,12 +152,12 @@ def _step(nodes: Nodes, capacity: Capacity, node: int, below_m: float, critical_
 def _normal_level(nodes: Nodes, capacity: Capacity, node: int, end: int) -> float:
     """At a node, of uniform flow in the river just above it, which is the best guide to what lies below it."""
     last = node
-    while last < end - 1 and nodes.stepless_m[last] - nodes.stepless_m[node] < BACKWATER_FALL_M:
+    while last < end - 1 and nodes.without_drops_m[last] - nodes.without_drops_m[node] < BACKWATER_FALL_M:
         last += 1
     first = min(node, last - 1)
     middle, moment, spread = (first + last) / 2, 0.0, 0.0
     for other in range(first, last + 1):
-        moment += (other - middle) * (nodes.stepless_m[other] - nodes.stepless_m[first])
+        moment += (other - middle) * (nodes.without_drops_m[other] - nodes.without_drops_m[first])
         spread += (other - middle) ** 2
     rise_m = moment / spread  # from one node to the next
     root = np.sqrt(nodes.flow_cms[node] / np.sqrt(max(rise_m / nodes.spacing_m, _LEAST_SLOPE)))
@@ -166,7 +166,7 @@ def _normal_level(nodes: Nodes, capacity: Capacity, node: int, end: int) -> floa
         at_own_n = np.sqrt(capacity.manning_n[nodes.slice[node]] / capacity.manning_n[nodes.slice[other]])
         total += _stage_carrying(capacity, nodes.slice[other], root * at_own_n)
         # The datum at the node may be a pool, or the start of a real fall: take it halfway to the river's trend.
-        total += (nodes.stepless_m[other] - nodes.stepless_m[node] - rise_m * (other - node)) / 2
+        total += (nodes.without_drops_m[other] - nodes.without_drops_m[node] - rise_m * (other - node)) / 2
     return nodes.datum_m[node] + total / (last - node + 1)
 
 
@@ -177,28 +177,28 @@ def _solve(
     for river in range(mouth_node.size):
         first, end, mouth = first_node[river], first_node[river + 1], mouth_node[river]
         level, carried = -np.inf, False  # whether the level below was solved or given
-        if mouth == mouth:
+        if not np.isnan(mouth):
             nearest = int(mouth + 0.5)
             level = (
                 along(level_m, mouth) if level_m[int(mouth)] + level_m[int(mouth) + 1] > -np.inf else level_m[nearest]
             )
-            carried = nodes.flow_cms[nearest] >= 0 or nodes.held_m[nearest] == nodes.held_m[nearest]
+            carried = nodes.flow_cms[nearest] >= 0 or not np.isnan(nodes.held_m[nearest])
         for node in range(first, end):
             flow, held, datum = nodes.flow_cms[node], nodes.held_m[node], nodes.datum_m[node]
             if nodes.gate[node]:
                 level, carried = -np.inf, False
-            if nodes.beside[node] == nodes.beside[node] and nodes.flow_cms[int(nodes.beside[node])] >= 0:
+            if not np.isnan(nodes.beside[node]) and nodes.flow_cms[int(nodes.beside[node])] >= 0:
                 held, flow = along(level_m, nodes.beside[node]), 0.0
-                held = held if held == held else -np.inf
-            if held == held:
+                held = held if not np.isnan(held) else -np.inf
+            if not np.isnan(held):
                 level = held
             if flow > 0:
                 critical = _stage_of(capacity.stages_m, capacity.root_critical, nodes.slice[node], np.sqrt(flow))
-                if held != held and not carried:
+                if np.isnan(held) and not carried:
                     level = max(level, _normal_level(nodes, capacity, node, end))
-                elif held != held and node > first:
+                elif np.isnan(held) and node > first:
                     level = datum + _step(nodes, capacity, node, max(level, datum - 1e3), critical)
                 level = max(level, datum + critical)
-            carried = flow >= 0 or held == held
+            carried = flow >= 0 or not np.isnan(held)
             level_m[node] = level if flow > 0 or level > datum else -np.inf
     return 0

@@ -28,16 +28,16 @@ def below_dams(profiles: Profiles, lake_m: np.ndarray) -> Iterator[tuple[slice, 
         if below >= 0 and lake_m[below] == lake_m[first]:  # an arm of the same lake
             continue
         datum_m = profiles.datum_m[first:end]
-        if count := _nodes_below_dam(datum_m[datum_m < lake_m[first] + _LEVEL_M], profiles.stepless_m[first:end]):
+        if count := _nodes_below_dam(datum_m[datum_m < lake_m[first] + _LEVEL_M], profiles.without_drops_m[first:end]):
             yield slice(first, first + count), below
 
 
-def _nodes_below_dam(datum_m: np.ndarray, stepless_m: np.ndarray) -> int:
+def _nodes_below_dam(datum_m: np.ndarray, without_drops_m: np.ndarray) -> int:
     """Of a lake's nodes, from its foot up. The datum rises."""
     if datum_m.size < 2:
         return 0
     level_for = np.searchsorted(datum_m, datum_m + _LEVEL_M) - np.arange(datum_m.size)
-    rises_m = np.diff(datum_m - stepless_m[: datum_m.size])
+    rises_m = np.diff(datum_m - without_drops_m[: datum_m.size])
     if level_for.max() > _MOST_BELOW * datum_m.size:
         top = int(level_for.argmax())
     elif rises_m.max() > 0:  # the DEM has the lake's bed

@@ -160,7 +160,7 @@ def _open(
         while end >= 0:
             place, far = end // 2, 1 - end % 2
             upper, end = passes[place, _BASIN + far], following[end]
-            if upper == _OUTSIDE or level_m[upper] == level_m[upper]:
+            if upper == _OUTSIDE or not np.isnan(level_m[upper]):
                 continue
             cell, onward = passes[place, _CELL + far], passes[place, _OTHER_CELL - far]
             level_m[upper] = max(surface[cell], surface[onward], -np.inf if lower == _OUTSIDE else level_m[lower])

@@ -91,7 +91,7 @@ def _coarsen(elevation: np.ndarray, side: int, lowest: np.ndarray, blocks: np.nd
             for row in range(i * side, min((i + 1) * side, elevation.shape[0])):
                 for column in range(j * side, min((j + 1) * side, elevation.shape[1])):
                     value = elevation[np.uint64(row), np.uint64(column)]
-                    if value == value:
+                    if not np.isnan(value):
                         total += value
                         known += 1
                         if value < low:

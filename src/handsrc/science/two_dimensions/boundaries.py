@@ -118,7 +118,7 @@ def find_boundaries(mesh: Mesh, block_m: float, rivers: Rivers, start_m: np.ndar
         leaving = np.union1d(near[wet], [rivers.pool[node]])
         held[leaving] |= rivers.held[own.start]
         outlet_m2_s[leaving] += max(rivers.flow_cms[node], _LEAST_FLOW_CMS) / _OVER_OUTLET_M / leaving.size
-        rise_m = profiles.stepless_m[own] - profiles.stepless_m[own][0]
+        rise_m = profiles.without_drops_m[own] - profiles.without_drops_m[own][0]
         last = max(min(np.searchsorted(rise_m, BACKWATER_FALL_M), rise_m.size - 1), 1)
         slope[near] = max(rise_m[: last + 1].max() / (last * profiles.spacing_m), _LEAST_SLOPE)
     wet = start_m > -np.inf  # if only in a hidden channel, below the ground

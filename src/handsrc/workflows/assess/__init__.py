@@ -1,1 +1,1 @@
-"""Compare roughness methods, train the boosted model, and analyse sensitivity."""
+"""Score a map, compare roughness methods, train the boosted model, and analyse sensitivity."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from handsrc.base import style
 from handsrc.base.errors import InputError
 from handsrc.base.flags import DOUBTFUL_GEOMETRY
 from handsrc.files.atomic import PathLike, outputs
@@ -15,6 +16,7 @@ from handsrc.science.evaluation import factorial
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.axes import Axes
 
 _MOST_REACHES = 363  # the paper's sample
 _TOP_M, _FEWEST_STAGES = 25, 5
@@ -65,7 +67,22 @@ def analyse_sensitivity(
             write_frame(place(out), table)
         if plot:
             from handsrc.files.figures import new_axes, save_figure
-            from handsrc.workflows.report.plots import plot_sensitivity
 
             save_figure(plot_sensitivity(table, ax=new_axes(None, interactive=False)), place(plot))
     return table
+
+
+def plot_sensitivity(table: "pandas.DataFrame", *, ax: "Axes | None" = None) -> "Axes":
+    """The table from `analyse_sensitivity`, as stacked bars."""
+    from handsrc.files.figures import new_axes
+
+    ax, below = new_axes(ax), np.zeros(len(table))
+    parts = {label: table[name] for name, label in style.EFFECT_LABELS.items()}
+    parts["other interactions"] = 1 - sum(parts.values())
+    for (label, share), colour in zip(parts.items(), style.EFFECT_COLOURS, strict=True):
+        ax.bar(table.stage_m, 100 * share, 0.9 * table.stage_m.iloc[0], below, label=label, color=colour)
+        below = below + 100 * share.to_numpy()
+    ax.set(xlabel="Stage above HAND zero, m", ylabel="Share of the variance in flow, %", ylim=(0, 100))
+    ax.set_title(f"What flow is sensitive to: mean of {table.reaches.iloc[0]:,} reaches")
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), reverse=True)
+    return ax

@@ -2,11 +2,9 @@
 
 import contextlib
 import csv
-import json
 import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,26 +16,15 @@ from handsrc.files import arrow
 from handsrc.files.atomic import outputs
 from handsrc.files.store import layout
 from handsrc.files.store.cache import cache_key
-from handsrc.files.store.folder import READY, STAGING, move_in
+from handsrc.files.store.folder import READY, STAGING, move_in, read_batch_manifest
 from handsrc.files.store.stored import StoredRun
 from handsrc.files.store.write import TABLE_OPTIONS, write_json
 from handsrc.files.tabular.write_csv import inert
-from handsrc.workflows.batch.merged_network import MergedNetwork
+from handsrc.workflows.runs.merged_network import MergedNetwork
 
-FORMAT_VERSION = 1
 MANIFEST, FILES = layout.BATCH_MANIFEST, layout.BATCH_FILES
 _IDS = ("reach_id", "parent_id", "curve_from", "downstream_id")
 _IN_A_CRS = ("geometry", "centre_x", "centre_y")  # which differs between regions
-
-
-def read_manifest(folder: Path) -> dict[str, Any]:
-    try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
-        if (version := int(manifest["format_version"])) > FORMAT_VERSION:
-            raise InputError(f"{folder / MANIFEST}: format version {version} is too new. Upgrade handsrc.")
-        return manifest | {name: dict(manifest[name]) for name in ("run_ids", "failures")}
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{folder / MANIFEST}: damaged, or not handsrc's. Choose another folder.") from None
 
 
 @contextlib.contextmanager
@@ -45,7 +32,7 @@ def staged(folder: Path) -> Iterator[Path]:
     """Finish what a killed batch had committed, refuse a folder that is not ours, and make one for the new files."""
     move_in(folder / READY, folder, FILES)
     if (folder / MANIFEST).exists():
-        read_manifest(folder)
+        read_batch_manifest(folder)
     elif present := [name for name in (*FILES, layout.MANIFEST) if (folder / name).exists()]:
         raise InputError(f"{folder}: it holds {present[0]} but is not a batch. Choose another folder.")
     shutil.rmtree(folder / STAGING, ignore_errors=True)
@@ -57,7 +44,7 @@ def staged(folder: Path) -> Iterator[Path]:
 
 
 def commit(folder: Path, manifest: Mapping[str, object]) -> None:
-    write_json(folder / STAGING / MANIFEST, {"format_version": FORMAT_VERSION, **manifest})
+    write_json(folder / STAGING / MANIFEST, {"format_version": layout.BATCH_FORMAT_VERSION, **manifest})
     (folder / STAGING).rename(folder / READY)
     move_in(folder / READY, folder, FILES)
 

@@ -14,7 +14,7 @@ from handsrc.science.roughness.ungauged import band
 from handsrc.science.roughness.ungauged.left_out import curves_without_gauge
 from handsrc.science.roughness.ungauged.pool import PooledGauges
 from handsrc.science.roughness.ungauged.regionalisation import GaugeParameters, GaugeWeights
-from handsrc.workflows.batch.merged_network import MergedNetwork
+from handsrc.workflows.runs.merged_network import MergedNetwork
 
 
 @dataclass(frozen=True)

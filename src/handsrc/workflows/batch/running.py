@@ -15,11 +15,11 @@ from handsrc.files.store.run import open_run
 from handsrc.files.store.stored import StoredRun
 from handsrc.workflows.batch import dataset
 from handsrc.workflows.batch.cluster import Cluster, connect
-from handsrc.workflows.batch.merged_network import merge_networks
 from handsrc.workflows.batch.pooling import pools
 from handsrc.workflows.batch.regions import list_regions
 from handsrc.workflows.batch.tasks import Task, build_region, report_region
 from handsrc.workflows.fetch.addresses import Addresses
+from handsrc.workflows.runs.merged_network import merge_networks
 
 
 @dataclass(frozen=True)

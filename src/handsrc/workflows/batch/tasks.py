@@ -17,8 +17,8 @@ from handsrc.science.roughness.ungauged.pool import PooledGauges
 from handsrc.settings.region import Region
 from handsrc.workflows.batch.cluster import worker_threads
 from handsrc.workflows.batch.regions import Source
-from handsrc.workflows.build.tables import build
 from handsrc.workflows.fetch.addresses import Addresses
+from handsrc.workflows.tables.building import build
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def build_region(task: Task, pool: PooledGauges | None = None, pool_key: str | N
 
 
 def report_region(folder: Path) -> None:
-    from handsrc.workflows.report.write import write_report
+    from handsrc.workflows.pages.report.write import write_report
 
     if not (folder / layout.REPORT).exists():
         write_report(folder)

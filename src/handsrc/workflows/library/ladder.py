@@ -10,8 +10,9 @@ from handsrc.base.errors import HandsrcError, InputError, Progress
 from handsrc.files.flows.values import unit_factor
 from handsrc.files.store.stored import StoredRun
 from handsrc.science.network.attributes import rare_flood_stage_m
-from handsrc.workflows.flood.mapper import Mapper
-from handsrc.workflows.flood.stages import calibrated_gauge, flows_from_gauge
+from handsrc.workflows.flood.levels.job import MapJob
+from handsrc.workflows.flood.levels.scenarios import return_period_flows_cms
+from handsrc.workflows.flood.levels.stages import calibrated_gauge, flows_from_gauge
 
 _USUAL_RUNGS, _MOST_RUNGS = 20, 100
 _ROUND_STEPS = (0.1, 0.2, 0.25, 0.5, 1.0, 2.0, 5.0)
@@ -26,21 +27,18 @@ class Rung:
     flow_cms: np.ndarray
 
 
-def by_return_period(mapper: Mapper, progress: Progress) -> list[Rung]:
+def by_return_period(job: MapJob, progress: Progress) -> list[Rung]:
     from handsrc.science.frequency.log_pearson import RETURN_PERIODS
-    from handsrc.workflows.flood.return_periods import describe, kept_return_periods
 
-    table = kept_return_periods(mapper.runs, progress)
-    mapper.notes.append(f"The flows are {describe(table)}.")
     return [
         Rung(years, f"{years}-year", f"{years}-year flood", flow)
-        for years, flow in zip(RETURN_PERIODS, table.flows_cms.T, strict=True)
+        for years, flow in zip(RETURN_PERIODS, return_period_flows_cms(job, progress).T, strict=True)
     ]
 
 
-def by_gauge_height(mapper: Mapper, site: str, step: float | None, unit: str | None) -> list[Rung]:
+def by_gauge_height(job: MapJob, site: str, step: float | None, unit: str | None) -> list[Rung]:
     """Round heights in `unit`, from the DEM's river up to a rare flood; and those of its flood categories."""
-    runs, factor = mapper.runs, unit_factor(unit or "m", units.LENGTH)
+    runs, factor = job.runs, unit_factor(unit or "m", units.LENGTH)
     run = next(
         (
             run
@@ -50,7 +48,7 @@ def by_gauge_height(mapper: Mapper, site: str, step: float | None, unit: str | N
         next(iter(runs))[0],
     )
     gauge = calibrated_gauge(run, site)
-    categories, zero_m = _categories_m(gauge["site_no"], mapper), float(gauge["hand_zero_stage_m"])
+    categories, zero_m = _categories_m(gauge["site_no"], job), float(gauge["hand_zero_stage_m"])
     top_m = zero_m + _top_stage_m(run, gauge, max(categories.values(), default=zero_m) - zero_m)
     if step is None:
         step = next(
@@ -72,7 +70,7 @@ def by_gauge_height(mapper: Mapper, site: str, step: float | None, unit: str | N
         rungs.append(
             Rung(round(height * factor, 4), f"{height:.2f}{unit or 'm'}", reached[-1] if reached else "", flow_cms)
         )
-    mapper.notes.append(f"The floods are those of gauge {gauge['site_no']}, on its own river.")
+    job.notes.append(f"The floods are those of gauge {gauge['site_no']}, on its own river.")
     return rungs
 
 
@@ -82,7 +80,7 @@ def _top_stage_m(run: StoredRun, gauge: dict[str, str], category_m: float) -> fl
     return min(max(known_m, 0.6 * float(rare_flood_stage_m(area_m2)[0])), run.stages_m[-1] - 0.01)
 
 
-def _categories_m(site_no: str, mapper: Mapper) -> dict[str, float]:
+def _categories_m(site_no: str, job: MapJob) -> dict[str, float]:
     """Of a USGS gauge, whose number has 8 to 15 digits and does not start with 99."""
     if not (site_no.isdecimal() and 8 <= len(site_no) <= 15) or site_no.startswith("99"):
         return {}
@@ -93,7 +91,7 @@ def _categories_m(site_no: str, mapper: Mapper) -> dict[str, float]:
     try:
         return flood_categories(site_no, Addresses.chosen().nwps)
     except NotFound:
-        mapper.notes.append(f"The National Weather Service has no flood categories for gauge {site_no}.")
+        job.notes.append(f"The National Weather Service has no flood categories for gauge {site_no}.")
     except HandsrcError as error:
-        mapper.warnings.append(f"The library has no flood categories. {error}")
+        job.warnings.append(f"The library has no flood categories. {error}")
     return {}

@@ -14,16 +14,16 @@ from handsrc.files.rasters.qgis_style import write_style
 from handsrc.files.rasters.windows import thread_count
 from handsrc.files.store.run import Run
 from handsrc.files.tabular.write_csv import write_csv
-from handsrc.workflows.flood.depths.places import PlaceSeries, with_own_columns
-from handsrc.workflows.flood.depths.writing import MapFiles
-from handsrc.workflows.flood.mapper import Mapper, MapRules
-from handsrc.workflows.flood.runs import open_runs
+from handsrc.workflows.flood.levels.job import MapJob, MapRules
+from handsrc.workflows.flood.outputs.map_files import MapFiles
+from handsrc.workflows.flood.outputs.places import PlaceSeries, with_own_columns
 from handsrc.workflows.library.ladder import Rung, by_gauge_height, by_return_period
 from handsrc.workflows.library.writing import LadderWriter
-from handsrc.workflows.view.landmarks import places_data
-from handsrc.workflows.view.layers import paint_layers
-from handsrc.workflows.view.payload import Position, view_data
-from handsrc.workflows.view.viewing import place_series, write_page
+from handsrc.workflows.pages.view.flood_data import Position, view_data
+from handsrc.workflows.pages.view.landmarks import places_data
+from handsrc.workflows.pages.view.layers import paint_layers
+from handsrc.workflows.pages.view.page import page_depths, place_series, write_page
+from handsrc.workflows.runs.opened import open_runs
 
 _OPENS_ON_YEARS = 100
 
@@ -68,17 +68,17 @@ def build_library(
     if gauge is None and (step or unit):
         raise InputError("A step and a unit are those of a gauge's heights. Give --gauge as well.")
     runs, threads, report = open_runs(run), thread_count(threads), progress or no_progress
-    mapper = Mapper(runs, MapRules(method, band, min_depth_m, outlet_level_m=outlet_level_m, lake_level_m=lake_level_m))
-    rungs = by_return_period(mapper, report) if gauge is None else by_gauge_height(mapper, str(gauge), step, unit)
+    job = MapJob(runs, MapRules(method, band, min_depth_m, outlet_level_m=outlet_level_m, lake_level_m=lake_level_m))
+    rungs = by_return_period(job, report) if gauge is None else by_gauge_height(job, str(gauge), step, unit)
     scenarios, values, in_2d = (
-        [mapper.scenario(rung.flow_cms) for rung in rungs],
+        [job.scenario(rung.flow_cms) for rung in rungs],
         [rung.value for rung in rungs],
         method == "2d",
     )
-    mapper.warn_of(scenarios[-1].stages)
+    job.warn_of(scenarios[-1].stages)
     maps = {rung.value: folder / f"depth-{rung.name}.tif" for rung in rungs}
     if others := sorted(path.name for path in {*folder.glob("depth-*.tif")} - {*maps.values()}):
-        mapper.warnings.append(f"{folder}: it also holds other maps, which were left: {ids.preview(others, 3)}.")
+        job.warnings.append(f"{folder}: it also holds other maps, which were left: {ids.preview(others, 3)}.")
     with outputs([*runs.protected(), *filter(None, [places_file])]) as place:
         staged, first, page = (
             [place(path) for path in maps.values()],
@@ -87,14 +87,10 @@ def build_library(
         )
         table = place(folder / "places.csv") if places else None
         with ExitStack() as stack:
-            source = stack.enter_context(
-                mapper.depths(
-                    scenarios, page.parent, threads, report, with_rows=True, with_levels=bool(places), with_speeds=in_2d
-                )
-            )
+            source = stack.enter_context(page_depths(job, scenarios, page.parent, threads, report, bool(places)))
             files, series = (
                 MapFiles(stack, source.grid, min_depth_m, 1),
-                place_series(mapper, places_file, source.grid, len(rungs)),
+                place_series(job, places_file, source.grid, len(rungs)),
             )
             what = ("return period", "years") if gauge is None else ("gauge height", "m")
             write_first = files.open(first, f"least {what[0]} at which a cell is wet", what[1])
@@ -110,15 +106,15 @@ def build_library(
             for rung, scenario, flood in zip(rungs, scenarios, layers.floods, strict=True)
         ]
         data = view_data(
-            mapper,
+            job,
             source.grid,
             positions,
             layers,
-            places_data(series, series.over_floor_m, mapper.warnings.append) if series else None,
+            places_data(series, series.over_floor_m, job.warnings.append) if series else None,
         )
         opening = values.index(_OPENS_ON_YEARS) if gauge is None else len(values) * 2 // 3
-        write_page(page, mapper, data | {"ladder": True, "opening": opening, "inFeet": unit == "ft"})
-    return Library(folder, maps, mapper.warnings, mapper.notes)
+        write_page(page, job, data | {"ladder": True, "opening": opening, "inFeet": unit == "ft"})
+    return Library(folder, maps, job.warnings, job.notes)
 
 
 def _first_flood_classes(rungs: list[Rung]) -> list[tuple[float, str | None, str]]:

@@ -8,8 +8,8 @@ import numpy as np
 from handsrc.files.rasters.windows import Box
 from handsrc.science.flood.depth import NODATA
 from handsrc.science.flood.series import row_totals
-from handsrc.workflows.flood.depths.painting import DepthSource, Paint, Painted, highest
-from handsrc.workflows.flood.depths.writing import Write
+from handsrc.workflows.flood.depths.windows import DepthSource, Paint, Painted, highest
+from handsrc.workflows.flood.outputs.map_files import Write
 
 
 class LadderWriter:

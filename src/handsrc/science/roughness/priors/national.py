@@ -1,7 +1,7 @@
 """The channel, roughness and slope that a reach can expect, from measured rivers of the United States.
 
 Each quantity is a power law in drainage area, and for n in slope, times a smooth factor for the place.
-benchmarks/fit_national.py fits the coefficients, and docs/roughness.md gives their errors.
+scripts/fit_national.py fits the coefficients, and docs/roughness.md gives their errors.
 """
 
 from collections.abc import Mapping

@@ -21,7 +21,7 @@ LEVEL_M = 0.25  # of a good DEM, and of a level that is the same across the vall
 HIDDEN_DEPTH_SHARE = 0.7  # a regional curve gives depth within a factor of two
 _EXPECTED_N = 0.45  # engineers' estimates of a river's n scatter by about a quarter (USACE, EM 1110-2-1619)
 _ASSUMED_N = 0.7  # one n for all rivers: half to twice it
-_ON_HAND = 1.5  # of a stated slope and an average section; with _EXPECTED_N, as benchmarks/fit_national.py measures
+_ON_HAND = 1.5  # of a stated slope and an average section; with _EXPECTED_N, as scripts/fit_national.py measures
 _CARRIED = 0.2  # of a gauge's roughness, carried along its river; a judgement
 _DOUBTFUL = 2.0  # times as wide, on flagged geometry; assumed
 _WIDEST = 4.0
@@ -149,7 +149,7 @@ def _fill_end(
         below, last_m = 0, -np.inf
         for row in range(stages_m.size):
             flow = flow_cms[reach, row]
-            if flow != flow:
+            if np.isnan(flow):
                 below = row + 1
                 continue
             wanted = flow + max(flow - known_cms[reach], 0.0) * (factor[reach] - 1)

@@ -11,7 +11,7 @@ from handsrc.files.rasters.mosaic import common_grid, covering, resampled, windo
 from handsrc.files.rasters.windows import Box
 from handsrc.science.flood.depth import NODATA
 from handsrc.science.flood.series import row_totals
-from handsrc.workflows.flood.depths.painting import Paint, Painted, RunDepths
+from handsrc.workflows.flood.depths.windows import Paint, Painted, RunDepths
 
 Place = Callable[[np.ndarray, np.ndarray], None]
 """Raises the second array, a window of the map, to the values of the first."""

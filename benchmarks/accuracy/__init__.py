@@ -1,0 +1,1 @@
+"""Errors against answers that were left out. docs/accuracy.md and docs/batch.md have the results."""

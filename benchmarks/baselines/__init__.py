@@ -1,0 +1,1 @@
+"""What handsrc is timed against: floors that only read and write, and the usual algorithm."""

@@ -1,0 +1,1 @@
+"""Make the large inputs that the benchmarks run on."""

@@ -1,1 +1,0 @@
-"""Build a run from a region. Start reading at `tables`."""

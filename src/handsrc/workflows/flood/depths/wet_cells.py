@@ -1,0 +1,193 @@
+"""Spread a water surface over a run's ground, river by river, and serve it a window at a time."""
+
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from handsrc.base.errors import Progress
+from handsrc.base.threads import in_order
+from handsrc.files.rasters.windows import Box, read_padded, split
+from handsrc.files.store.rivers import StoredFloodplains
+from handsrc.science.flood.refine import HALO, refined_levels_m
+from handsrc.science.flood.run_off import WetCells, height_above_m, open_ends, run_off
+from handsrc.science.flood.spreading import RiverSurface, spread
+from handsrc.science.flood.statuses import FILM_M
+from handsrc.science.flood.tiles import TILE, group_by_tile, paint_highest
+from handsrc.science.floodplain.workspace import Workspace
+from handsrc.science.rivers.profiles import Profiles
+from handsrc.science.terrain.hydraulic_grid import LOW
+from handsrc.workflows.flood.levels.along_rivers import WaterSurface
+
+_IN_MEMORY_BYTES = 2**27
+
+
+class Scratch:
+    """Wet cells of any number of floods: in memory, or in a file if they are many."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream, self._lock = stream, threading.Lock()
+
+    def put(self, records: np.ndarray) -> tuple[int, int]:
+        with self._lock:
+            start = self._stream.seek(0, 2)
+            self._stream.write(records.data)
+        return start, records.nbytes
+
+    def get(self, start: int, size: int) -> np.ndarray:
+        with self._lock:
+            self._stream.seek(start)
+            return np.frombuffer(self._stream.read(size), dtype=np.float32).reshape(-1, 2)
+
+
+@contextmanager
+def scratch_in(folder: Path) -> Iterator[Scratch]:
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=str(folder)) as stream:
+        yield Scratch(stream)
+
+
+class Flood:
+    """The wet cells of the hydraulic grid, by tile."""
+
+    def __init__(self, floodplains: StoredFloodplains, scratch: Scratch) -> None:
+        self.floodplains, self._scratch = floodplains, scratch
+        self._tiles: dict[tuple[int, int], list[tuple[int, int]]] = {}
+
+    def add(self, wet: WetCells) -> None:
+        for tile, records in group_by_tile(wet):
+            self._tiles.setdefault(tile, []).append(self._scratch.put(records))
+
+    def count(self) -> int:
+        """Of the wet cells."""
+        tiles = (Box(TILE * i, TILE * (i + 1), TILE * j, TILE * (j + 1)) for i, j in self._tiles)
+        return sum(
+            int(np.isfinite(level_m).sum()) for box in tiles if (level_m := self.block_levels_m(box)) is not None
+        )
+
+    def at(self, row: np.ndarray, column: np.ndarray) -> WetCells:
+        """Those of these cells that are wet."""
+        level_m, tiles = np.full(row.size, -np.inf, dtype=np.float32), np.column_stack([row, column]) // TILE
+        for i, j in np.unique(tiles, axis=0).tolist():
+            if (tile_m := self.block_levels_m(Box(TILE * i, TILE * (i + 1), TILE * j, TILE * (j + 1)))) is not None:
+                own = (tiles == (i, j)).all(axis=1)
+                level_m[own] = tile_m[row[own] % TILE, column[own] % TILE]
+        wet = level_m > -np.inf
+        return WetCells(row[wet].astype(np.int32), column[wet].astype(np.int32), level_m[wet])
+
+    def block_levels_m(self, box: Box) -> np.ndarray | None:
+        level_m = None
+        for part in split(box, (TILE, TILE)):
+            tile = part.top // TILE, part.left // TILE
+            for start, size in self._tiles.get(tile, ()):
+                records = self._scratch.get(start, size)
+                if level_m is None:
+                    level_m = np.full(box.shape, -np.inf, dtype=np.float32)
+                paint_highest(records, tile[0] * TILE - box.top, tile[1] * TILE - box.left, level_m)
+        return level_m
+
+    def spread_to(self, box: Box) -> np.ndarray:
+        """On a window of the DEM, each cell's value as it is: that of its block, or else the highest near it."""
+        side = self.floodplains.shape.block_side
+        blocks = Box(box.top // side, -(-box.bottom // side), box.left // side, -(-box.right // side)).grown(HALO)
+        if (values := self.block_levels_m(blocks)) is None:
+            return np.full(box.shape, -np.inf, dtype=np.float32)
+        if side > 1:
+            from scipy.ndimage import maximum_filter
+
+            values = np.where(values > -np.inf, values, maximum_filter(values, HALO + 1))
+        return values[
+            np.ix_(
+                np.arange(box.top, box.bottom) // side - blocks.top,
+                np.arange(box.left, box.right) // side - blocks.left,
+            )
+        ]
+
+    def levels_m(self, box: Box) -> np.ndarray | None:
+        """The highest water on each cell of a window of the DEM, and -inf where there is none. None if all is dry."""
+        floodplains, side = self.floodplains, self.floodplains.shape.block_side
+        if side == 1:
+            return self.block_levels_m(box)
+        blocks = Box(box.top // side, -(-box.bottom // side), box.left // side, -(-box.right // side)).grown(HALO)
+        if (block_level_m := self.block_levels_m(blocks)) is None:
+            return None
+        covered = Box(*(side * edge for edge in blocks))
+        low_m, ground_m = (
+            read_padded(floodplains.grid.cells[..., LOW], blocks),
+            read_padded(floodplains.ground.values, covered),
+        )
+        (top, bottom), (left, right) = box.within(covered)
+        return np.ascontiguousarray(refined_levels_m(block_level_m, low_m, ground_m, side)[top:bottom, left:right])
+
+
+def _wet_cells(
+    floodplains: StoredFloodplains,
+    profiles: Profiles,
+    mapped: np.ndarray,
+    level_m: np.ndarray,
+    stretch: int,
+    workspace: Workspace,
+    alone: bool = False,
+) -> WetCells | None:
+    """Of one stretch. Unless it is taken `alone`, its water comes down at its ends to that of the stretches there."""
+    stretches, grid = floodplains.stretches, floodplains.grid
+    nodes, low_m, high_m = (
+        profiles.nodes_of(stretches.river[stretch]),
+        stretches.low_m[stretch],
+        stretches.high_m[stretch],
+    )
+    own = slice(max(int(low_m / profiles.spacing_m), 0), int(high_m / profiles.spacing_m) + 1)
+    has_water = mapped[nodes] & (level_m[nodes] > profiles.datum_m[nodes] + FILM_M)
+    seeds = profiles.seeds[nodes][own][has_water[own]].reshape(-1, 2)
+    if not seeds.size:
+        return None
+    river = RiverSurface(
+        spacing_m=profiles.spacing_m,
+        level_m=level_m[nodes],
+        datum_m=profiles.datum_m[nodes],
+        floor_m=profiles.floor_m[nodes],
+        mapped=mapped[nodes],
+        all_levels_m=level_m,
+        outlet_slope=stretches.outlet_slope[stretch],
+        low_m=low_m,
+        high_m=high_m,
+    )
+    wet, wall_m = spread(grid, river, floodplains.lattice(stretch), seeds, workspace)
+    beside = [
+        other
+        for other in (stretch - 1, stretch + 1)
+        if 0 <= other < stretches.river.size and stretches.river[other] == stretches.river[stretch]
+    ]
+    if beside and not alone and mapped[nodes].all() and (ends := open_ends(grid, wet, wall_m, seeds)).size:
+        wall_m[ends] *= -1
+        for other in beside:
+            if theirs := _wet_cells(floodplains, profiles, mapped, level_m, other, workspace, alone=True):
+                wall_m[ends] = np.minimum(wall_m[ends], height_above_m(wet, ends, theirs))
+    return run_off(grid, wet, wall_m, seeds)
+
+
+def spread_floods(
+    floodplains: StoredFloodplains,
+    profiles: Profiles,
+    surfaces: Sequence[WaterSurface],
+    scratch: Scratch,
+    threads: int,
+    progress: Progress,
+) -> list[Flood]:
+    """Each stretch of river is taken once, for all the surfaces."""
+    stretches, floods = floodplains.stretches, [Flood(floodplains, scratch) for _ in surfaces]
+    levels_m = [np.maximum(surface.level_m, profiles.datum_m) for surface in surfaces]
+
+    def work(stretch: int, workspace: Workspace) -> None:
+        for flood, surface, level_m in zip(floods, surfaces, levels_m, strict=True):
+            if wet := _wet_cells(floodplains, profiles, surface.mapped, level_m, stretch, workspace):
+                flood.add(wet)
+        floodplains.release()
+
+    order = np.argsort(stretches.top, kind="stable").tolist()
+    for done, _ in enumerate(in_order(work, order, Workspace, threads), start=1):
+        progress("Spreading the water", done, len(order))
+    return floods

@@ -1,0 +1,236 @@
+"""Each reach's flow from the user's files: its peak, or its value at each time and in each ensemble member."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from handsrc.base import ids, units
+from handsrc.base.errors import InputError, Progress, Warn
+from handsrc.base.limits import MOST_TIMES, too_many_times
+from handsrc.files.atomic import PathLike
+from handsrc.files.flows.read import list_flow_files, read_flow_steps
+from handsrc.files.flows.tables import FLOW, from_table
+from handsrc.files.flows.values import Time, ValuesById, hours_after_first, time_in_words, unit_factor
+from handsrc.files.hydrofabric.reach_columns import REACH_ID
+from handsrc.files.hydrofabric.reaches import read_reach_table
+from handsrc.files.store.stored import StoredRun
+from handsrc.science.flood.ensemble import ensemble_medians
+from handsrc.workflows.runs.opened import MappedRuns
+
+Flows = PathLike | Sequence[PathLike] | Mapping[int, float] | Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class FlowSeries:
+    """In m3/s; NaN where none is given."""
+
+    times: list[Time]  # empty if only peaks were asked for, or a source has no time
+    at_times: np.ndarray  # (times, reaches): of an ensemble, the members' median
+    member_peaks: np.ndarray  # (members, reaches); a single forecast is one member
+    untimed: str = ""  # the first source without a time
+
+    @property
+    def peak(self) -> np.ndarray:
+        return np.fmax.reduce(self.member_peaks)
+
+
+def flow_files(flows: Flows | None) -> list[Path]:
+    if flows is None or isinstance(flows, Mapping) or hasattr(flows, "to_dict"):
+        return []
+    return list_flow_files([flows] if isinstance(flows, str | os.PathLike) else flows)
+
+
+def _from_reach_table(run: StoredRun, column: str | None, unit: str | None) -> ValuesById:
+    settings = run.info["settings"]
+    names = [name for name in run.info["inputs"] if name.startswith(("reach", "geometry"))]
+    if not names:
+        raise InputError(f"{run.folder}: the region has no reach table to take a column from. Give --flows.")
+    names = [name for name in names if name != "geometry"] or names
+    id_names = [*filter(None, [settings["columns"]["reach_id"]]), *REACH_ID]
+    expected = {*map(units.squeeze, [*id_names, column or ""])}
+    layers = {"reaches": settings["inputs"]["reaches_layer"]}
+    tables = [read_reach_table(run.input(name), expected, layers.get(name)) for name in names]
+    table = next((table for table in tables if table.find([column or ""])), tables[0])
+    return from_table(table, FLOW, column, unit, id_names)
+
+
+def _rows_in(run: StoredRun, by_id: ValuesById) -> np.ndarray:
+    """Each reach's place among the ids, or -1. Feature ids go by the reaches' own if they clearly are those."""
+    features = run.reach("feature_id")
+    by_feature = by_id.by_feature and by_id.ids.dtype != object
+    row = ids.locate(by_id.ids, features if by_feature else run.ids)
+    if (row < 0).any() and not np.array_equal(features, run.ids):
+        other = ids.locate(by_id.ids, run.ids if by_feature else features)
+        if (other >= 0).sum() > 2 * (row >= 0).sum():
+            row, by_feature = other, not by_feature
+    if run.info["terrain"] and not by_feature:  # the pieces of a split line answer to its id
+        row = np.where(row >= 0, row, ids.locate(by_id.ids, run.reach("parent_id")))
+    return row
+
+
+class ReachMatcher:
+    """Puts values by id on the rows of the runs."""
+
+    def __init__(self, runs: MappedRuns) -> None:
+        self._runs = runs
+        self._last: tuple[ValuesById, np.ndarray] | None = None
+        self.unrelated: ValuesById | None = None
+
+    def _rows(self, by_id: ValuesById) -> np.ndarray:
+        """The files of a forecast list the same millions of ids, which are matched once."""
+        if self._last:
+            last, rows = self._last
+            if (last.by_feature, last.region) == (by_id.by_feature, by_id.region) and np.array_equal(
+                last.ids, by_id.ids
+            ):
+                return rows
+        rows = np.full(self._runs.same.size, -1)
+        for name, run in self._runs.runs.items():
+            if by_id.region in ("", name):
+                rows[self._runs.spans[name]] = _rows_in(run, by_id)
+        if self._runs.is_batch and not by_id.region:
+            self._refuse_made_ids(by_id, rows)
+        self._last = by_id, rows
+        return rows
+
+    def _refuse_made_ids(self, by_id: ValuesById, rows: np.ndarray) -> None:
+        """Streams traced on a DEM are numbered from 1 in every region."""
+        regions = [
+            np.unique(rows[span][run.traced & (rows[span] >= 0)]) for run, span in self._runs if run.info["terrain"]
+        ]
+        places, counts = np.unique(np.concatenate([np.empty(0, dtype=int), *regions]), return_counts=True)
+        if (counts > 1).any():
+            raise InputError(
+                f"{by_id.source}: the ids {ids.preview(by_id.ids[places[counts > 1]])} stand for different streams in "
+                "different regions. Give a table with a region column, as the batch's reaches.parquet has."
+            )
+
+    def __call__(self, by_id: ValuesById) -> np.ndarray | None:
+        """None if no id is in the runs."""
+        rows = self._rows(by_id)
+        if not (rows >= 0).any():
+            self.unrelated = by_id
+            return None
+        return np.append(by_id.values, np.nan)[rows]
+
+    def none_matched(self) -> InputError:
+        if self.unrelated is None:
+            return InputError("The list of flow files is empty. Give at least one.")
+        features = self._runs.joined(lambda run: run.reach("feature_id"))
+        return InputError(
+            f"{self.unrelated.source}: none of its ids ({ids.preview(self.unrelated.ids)}) is in the run, "
+            f"whose feature ids are {ids.preview(features[~ids.is_missing(features)])}. "
+            "Check that both are of one region and network."
+        )
+
+
+def _steps(
+    runs: MappedRuns, flows: Flows | None, column: str | None, unit: str | None, each_time: bool, progress: Progress
+) -> Iterator[ValuesById]:
+    flows = flows.to_dict() if flows is not None and hasattr(flows, "to_dict") else flows  # a pandas Series
+    if isinstance(flows, Mapping):
+        values = np.array(list(flows.values()), dtype=float) * unit_factor(unit or "cms", units.FLOW)
+        known = np.where(np.isfinite(values) & (values >= 0), values, np.nan)
+        yield ValuesById(ids.from_text([str(key) for key in flows]), known, True, "the flows")
+    elif flows is None:
+        for name, run in runs.runs.items():
+            yield replace(_from_reach_table(run, column, unit), region=name)
+    for done, path in enumerate(files := flow_files(flows), start=1):
+        yield from read_flow_steps(path, column, unit, each_time, runs.runs if runs.is_batch else ())
+        progress("Reading flows", done, len(files))
+
+
+class _AtOneTime:
+    """Each reach's flow from the latest forecast that has one. Without a time, its highest."""
+
+    def __init__(self, count: int) -> None:
+        self.flow_cms, self._issued = np.full((2, count), np.nan)
+
+    def add(self, step: ValuesById, flow_cms: np.ndarray, runs: MappedRuns) -> bool:
+        """Returns whether any reach now has had two forecasts."""
+        if step.time is None:
+            np.fmax(self.flow_cms, flow_cms, out=self.flow_cms)
+            return False
+        issued = -np.inf if step.issued is None else float(step.issued.astype(np.int64))
+        again = ~np.isnan(flow_cms + self.flow_cms)
+        if (clash := again & (self._issued == issued) & ~np.isclose(flow_cms, self.flow_cms)).any():
+            raise InputError(
+                f"{step.source}: reach {runs.joined(lambda run: run.ids)[clash][0]} has another flow for "
+                f"{time_in_words(step.time)} in an earlier file. Give each file its own time, in a column or its name."
+            )
+        later = ~np.isnan(flow_cms) & ~(self._issued >= issued)
+        superseded = bool((again & (self._issued != issued)).any())
+        self.flow_cms[later], self._issued[later] = flow_cms[later], issued
+        return superseded
+
+
+def read_series(
+    runs: MappedRuns,
+    flows: Flows | None,
+    column: str | None,
+    unit: str | None,
+    each_time: bool,
+    warn: Warn,
+    progress: Progress,
+    only_peaks: bool = False,
+) -> FlowSeries:
+    """With no `flows`, from a column of the reach table. Of several forecasts for one time, the latest counts.
+
+    That takes `each_time`, which is then asked for `only_peaks`.
+    """
+    times: set[Time | None] = set()
+    spans: set[tuple[Time, Time]] = set()
+    match, superseded, beyond_valid, untimed = ReachMatcher(runs), False, "", ""
+    found: dict[tuple[Time | None, str], _AtOneTime] = {}
+    for step in _steps(runs, flows, column, unit, each_time, progress):
+        untimed = untimed or (step.source if step.time is None else "")
+        if (values := match(step)) is None:
+            continue
+        if (values > step.valid_max).any():
+            beyond_valid = f"{step.source}: a flow of {np.nanmax(values):,.0f} m3/s is above the file's valid_range."
+        known = found.setdefault((step.time, step.member), _AtOneTime(values.size))
+        superseded |= known.add(step, values, runs)
+        times.add(step.time)
+        if not only_peaks and len(times) > MOST_TIMES:
+            raise too_many_times(step.source)
+        if step.issued is not None and step.last_time is not None:
+            spans.add((step.issued, step.last_time))
+    if not found:
+        raise match.none_matched()
+    if not each_time and any(
+        later[0] < earlier[1] and later[0] != earlier[0] for earlier, later in pairwise(sorted(spans))
+    ):
+        return read_series(runs, flows, column, unit, True, warn, progress, only_peaks=True)
+    if beyond_valid:
+        warn(f"{beyond_valid} It was mapped: check that it is real.")
+    if superseded:
+        warn("Some times are in several forecasts. The latest forecast was used for each.")
+    by_time = {key: runs.shared(known.flow_cms) for key, known in found.items()}
+    return _series(by_time, untimed or only_peaks * "the peak", warn)
+
+
+def _series(found: Mapping[tuple[Time | None, str], np.ndarray], untimed: str, warn: Warn) -> FlowSeries:
+    times, members = (
+        {time for time, _ in found if time is not None and not untimed},
+        sorted({member for _, member in found}),
+    )
+    if len(set(map(type, times))) > 1:
+        raise InputError("Some of the flows have times, and others numbers of hours. Use one or the other.")
+    peaks = [np.fmax.reduce([values for (_, own), values in found.items() if own == member]) for member in members]
+    ordered: list[Time] = sorted(times)
+    none = np.full(peaks[0].size, np.nan)
+    flows = np.array([[found.get((time, member), none) for time in ordered] for member in members]).reshape(
+        len(members), len(ordered), none.size
+    )
+    if len(members) == 1 or not ordered:
+        return FlowSeries(ordered, flows[0], np.array(peaks), untimed)
+    medians, kept = ensemble_medians(hours_after_first(ordered), flows)
+    if not kept.any():
+        raise InputError("At no time do half of the ensemble's members have a flow. Check their times.")
+    if not kept.all():
+        warn(f"At {(~kept).sum():,} times under half of the ensemble's members have a flow. Those were left out.")
+    return FlowSeries(list(compress(ordered, kept)), medians[kept], np.array(peaks), untimed)

@@ -1,0 +1,119 @@
+"""One water surface over all the runs of a map. Neighbouring regions pass levels to each other."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from handsrc.base import ids
+from handsrc.base.errors import Warn
+from handsrc.files.store.stored import StoredRun
+from handsrc.workflows.flood.levels.along_rivers import Levels, RunRivers, WaterSurface, lake_levels_m
+from handsrc.workflows.flood.levels.stages import ReachStages
+from handsrc.workflows.runs.opened import MappedRuns
+
+_SETTLED_M = 1e-3
+_LEAST_OVERLAP_M = 300.0  # less than most floodplains are wide
+_Seam = tuple[str, np.ndarray, np.ndarray]  # a neighbour, the nodes that take its level, and its nodes
+
+
+class JoinedRivers:
+    """Of those runs that have rivers."""
+
+    def __init__(
+        self, runs: MappedRuns, outlet_level_m: Levels | None, lake_level_m: Levels | None, warn: Warn
+    ) -> None:
+        self._runs = runs
+        self.rivers = {name: RunRivers(run) for name, run in runs.runs.items() if run.has_rivers}
+        with_rivers = {name: rivers.run for name, rivers in self.rivers.items()}
+        self._seams = _seams(with_rivers, warn) if len(with_rivers) > 1 else {}
+        for name, seams in self._seams.items():  # a river that goes on in a neighbour has no outlet here
+            own = self.rivers[name]
+            own.outlet_nodes = np.setdiff1d(own.outlet_nodes, np.concatenate([mine for _, mine, _ in seams]))
+        by_run = {rivers.run: rivers for rivers in self.rivers.values()}
+        self._lake_m = self._given(lake_level_m, lake_levels_m)
+        self._outlet_m = self._given(outlet_level_m, lambda run, levels: by_run[run].outlet_levels_m(levels))
+
+    def _given(self, levels: Levels | None, in_run: Callable[[StoredRun, Levels], np.ndarray]) -> np.ndarray:
+        """Each place that is named need be in only one of the runs."""
+        found = np.full(self._runs.same.size, np.nan)
+        each = [{name: level} for name, level in levels.items()] if isinstance(levels, Mapping) else [levels]
+        for one in each if levels is not None else ():
+            found = np.fmax(found, self._runs.from_any(lambda run, one=one: in_run(run, one)))  # type: ignore[misc]
+        return found
+
+    def solve(self, stages: ReachStages) -> tuple[ReachStages, dict[str, WaterSurface]]:
+        """The stages gain the surface's level at each reach, and any lake whose level is given."""
+        surfaces = self._surfaces(stages.surface_cms)
+        datum_m, level_m = np.full((2, stages.stage_m.size), np.nan)
+        for name, rivers in self.rivers.items():
+            span, nodes_m = self._runs.spans[name], surfaces[name].level_m
+            datum_m[span] = rivers.at_reaches(rivers.profiles.datum_m)
+            level_m[span] = rivers.at_reaches(np.where(nodes_m > -np.inf, nodes_m, np.nan))
+        stages = stages.with_lakes(self._lake_m - datum_m)
+        level_m[np.isnan(stages.stage_m)] = np.nan
+        return replace(
+            stages, surface_columns={"water_level_m": level_m, "mapped_stage_m": level_m - datum_m}
+        ), surfaces
+
+    def _surfaces(self, flow_cms: np.ndarray) -> dict[str, WaterSurface]:
+        """The lowest region first; and each again, until the levels that it takes no longer change."""
+        surfaces: dict[str, WaterSurface] = {}
+        used: dict[str, np.ndarray] = {}
+        for _ in range(2 * len(self.rivers) + 8):  # a river may cross a border back and forth
+            settled = True
+            for name in sorted(self.rivers, key=lambda name: self.rivers[name].profiles.datum_m.min()):
+                rivers, span = self.rivers[name], self._runs.spans[name]
+                taken_m = np.full(rivers.node_reach.size, np.nan)
+                for other, mine, theirs in self._seams.get(name, ()):
+                    if other in surfaces:
+                        known = surfaces[other].mapped[theirs] & (surfaces[other].level_m[theirs] > -np.inf)
+                        taken_m[mine[known]] = surfaces[other].level_m[theirs[known]]
+                if name not in used or not np.allclose(taken_m, used[name], 0, _SETTLED_M, equal_nan=True):
+                    surfaces[name] = rivers.solve(flow_cms[span], self._lake_m[span], self._outlet_m[span], taken_m)
+                    used[name], settled = taken_m, False
+            if settled or not self._seams:
+                break
+        return surfaces
+
+
+def _seams(runs: Mapping[str, StoredRun], warn: Warn) -> dict[str, list[_Seam]]:
+    """Where several neighbours have a node, the best of them comes last."""
+    from handsrc.science.rivers.seams import SHORT_OF_MOUTH_M, near_mouths, standing_m, to_outlet_m, tolerance_m
+    from handsrc.workflows.runs.overlaps import RegionNodes, neighbours, shared_nodes
+
+    nodes = {name: RegionNodes(run) for name, run in runs.items()}
+    outlet_m = {name: to_outlet_m(own.profiles) for name, own in nodes.items()}
+    best_m = {name: np.full(distance_m.size, -np.inf) for name, distance_m in outlet_m.items()}
+    seams: dict[str, list[_Seam]] = {}
+    touching = set()
+    for name, other, mine, theirs in shared_nodes(nodes):
+        within_m = tolerance_m(nodes[name].placed, nodes[other].placed)
+        own_m = standing_m(outlet_m[name][mine], nodes[name].to_rim_m[mine], within_m)
+        their_m = standing_m(outlet_m[other][theirs], nodes[other].to_rim_m[theirs], within_m)
+        taken = their_m > np.maximum(own_m + within_m, best_m[name][mine])
+        best_m[name][mine[taken]] = their_m[taken]
+        seams.setdefault(name, []).append((other, mine[taken], theirs[taken]))
+        if (
+            taken.any()
+            and max(nodes[name].to_rim_m[mine].max(), nodes[other].to_rim_m[theirs].max()) < _LEAST_OVERLAP_M
+        ):
+            touching.add(" and ".join(sorted((name, other))))
+    joined = set()
+    for name, other in neighbours(nodes):
+        outlets = np.flatnonzero((outlet_m[name] == 0) & (best_m[name] == -np.inf))
+        mine, theirs = near_mouths(nodes[name].placed, outlets, nodes[other].placed)
+        if (goes_on := outlet_m[other][theirs] > SHORT_OF_MOUTH_M).any():
+            seams.setdefault(name, []).append((other, mine[goes_on], theirs[goes_on]))
+            joined.add(name)
+    if joined:
+        warn(
+            f"In {ids.preview(sorted(joined), 3)}, a river stops short of a neighbouring region's, and takes its level "
+            "from that. The ground between them may be mapped wrongly. Give each DEM a margin of 2 km."
+        )
+    if touching:
+        warn(
+            f"The DEMs of {ids.preview(sorted(touching), 3)} hardly overlap where a river crosses. Its level is passed "
+            "on, but a floodplain that the border cuts is mapped wrongly. Give each DEM a margin of 2 km."
+        )
+    return seams

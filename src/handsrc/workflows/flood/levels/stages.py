@@ -1,0 +1,163 @@
+"""The stage of every reach, from flows, from a gauge height, or as given."""
+
+import math
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from handsrc.base import ids, units
+from handsrc.base.errors import InputError
+from handsrc.files.atomic import PathLike
+from handsrc.files.flows.read import read_stages
+from handsrc.files.flows.values import unit_factor
+from handsrc.files.store.stored import StoredRun
+from handsrc.science.flood.lookup import flow_at_stage, same_river, stage_at_flow, stage_by_crest
+from handsrc.science.flood.statuses import FILM_M, STATUSES
+from handsrc.workflows.flood.flows.by_reach import ReachMatcher
+from handsrc.workflows.runs.opened import MappedRuns
+
+ABOVE_TABLE = ("hold", "extrapolate", "nodata")
+BANDS = ("low", "high")
+_CODE = {name: code for code, name in enumerate(STATUSES)}
+_GAUGE_AREA_FACTOR = 1.5
+
+
+@dataclass(frozen=True)
+class ReachStages:
+    flow_cms: np.ndarray
+    stage_m: np.ndarray  # NaN where unknown
+    status: np.ndarray  # an index into STATUSES
+    surface_cms: np.ndarray  # the flow that gives this stage, which differs at a band's end or the table's top
+    surface_columns: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def with_lakes(self, lake_stage_m: np.ndarray) -> "ReachStages":
+        """`lake_stage_m` is NaN but for lakes whose level is given."""
+        given = ~np.isnan(lake_stage_m)
+        status = np.where(given, np.where(lake_stage_m > 0, _CODE["ok"], _CODE["dry"]), self.status)
+        return replace(self, stage_m=np.where(given, lake_stage_m, self.stage_m), status=status)
+
+    @property
+    def painted_m(self) -> np.ndarray:
+        """The stage, without a mere film of water."""
+        return np.where(self.status == _CODE["dry"], np.minimum(self.stage_m, 0), self.stage_m)
+
+    def counts(self, rows: np.ndarray) -> dict[str, int]:
+        return dict(zip(STATUSES, np.bincount(self.status[rows], minlength=len(STATUSES)).tolist(), strict=True))
+
+    def columns(self, runs: MappedRuns) -> dict[str, np.ndarray]:
+        """Of a batch, each reach once."""
+        columns = {
+            "reach_id": runs.joined(lambda run: run.ids),
+            "feature_id": runs.joined(lambda run: run.reach("feature_id")),
+            "discharge_cms": self.flow_cms,
+            "stage_m": self.stage_m,
+            "status": np.array(list(STATUSES), dtype=object)[self.status],
+            "flags": runs.joined(lambda run: run.reach("flags")),
+            "grade": runs.joined(lambda run: run.grades),
+            **self.surface_columns,
+        }
+        if not runs.is_batch:
+            return columns
+        columns["region"] = np.repeat(np.array(list(runs.runs), dtype=object), [run.ids.size for run, _ in runs])
+        return {name: values[runs.kept] for name, values in columns.items()}
+
+
+def stages_of_flows(
+    runs: MappedRuns, flow_cms: np.ndarray, above_table: str, map_lakes: bool, band: str | None
+) -> ReachStages:
+    parts = [_looked_up(run, flow_cms[span], above_table, map_lakes, band) for run, span in runs]
+    stage_m, status, surface_cms = map(np.concatenate, zip(*parts, strict=True))
+    return ReachStages(flow_cms, stage_m, status, surface_cms)
+
+
+def _looked_up(
+    run: StoredRun, flow_cms: np.ndarray, above_table: str, map_lakes: bool, band: str | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The stage, status and `surface_cms` of `ReachStages`."""
+    stage, above = np.full(flow_cms.size, np.nan), np.zeros(flow_cms.size, dtype=bool)
+    lake = np.zeros_like(above) if map_lakes else run.flagged("lake")
+    central, top, surface_cms = np.full((3, flow_cms.size), np.nan)
+    edge = [f"stage_{band}_m"] if band else []
+    for block in run.curves(["discharge_cms", *edge], ~np.isnan(flow_cms) & ~lake):
+        curves, flow = block.columns["discharge_cms"], flow_cms[block.reaches]
+        stages = block.columns[edge[0]] if band else block.stages_m
+        stage[block.reaches], top[block.reaches] = stage_at_flow(flow, stages, curves), stages[..., -1]
+        own_m = stage_at_flow(flow, block.stages_m, curves) if band else stage[block.reaches]
+        crest_m, crest_cms = (values[block.reaches] for values in run.crests)
+        central[block.reaches] = stage_by_crest(own_m, flow, block.stages_m, curves, crest_m, crest_cms)
+        if not band:
+            stage[block.reaches] = central[block.reaches]
+        above[block.reaches] = flow > curves[:, -1]
+        if band:
+            held = (
+                stage[block.reaches]
+                if above_table == "extrapolate"
+                else np.minimum(stage[block.reaches], top[block.reaches])
+            )
+            surface_cms[block.reaches] = np.where(flow > 0, flow_at_stage(held, block.stages_m, curves), 0)
+        else:
+            surface_cms[block.reaches] = flow if above_table == "extrapolate" else np.minimum(flow, curves[:, -1])
+    stage = np.where(flow_cms == 0, central, stage)  # no flow is no water, at either end of the band
+    if above_table != "extrapolate":
+        stage[above] = top[above] if above_table == "hold" else np.nan
+    cases = {
+        "no_curve": ~run.has_curve,
+        "lake": lake,
+        "not_given": np.isnan(flow_cms),
+        "above_table": above,
+        "dry": stage < FILM_M,
+        "beyond_calibration": central > run.reach("calibrated_max_stage_m"),
+    }
+    status = np.select(list(cases.values()), [_CODE[name] for name in cases])
+    return stage, status, np.where(np.isnan(stage), np.nan, surface_cms)
+
+
+def given_stages(runs: MappedRuns, stage: float | PathLike, unit: str | None) -> ReachStages:
+    """One stage for all reaches, or a table of them. No curve is used, so lakes are mapped too."""
+    if isinstance(stage, str | os.PathLike):
+        match = ReachMatcher(runs)
+        parts = map(match, read_stages(Path(stage), unit, runs.runs if runs.is_batch else ()))
+        if not (matched := [part for part in parts if part is not None]):
+            raise match.none_matched()
+        stages = runs.shared(np.fmax.reduce(matched))
+    else:
+        stages = np.full(runs.same.size, _height_m(stage, unit))
+    no_flow = np.full(stages.size, np.nan)
+    status = np.select([np.isnan(stages), stages <= 0], [_CODE["not_given"], _CODE["dry"]])
+    return ReachStages(no_flow, stages, status, no_flow)
+
+
+def _height_m(height: float, unit: str | None) -> float:
+    if not math.isfinite(height):
+        raise InputError(f"the stage or gauge height is {height}. Give a number.")
+    return height * unit_factor(unit or "m", units.LENGTH)
+
+
+def calibrated_gauge(run: StoredRun, site: str) -> dict[str, str]:
+    """Its row of gauges.csv."""
+    gauges = {ids.site_key(row["site_no"]): row for row in run.gauge_rows()}
+    gauge = gauges.get(ids.site_key(site))
+    if gauge is None or gauge["reason"]:
+        usable = ids.preview(row["site_no"] for row in gauges.values() if not row["reason"])
+        problem = f"was not calibrated ({gauge['reason']})" if gauge else "is not in the run"
+        raise InputError(f"{run.folder}: gauge {site} {problem}. Use a calibrated one: {usable}.")
+    return gauge
+
+
+def flows_from_gauge(run: StoredRun, site: str, height: float, unit: str | None) -> np.ndarray:
+    """The flow at a gauge height, carried along the gauge's river in proportion to drainage area."""
+    gauge = calibrated_gauge(run, site)
+    (reach,) = run.find([gauge["reach_id"]])
+    stage = _height_m(height, unit) - float(gauge["hand_zero_stage_m"])
+    (block,) = run.curves(["discharge_cms"], np.arange(run.ids.size) == reach)
+    if stage > block.stages_m[-1]:
+        raise InputError(f"gauge height {height:g} is {stage:.1f} m above HAND zero, past the table. Check its unit.")
+    area = run.effective_area_m2
+    river = same_river(reach, ids.locate(run.ids, run.reach("downstream_id")), area, _GAUGE_AREA_FACTOR)
+    flows = np.full(run.ids.size, np.nan)
+    flows[river] = np.interp(stage, block.stages_m, np.nan_to_num(block.columns["discharge_cms"][0]))
+    if river.size > 1:
+        flows[river] *= area[river] / area[reach]
+    return flows

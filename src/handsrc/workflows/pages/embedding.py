@@ -1,0 +1,51 @@
+"""Put data, style and script inside one page, which then needs nothing else."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from handsrc.base.errors import InputError
+
+_SHARED_SCRIPTS = ("shared/data.js", "shared/chart.js", "shared/map.js", "shared/profile.js")
+
+
+def packed(values: np.ndarray, dtype: str) -> str:
+    return base64.b64encode(np.ascontiguousarray(values, dtype=dtype).tobytes()).decode()
+
+
+def asset(name: str) -> str:
+    return (files("handsrc.workflows.pages") / "assets" / name).read_text(encoding="utf-8")
+
+
+def as_json(data: object) -> str:
+    return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+
+def filled(template: str, scripts: Sequence[str], data: Mapping[str, object], **html: str) -> str:
+    """The page made from a template and its own `scripts` in `assets`. `html` must already be escaped."""
+    script = '"use strict";\n' + "\n".join(map(asset, (*_SHARED_SCRIPTS, *scripts)))
+    return Template(asset(template)).substitute(
+        html,
+        style=asset("shared/page.css"),
+        # The page's policy lets this script run, and no other.
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        script=script,
+        data=as_json(data),
+    )
+
+
+def check_page_name(path: Path) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: this is a web page. End its name in .html.")
+
+
+def warning_list(warnings: list[str]) -> str:
+    items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
+    return f'<ul class="warnings">{items}</ul>' if items else ""

@@ -1,0 +1,1 @@
+"""The page on which to judge the curves of a run."""

@@ -1,0 +1,80 @@
+"""Assemble the report: one HTML file, with its style, script and data inside."""
+
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from handsrc.base.flags import grade_counts, grades_of
+from handsrc.files.store.layout import OTHER_GAUGES, OWN_GAUGE
+from handsrc.files.store.run import Run
+from handsrc.science.roughness.at_gauge.scores import REASONABLE_NRMSE_PCT
+from handsrc.workflows.pages.embedding import filled, warning_list
+from handsrc.workflows.pages.report import tables
+from handsrc.workflows.pages.report.report_data import report_data
+
+if TYPE_CHECKING:
+    import pandas
+
+_SCRIPTS = ("report/report.js",)
+
+
+def page(run: Run, methods: "pandas.DataFrame | None", notes: list[str]) -> str:
+    return filled(
+        "report/report.html",
+        _SCRIPTS,
+        report_data(run),
+        title=escape(run.folder.name),
+        made=escape(f"Built {run.info['created'][:10]} by handsrc {run.info['handsrc_version']}"),
+        verdict="".join(_verdict(run)),
+        warnings=warning_list(run.warnings),
+        gauges=tables.gauge_table(run),
+        methods=tables.method_tables(methods, notes),
+        flags=tables.flag_table(run.info["summary"]["flags"]),
+        inputs="".join(
+            f"<tr><td>{escape(name)}</td><td>{escape(Path(entry['path']).name)}</td>"
+            f"<td class=number>{entry['bytes']:,}</td><td><code>{escape(entry['sample_sha256'][:12])}</code></td></tr>"
+            for name, entry in run.info["inputs"].items()
+        ),
+    )
+
+
+def _card(figure: str, text: str, doubtful: bool) -> str:
+    return f'<div class="card{" doubtful" * doubtful}"><b>{escape(figure)}</b><p>{escape(text)}</p></div>'
+
+
+def _verdict(run: Run) -> list[str]:
+    summary = run.info["summary"]
+    reaches, curves, used = summary["reaches"], summary["curves"], summary["gauges_used"]
+    sources = summary["roughness_sources"]
+    calibrated, regionalised = (sum(sources.get(name, 0) for name in names) for names in (OWN_GAUGE, OTHER_GAUGES))
+    rest = (
+        f" {regionalised:,} more take it from gauges on their river or in the region, and are less sure."
+        if regionalised
+        else ""
+    )
+    if left := curves - calibrated - regionalised:
+        rest += (
+            f" {left:,} have {summary['prior']}, untested here: roughness is the largest error in a synthetic curve."
+        )
+    grades = grade_counts(grades_of(run.reaches["flags"].to_numpy()))
+    cards = [
+        _card(
+            f"{grades['good']:,} good",
+            f"{grades['doubtful']:,} doubtful and {grades['bad']:,} bad. "
+            f"{summary['flagged']:,} flagged in all, counting harmless repairs.",
+            grades["good"] < reaches,
+        ),
+        _card(f"{curves:,} of {reaches:,}", "reaches have a curve.", curves < reaches),
+        _card(f"{calibrated:,} calibrated", "reaches take their roughness from a gauge on them." + rest, not used),
+    ]
+    if used:
+        medians, close = summary["gauge_medians"], int((run.gauges.nrmse_after_pct <= REASONABLE_NRMSE_PCT).sum())
+        tested = medians.get("stage_rmse_left_out_m")
+        text = (
+            f"median stage error at the gauges, on points {'left out of the fit' if tested is not None else 'fitted'}, "
+            f"against {medians['stage_rmse_before_m']:.2f} m before calibration. "
+            f"{close:,} of {used:,} match flow within {REASONABLE_NRMSE_PCT:.0f}%."
+        )
+        error = medians["stage_rmse_after_m"] if tested is None else tested
+        cards.append(_card(f"{error:.2f} m", text, 2 * close < used))
+    return cards

@@ -1,0 +1,68 @@
+"""The data that the report's script draws from."""
+
+from typing import Any
+
+import numpy as np
+
+from handsrc.base import ids
+from handsrc.base.errors import InputError
+from handsrc.files.rasters.grid import Grid
+from handsrc.files.store.run import Run
+from handsrc.files.store.stored import StoredRun
+from handsrc.workflows.pages.embedding import packed
+from handsrc.workflows.pages.hillshade import hillshade
+from handsrc.workflows.pages.positions import positions_on, reach_positions
+from handsrc.workflows.pages.reach_data import curve_data, map_data
+from handsrc.workflows.runs.rasters import open_run_rasters
+
+_HILLSHADE_PIXELS = 2000  # along the longer side
+_MOST_FLOWS = 3_000_000  # at 2.7 bytes each
+_MOST_GAUGE_POINTS = 100_000
+
+
+def report_data(run: Run) -> dict[str, Any]:
+    stored = StoredRun(run.folder, run.info)
+    curves, before = curve_data([stored], _MOST_FLOWS)
+    try:
+        grid: Grid | None = open_run_rasters(stored, hand_is_read=False)[0].grid
+    except InputError:  # a run from a table alone, or one whose rasters are gone
+        grid = None
+    positions = positions_on(grid, [run]) if grid else None
+    if grid is None or positions is None:
+        grid, positions = None, reach_positions(run)
+    profiles = None
+    if stored.has_rivers:
+        from handsrc.workflows.flood.levels.along_rivers import RunRivers
+        from handsrc.workflows.pages.profiles import profile_data
+
+        profiles = profile_data({0: RunRivers(stored)}, [], stored.ids.size, grid)
+    return curves | {
+        "map": map_data(positions, grid, hillshade([stored], grid, _HILLSHADE_PIXELS) if grid else None),
+        "gauges": _gauges(run, stored, before),
+        "profiles": profiles,
+    }
+
+
+def _gauges(run: Run, stored: StoredRun, before: dict[int, np.ndarray]) -> list[dict[str, Any]]:
+    used = run.gauges[run.gauges.reason == ""]
+    points_of = dict(iter(run.observations.groupby("site_no")))
+    reaches = ids.locate(stored.ids, used.reach_id.to_numpy(dtype=stored.ids.dtype))
+    gauges = []
+    for (row, gauge), reach in zip(used.iterrows(), reaches.tolist(), strict=True):
+        points = points_of[gauge.site_no].sort_values("discharge_cms")
+        shown = np.linspace(0, len(points) - 1, min(len(points), max(_MOST_GAUGE_POINTS // len(used), 25))).round()
+        pairs = points[["stage_m", "discharge_cms"]].to_numpy()[shown.astype(int)]
+        gauges.append(
+            {
+                "row": row,
+                "site": gauge.site_no,
+                "name": gauge["name"],
+                "kind": gauge.kind,
+                "reach": reach,
+                "method": gauge.method,
+                "errors": [gauge.stage_rmse_before_m, gauge.stage_rmse_after_m],
+                "points": packed(pairs, "<f4"),
+                "before": packed(before[reach], "<u2"),
+            }
+        )
+    return gauges

@@ -1,0 +1,91 @@
+"""What is mapped: one run, or all those of a batch, with a row for each reach of each."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from handsrc.base import ids
+from handsrc.base.errors import InputError
+from handsrc.files.atomic import PathLike
+from handsrc.files.store import layout
+from handsrc.files.store.folder import read_batch_manifest
+from handsrc.files.store.run import Run, as_run, open_run
+from handsrc.files.store.stored import StoredRun
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class MappedRuns:
+    folder: Path
+    runs: dict[str, StoredRun]  # by region; a single run's name is ""
+    spans: dict[str, slice]  # each one's rows
+    same: np.ndarray  # for each row, that of the version of its reach which counts
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def is_batch(self) -> bool:
+        return "" not in self.runs
+
+    @property
+    def kept(self) -> np.ndarray:
+        return self.same == np.arange(self.same.size)
+
+    def __iter__(self) -> Iterator[tuple[StoredRun, slice]]:
+        return zip(self.runs.values(), self.spans.values(), strict=True)
+
+    def joined(self, of_run: Callable[[StoredRun], np.ndarray]) -> np.ndarray:
+        """A column for all rows. Ids become text if any run's are."""
+        parts = [of_run(run) for run in self.runs.values()]
+        if any(part.dtype == object for part in parts):
+            parts = [
+                np.where(ids.is_missing(p), "", p.astype(str)).astype(object) if p.dtype != object else p for p in parts
+            ]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def shared(self, values: np.ndarray) -> np.ndarray:
+        """A reach that two regions have takes a value given for either."""
+        if not self.is_batch:
+            return values
+        of_any = np.full(values.size, np.nan)
+        np.fmax.at(of_any, self.same, values)
+        return np.where(np.isnan(values), of_any[self.same], values)
+
+    def from_any(self, of_run: Callable[[StoredRun], np.ndarray]) -> np.ndarray:
+        """A column that is NaN in the runs that refuse. It is an error only if all do."""
+        values, errors = np.full(self.same.size, np.nan), []
+        for run, span in self:
+            try:
+                values[span] = of_run(run)
+            except InputError as error:
+                errors.append(error)
+        if len(errors) == len(self.runs):
+            raise errors[0]
+        return values
+
+    def protected(self) -> list[Path]:
+        """The files that no output may replace."""
+        own = [self.folder / name for name in layout.BATCH_FILES if self.is_batch]
+        return [*own, *(path for run in self.runs.values() for path in run.protected())]
+
+
+def open_runs(source: Run | PathLike) -> MappedRuns:
+    if not isinstance(source, Run) and (Path(source).expanduser() / layout.BATCH_MANIFEST).exists():
+        return _open_batch(Path(source).expanduser().absolute())
+    run = as_run(source)
+    stored = StoredRun(run.folder, run.info)
+    return MappedRuns(run.folder, {"": stored}, {"": slice(0, stored.ids.size)}, np.arange(stored.ids.size))
+
+
+def _open_batch(folder: Path) -> MappedRuns:
+    from handsrc.workflows.runs.merged_network import merge_networks
+
+    manifest = read_batch_manifest(folder)
+    runs = {name: StoredRun(folder / name, open_run(folder / name).info) for name in manifest["run_ids"]}
+    merged, warnings = merge_networks(runs), []
+    if failed := manifest["failures"]:
+        warnings.append(f"The batch's failed regions are not in the map: {ids.preview(failed)}.")
+    return MappedRuns(folder, runs, merged.spans, merged.same, warnings)

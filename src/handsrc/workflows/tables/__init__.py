@@ -1,0 +1,1 @@
+"""Build a run from a region. Start reading at `building`."""

@@ -1,0 +1,173 @@
+"""The main job: a region in, a run folder out."""
+
+import os
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from handsrc.base import ids
+from handsrc.base.errors import Progress, no_progress
+from handsrc.files.fingerprint import checksum, files_of
+from handsrc.files.rasters.windows import thread_count
+from handsrc.files.region_file.load import RegionSource, area_of, data_folder, load_region, on_its_dem, region_name
+from handsrc.files.store import layout, write
+from handsrc.files.store.folder import replacing
+from handsrc.files.store.gauge_data import write_gauge_data
+from handsrc.files.store.run import Run
+from handsrc.files.tabular.paging import has_next_page
+from handsrc.files.tabular.write_csv import write_csv
+from handsrc.science.roughness.ungauged.pool import PooledGauges
+from handsrc.settings.region import DEFAULT_N, Region
+from handsrc.workflows.tables.geometry.checks import check_geometry
+from handsrc.workflows.tables.geometry.load import BuildContext, load_reaches_and_geometry
+from handsrc.workflows.tables.results import RunResults, provenance
+from handsrc.workflows.tables.roughness.calibrate import calibrate_region
+from handsrc.workflows.tables.roughness.gauge_rows import observation_columns, places_on_rivers
+
+_ROWS_PER_BLOCK = 2**16
+
+
+def build_tables(
+    region: RegionSource,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    threads: int | None = None,
+    reuse_geometry: bool = True,
+    from_dem: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Build the rating tables of a region, and write them to a run folder.
+
+    Args:
+        region: A region file, a folder that holds region.toml, a CFIM or NOAA folder, a name under configs/,
+            a place to download (see `fetch_region`), or a dict with the sections of a region file, whose paths are
+            relative to the working folder.
+        out: The run folder; by default runs/<region name>. An earlier run in it stays until this one is complete.
+        threads: Threads for the raster pass; all cores by default. The result does not depend on it.
+        reuse_geometry: Skip deriving HAND, and the raster pass, where `out` has their results for the same inputs.
+        from_dem: Derive HAND from the region's DEM and lines, even if it has its own. Maps are then continuous.
+        progress: Called as progress(step, done, total) during long steps.
+
+    Returns:
+        The run. `Run.tables` is an `xarray.Dataset`; look at `Run.warnings` and the flags in `Run.reaches`.
+
+    Raises:
+        InputError: An input or a setting is wrong.
+        HandsrcError: The results could not be written.
+    """
+    threads, warnings = thread_count(threads), list[str]()
+    area = area_of(region)
+    default = Path("runs", area.name if area else "region" if isinstance(region, Mapping) else region_name(region))
+    folder = Path(out or default).expanduser().absolute()
+    if area:
+        from handsrc.workflows.fetch.region import ready_region
+
+        region, warnings = ready_region(area, data_folder(area.name), from_dem, None, progress or no_progress)
+    settings, region_file = load_region(region)
+    if from_dem:
+        settings = on_its_dem(settings, "the region" if isinstance(region, Mapping) else region)
+    return build(settings, region_file, folder, threads, warnings, reuse_geometry, progress or no_progress)
+
+
+def build(
+    region: Region,
+    region_file: Path | None,
+    folder: Path,
+    threads: int,
+    warnings: list[str],
+    reuse: bool = True,
+    progress: Progress = no_progress,
+    pool: PooledGauges | None = None,
+    batch: dict[str, str] | None = None,
+) -> Run:
+    """A batch also gives a `pool`, and keys by which it will know the run."""
+    inputs = [file for path in region.files().values() for file in (path, *files_of(path))]
+    if paged := [path for path in dict.fromkeys(inputs) if path.is_file() and has_next_page(path)]:
+        warnings.append(
+            f"{ids.preview(paged, 3)}: a `next` link says that this is one page of several, so data may be missing. "
+            "Save the other pages too, or ask again with a higher limit."
+        )
+    with replacing(folder, inputs) as staging, ThreadPoolExecutor(1) as background:
+        info = provenance(region, region_file, folder)
+        mapped = {name: path for name, path in region.files().items() if name in ("hand", "catchments")}
+        checksums = {name: background.submit(checksum, files_of(path)) for name, path in mapped.items()}
+        loaded = load_reaches_and_geometry(
+            BuildContext(region, folder, staging, threads, reuse, warnings.append, progress), background
+        )
+        check_geometry(region, loaded.reaches, loaded.geometry, warnings.append)
+        roughness = calibrate_region(region, loaded, pool, warnings.append, progress)
+        results = RunResults(
+            roughness.baseline.reaches,
+            roughness,
+            loaded.flags,
+            loaded.gauges,
+            loaded.geometry.stages_m[0],
+            loaded.slices,
+        )
+        _write_tables(staging, results, progress)  # first: it sets flags
+        of_tables = background.submit(checksum, [staging / layout.TABLES])
+        _write_lists(staging, results)
+        if loaded.marks and region.observed:
+            from handsrc.workflows.tables.observed.record import mark_columns, warn_of_marks
+
+            warn_of_marks(region.observed.marks, list(loaded.marks), loaded.gauges, warnings.append)
+            write_csv(staging / layout.MARKS, [mark_columns(list(loaded.marks), loaded.gauges)])
+        if loaded.slices:
+            from handsrc.workflows.tables.dem.capacity import save_capacity
+
+            save_capacity(staging / layout.CAPACITY, loaded.slices, results.roughness, threads)
+        if loaded.saving:
+            loaded.saving.result()
+        for name, computed in checksums.items():  # maps read these again, and a sample could miss an edit
+            info["inputs"][name]["crc32"] = computed.result()
+        prior, written = results.roughness.prior, sorted([*staging.glob("*.parquet"), *staging.glob(layout.CAPACITY)])
+        info["settings"]["roughness"]["prior"] = prior.setting
+        info |= {
+            "stages_m": results.stages_m.tolist(),
+            "prior_trained_on": [gauge.site_no for gauge in results.gauges if prior.has_seen(gauge.site_no)],
+            "typical_log_prior": prior.typical_log,
+            "text_ids": results.reaches.ids.dtype == object,
+            **loaded.info,
+            "on_rivers": places_on_rivers(results.gauges, loaded.slices.profiles.datum_m) if loaded.slices else [],
+            "batch": batch,
+            "summary": results.summary()
+            | {"prior_unnamed": region.roughness.prior is None and prior.description == f"n = {DEFAULT_N:g}"},
+            "warnings": warnings,
+            "files": {
+                path.name: of_tables.result() if path.name == layout.TABLES else checksum([path])
+                for path in written
+                if path.name not in layout.DERIVED
+            },
+        }
+        write.write_json(staging / layout.MANIFEST, info)
+    return Run(folder, info)
+
+
+def _write_tables(staging: Path, results: RunResults, progress: Progress) -> None:
+    def blocks() -> Iterator[tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]]:
+        rows, step = results.roughness.sections.with_curve, max(_ROWS_PER_BLOCK // results.stages_m.size, 1)
+        for start in range(0, rows.size, step):
+            reaches = rows[start : start + step]
+            block = results.roughness.block(reaches)
+            results.flags.set("flow_dip_repaired", reaches[block.dipped])
+            results.flags.set("dry_low_stages", reaches[block.dry])
+            if block.crests:
+                results.crests[:, reaches] = block.crests.main(block.stages_m)
+            if (imported := results.roughness.prior.imported_cms) is not None:
+                before = block.columns["prior_discharge_cms"][:, -imported.shape[1] :]
+                same = np.isclose(before, imported[reaches], rtol=1e-3, atol=1e-5)
+                results.flags.set("imported_flow_changed", reaches[~same.all(axis=1)])
+            asked = slice(int(block.stages_m[0] < results.stages_m[0]), None)
+            yield reaches, block.stages_m[asked], {name: values[:, asked] for name, values in block.columns.items()}
+            progress("Writing tables", start + reaches.size, rows.size)
+
+    write.write_tables(staging / layout.TABLES, results.reaches.ids, blocks())
+
+
+def _write_lists(staging: Path, results: RunResults) -> None:
+    write.write_columns(staging / layout.REACHES, results.reach_columns(), results.reaches.lines)
+    write.write_columns(staging / layout.OBSERVATIONS, observation_columns(results.gauges))
+    write_gauge_data(staging / layout.GAUGE_DATA, results.gauge_data())
+    write.write_gauges(staging / layout.GAUGES, results.gauge_rows)

@@ -1,0 +1,173 @@
+"""Find every river's floodplain, on all threads, and keep what maps need of it."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from handsrc.base.errors import Progress
+from handsrc.base.threads import in_order
+from handsrc.files.rasters.disk_array import DiskArray
+from handsrc.files.store import layout
+from handsrc.files.store.rivers import (
+    GridShape,
+    pack_lattice,
+    pack_sections,
+    write_cover,
+    write_rivers,
+    write_sections,
+    write_stations,
+)
+from handsrc.science.floodplain.floodplain import Floodplain, Valleys, find_floodplain, lattice_step, plan_stretches
+from handsrc.science.floodplain.ownership import claim_cells
+from handsrc.science.floodplain.sections import TracedSections, without_gaps
+from handsrc.science.floodplain.slices import slice_edges_m
+from handsrc.science.floodplain.wetting import Drainage
+from handsrc.science.floodplain.workspace import Workspace
+from handsrc.science.geometry.land_cover import IN_CHANNEL
+from handsrc.science.rivers.profiles import Profiles, Stretches
+from handsrc.science.rivers.river import River, join_profiles
+from handsrc.science.terrain.dem import Dem
+from handsrc.science.terrain.streams import Streams
+from handsrc.workflows.tables.dem.ground import Ground
+
+_OWNERS_IN_MEMORY = 2**24  # cells, at 8 or 16 bytes each
+_SMALL_TO_A_LARGE = 8
+_AHEAD = 32  # small rivers, which take as long as a large one
+_FLOOD_M = 3.0  # a large flood on most streams
+
+
+class Owners:
+    """Who has claimed each cell of the hydraulic grid: in memory, or in a scratch file."""
+
+    def __init__(self, ground: Ground, scratch: Path) -> None:
+        rows, columns = ground.cells.values.shape[:2]
+        shape = (rows, columns, 4 if ground.block_side > 1 else 2)
+        self._file = DiskArray.zeros(scratch, shape) if rows * columns > _OWNERS_IN_MEMORY else None
+        held = self._file.values if self._file else np.full(shape, 0, np.float32)  # its pages are fetched now
+        self.values = held.view(np.int64)
+        self.lock = threading.Lock()
+
+    def release(self) -> None:
+        if self._file:
+            self._file.release()
+
+
+@dataclass(frozen=True)
+class Floodplains:
+    flooded_rim_m: np.ndarray  # for each reach: the length of the DEM's rim that a large flood gets to
+    profiles: Profiles
+    stretches: Stretches
+
+
+class _Kept(NamedTuple):
+    """Of a stretch."""
+
+    placement: dict[str, float]
+    lattice: np.ndarray  # packed
+    flooded_rim_m: np.ndarray  # for each slice
+
+
+def drainage_of(streams: Streams, dem: Dem, reach: np.ndarray, rivers: list[River], traced_m: np.ndarray) -> Drainage:
+    """`reach` is that of each stream cell, and `traced_m` the stage up to which each reach's section is traced."""
+    river_of = np.full(traced_m.size + 1, -1, dtype=np.int32)
+    for number, river in enumerate(rivers):
+        river_of[river.reaches] = number if river.main < 0 else river.main
+    reach, bed_m = np.append(reach, np.int32(-1)), np.append(dem.elevation_m.ravel()[streams.cells], np.float32(0))
+    return Drainage(
+        streams.drain.reshape(dem.shape),
+        reach,
+        river_of[reach],
+        bed_m,
+        np.append(traced_m, 0).astype(np.float32)[reach],
+    )
+
+
+def find_floodplains(
+    ground: Ground, valleys: Valleys, owners: Owners, reach_count: int, folder: Path, threads: int, progress: Progress
+) -> Floodplains:
+    """Enters their cells in `owners`, and writes their stations and sections into `folder`."""
+    rivers = valleys.rivers
+    edges_m = [slice_edges_m(river, max(ground.cell_m)) for river in rivers]
+    profiles = join_profiles(rivers, edges_m, reach_count)
+    plans = [plan for number, edges in enumerate(edges_m) for plan in plan_stretches(number, edges)]
+    flood_rows = int(np.searchsorted(valleys.stages_m, _FLOOD_M)) + 1
+
+    def work(number: int, workspace: Workspace) -> tuple[_Kept, TracedSections]:
+        plan = plans[number]
+        river, edges = rivers[plan.river], edges_m[plan.river][plan.first_slice : plan.end_slice + 1]
+        found = find_floodplain(valleys, plan.river, edges, workspace)
+        low_m = edges[0] if plan.first_slice else -np.inf
+        high_m = edges[-1] if plan.end_slice < edges_m[plan.river].size - 1 else np.inf
+        with owners.lock:
+            claim_cells(
+                valleys.grid,
+                found.stretch,
+                found.cells,
+                found.count,
+                low_m,
+                high_m,
+                river.ends_m,
+                river.reaches,
+                owners.values,
+            )
+        rim_m = found.rim_m[:, :flood_rows].sum(axis=1)
+        return _Kept(_placement(found), pack_lattice(found.lattice), rim_m), found.sections
+
+    kept, sections, parts = dict[int, _Kept](), dict[int, tuple[np.ndarray, np.ndarray]](), list[TracedSections]()
+    order = np.argsort(_turns(rivers)[[plan.river for plan in plans]], kind="stable").tolist()
+    for number, (stretch, part) in zip(order, in_order(work, order, Workspace, threads, _AHEAD), strict=True):
+        plan, kept[number] = plans[number], stretch
+        parts.append(part)
+        if plan.end_slice == edges_m[plan.river].size - 1:  # the river is complete
+            sections[plan.river] = pack_sections(without_gaps(TracedSections.joined(parts), edges_m[plan.river]))
+            parts = []
+        ground.release()
+        owners.release()
+        progress("Finding floodplains", len(kept), len(plans))
+
+    placed, lattices, rim_m = zip(*(kept[number] for number in sorted(kept)), strict=True)
+    write_stations(folder / layout.STATIONS, lattices)
+    write_sections(folder / layout.SECTIONS, valleys.stages_m, [sections[river] for river in sorted(sections)])
+    columns = {name: np.array([row[name] for row in placed]) for name in placed[0]}
+    rim_by_reach_m = np.bincount(profiles.slice_reach, np.concatenate(rim_m), reach_count)
+    return Floodplains(rim_by_reach_m, profiles, Stretches(**columns, step=lattice_step(valleys.grid)))
+
+
+def _turns(rivers: Sequence[River]) -> np.ndarray:
+    """When to take each river, from 0 to 1: the large ones evenly among the small.
+
+    A small river's time goes to Python, which only one thread runs at once, and a large one's to kernels.
+    """
+    size = np.array([river.line.length_m * (river.area_m2[0] + 1e6) ** 0.3 + 1 for river in rivers])
+    large, small = np.split(np.argsort(-size, kind="stable"), [size.size // _SMALL_TO_A_LARGE + 1])
+    turns = np.empty(size.size)
+    turns[large], turns[small] = (
+        (np.cumsum(size[large]) - size[large]) / size[large].sum(),
+        np.linspace(0, 1, small.size),
+    )
+    return turns.argsort(kind="stable").argsort() / size.size
+
+
+def save_rivers(shape: GridShape, valleys: Valleys, floodplains: Floodplains, folder: Path) -> None:
+    write_rivers(folder / layout.RIVERS, shape, valleys.grid.spill_m, floodplains.profiles, floodplains.stretches)
+    valleys.cover[valleys.is_channel] = IN_CHANNEL
+    write_cover(folder, valleys.cover)
+
+
+def _placement(found: Floodplain) -> dict[str, float]:
+    """A row of `Stretches`."""
+    stretch, lattice = found.stretch, found.lattice
+    return {
+        "river": stretch.river,
+        "low_m": stretch.low_m,
+        "high_m": stretch.high_m,
+        "outlet_slope": stretch.outlet_slope,
+        "top": lattice.top,
+        "left": lattice.left,
+        "rows": lattice.points.shape[0],
+        "columns": lattice.points.shape[1],
+    }

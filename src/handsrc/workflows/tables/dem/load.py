@@ -1,0 +1,86 @@
+"""A region's reaches and geometry from its DEM, with the earlier run's derived files if they still hold."""
+
+from concurrent.futures import Executor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from handsrc.base import ids
+from handsrc.base.errors import InputError
+from handsrc.base.flags import ReachFlags
+from handsrc.files.fingerprint import files_of, version_stamp
+from handsrc.files.store import layout
+from handsrc.files.store.cache import cache_key
+from handsrc.files.store.derived import checksums, read_derived
+from handsrc.files.store.folder import read_manifest
+from handsrc.science.network.reaches import Reaches
+from handsrc.settings.region import Region
+from handsrc.workflows.inputs import open_region_dem, read_region_reaches, with_derived
+from handsrc.workflows.tables.dem.derive import derive_terrain, section_stages_m
+from handsrc.workflows.tables.dem.reaches import derived_reaches
+from handsrc.workflows.tables.dem.sections import load_slices, with_sections
+from handsrc.workflows.tables.geometry.load import BuildContext, RegionGeometry, from_rasters
+from handsrc.workflows.tables.observed.groups import load_marks
+
+_TERRAIN_VERSION = 7  # raise it when the same DEM would give other files
+
+
+def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry:
+    region, stages_m = context.region, section_stages_m(context.region)
+    given, flags = read_region_reaches(region, context.warn, for_dem=True) if region.inputs.reaches else (None, None)
+    key, terrain = _terrain_key(region, given, flags), _earlier_terrain(context.folder)
+    reused = (
+        context.reuse
+        and terrain.get("key") == key
+        and terrain["stages_m"][: stages_m.size] == stages_m.tolist()
+        and terrain["files"] == checksums(context.folder)
+    )
+    home = context.folder if reused else context.staging
+    if not reused:
+        warnings: list[str] = []
+        derive_terrain(region, given, flags, home, context.threads, warnings.append, context.progress)
+        made_from = 0 if given is None else int(ids.as_integers(given.ids).max(initial=0)) + 1
+        terrain = {"key": key, "files": checksums(home), "made_ids_from": made_from, "stages_m": stages_m.tolist()}
+        terrain["warnings"] = warnings
+    for warning in terrain["warnings"]:
+        context.warn(warning)
+
+    derived = read_derived(home / layout.DERIVED_REACHES)
+    reaches, flags = derived_reaches(derived, given, flags, keep_slopes=bool(region.columns.reach_slope))
+    rasters = with_derived(region, {name: home / file for name, file in layout.DERIVED_RASTERS.items()})
+    slices = load_slices(home, derived, reaches, stages_m.size)
+    loaded = from_rasters(
+        replace(context, region=rasters), reaches, flags, background, terrain | {"reused": reused}, slices
+    )
+    of_marks, marks = load_marks(rasters, reaches, slices, context.warn) if region.observed else ([], [])
+    return replace(
+        loaded, geometry=with_sections(loaded.geometry, slices, reaches), gauges=loaded.gauges + of_marks, marks=marks
+    )
+
+
+def _terrain_key(region: Region, given: Reaches | None, flags: ReachFlags | None) -> str:
+    inputs = region.inputs
+    stamps = [version_stamp(file) for file in open_region_dem(region).raster.files]
+    stamps += [version_stamp(inputs.levees)] if inputs.levees else []
+    if region.overbank_by_cell:
+        stamps += [
+            version_stamp(file)
+            for path in (inputs.land_cover, region.roughness.classes)
+            if path
+            for file in files_of(path)
+        ]
+    settings = [inputs.crs, region.units.dem, region.units.levees, region.terrain.model_dump(exclude={"max_cells"})]
+    if given is None or given.lines is None or flags is None:
+        return cache_key([_TERRAIN_VERSION, stamps, settings])
+    lines = np.frombuffer(b"|".join(given.lines.wkb()), dtype=np.uint8)
+    network = (given.ids, given.downstream_id, given.carried_area_m2, flags.has("canal"))
+    return cache_key([_TERRAIN_VERSION, stamps, settings, str(given.lines.crs)], *network, lines)
+
+
+def _earlier_terrain(folder: Path) -> dict[str, Any]:
+    try:
+        return read_manifest(folder).get("terrain") or {}
+    except InputError:
+        return {}

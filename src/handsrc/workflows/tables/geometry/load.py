@@ -1,0 +1,107 @@
+"""All that comes before roughness: a region's reaches, gauges and geometry, from rasters, a table or a DEM."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from handsrc.base.errors import Progress, Warn
+from handsrc.base.flags import ReachFlags
+from handsrc.files.hydrofabric.geometry_table import TableFlows, read_geometry_table, read_rating_table
+from handsrc.files.store import layout
+from handsrc.files.store.cache import load_geometry, save_geometry
+from handsrc.science.geometry.sums import Geometry
+from handsrc.science.network.reaches import Reaches
+from handsrc.settings.region import Region
+from handsrc.workflows.inputs import open_hand_and_catchments, read_region_reaches
+from handsrc.workflows.tables.geometry.raster_pass import RasterPass
+from handsrc.workflows.tables.roughness.gauges import Gauge, load_gauges
+
+if TYPE_CHECKING:
+    from handsrc.workflows.tables.dem.sections import Slices
+    from handsrc.workflows.tables.observed.marks import Mark
+
+
+@dataclass(frozen=True)
+class BuildContext:
+    """The region being built, and where and how."""
+
+    region: Region
+    folder: Path  # with the earlier run, if there is one
+    staging: Path
+    threads: int
+    reuse: bool
+    warn: Warn
+    progress: Progress
+
+
+@dataclass(frozen=True)
+class RegionGeometry:
+    """What does not depend on roughness."""
+
+    reaches: Reaches
+    flags: ReachFlags
+    geometry: Geometry
+    flows: TableFlows | None
+    gauges: list[Gauge]
+    info: dict[str, Any]  # for run.json
+    saving: Future[None] | None = None  # of the geometry cache
+    slices: "Slices | None" = None  # from a DEM
+    marks: "Sequence[Mark]" = ()  # every one of the file
+
+
+def load_reaches_and_geometry(context: BuildContext, background: Executor) -> RegionGeometry:
+    inputs = context.region.inputs
+    if inputs.branches:
+        from handsrc.workflows.tables.geometry.branches import load_branches
+
+        return load_branches(context, lambda branch: load_reaches_and_geometry(branch, background))
+    if inputs.geometry:
+        return _from_table(context, inputs.geometry)
+    if not inputs.hand:
+        from handsrc.workflows.tables.dem.load import load_from_dem
+
+        return load_from_dem(context, background)
+    reaches, flags = read_region_reaches(context.region, context.warn)
+    return from_rasters(context, reaches, flags, background)
+
+
+def from_rasters(
+    context: BuildContext,
+    reaches: Reaches,
+    flags: ReachFlags,
+    background: Executor,
+    terrain: dict[str, Any] | None = None,
+    slices: "Slices | None" = None,
+) -> RegionGeometry:
+    """`terrain` describes the files derived from a DEM, if the rasters are those."""
+    region = context.region
+    flows = read_rating_table(region.inputs.rating_table) if region.inputs.rating_table else None
+    rasters = RasterPass(region, reaches, context.warn)
+    gauges = load_gauges(region, reaches, rasters.layers, context.progress, slices)  # first, to fail early
+    key = rasters.key(terrain and terrain["files"])
+    cached = load_geometry(context.folder / layout.GEOMETRY_CACHE, key) if context.reuse else None
+    geometry = cached or rasters.sum(context.threads, context.progress)
+    saving = (
+        None if cached else background.submit(save_geometry, context.staging / layout.GEOMETRY_CACHE, key, geometry)
+    )
+    info = {
+        "geometry": "reused" if cached else "summed",
+        "centre_crs": rasters.layers.grid.crs.to_wkt(),
+        "terrain": terrain,
+    }
+    return RegionGeometry(reaches, flags, geometry, flows, gauges, info, saving, slices)
+
+
+def _from_table(context: BuildContext, path: Path) -> RegionGeometry:
+    inputs, table = context.region.inputs, read_geometry_table(path)
+    reaches, flags = read_region_reaches(context.region, context.warn, table.attributes)
+    flows = read_rating_table(inputs.rating_table) if inputs.rating_table else table.flows
+    placing = context.region.gauges and inputs.hand and inputs.catchments
+    rasters = (
+        open_hand_and_catchments(context.region, reaches.ids, reaches.raster_code, context.warn) if placing else None
+    )
+    gauges = load_gauges(context.region, reaches, rasters, context.progress)
+    info = {"geometry": "table", "centre_crs": None, "terrain": None}
+    return RegionGeometry(reaches, flags, table.for_reaches(reaches.ids), flows, gauges, info)

@@ -1,0 +1,189 @@
+"""Lay out the results of a run as the columns of its files."""
+
+import datetime
+import os
+import uuid
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from handsrc._version import __version__
+from handsrc.base import ids
+from handsrc.base.flags import SEPARATOR, ReachFlags, grade_counts
+from handsrc.files.fingerprint import fingerprint
+from handsrc.files.store.gauge_data import GaugeData
+from handsrc.files.store.layout import FORMAT_VERSION
+from handsrc.science.curves.hidden_channel import stages_below
+from handsrc.science.network.reaches import Reaches
+from handsrc.settings.region import Region
+from handsrc.workflows.tables.roughness.assignment import ReachRoughness
+from handsrc.workflows.tables.roughness.gauge_rows import Row, as_n, gauge_row, median_errors
+from handsrc.workflows.tables.roughness.gauges import Gauge
+
+if TYPE_CHECKING:
+    from handsrc.workflows.tables.dem.sections import Slices
+
+_UNMATCHED_LISTED = 10_000
+
+
+@dataclass(frozen=True)
+class RunResults:
+    reaches: Reaches
+    roughness: ReachRoughness
+    flags: ReachFlags
+    gauges: list[Gauge]
+    first_stage_m: float  # that was asked for
+    slices: "Slices | None"
+
+    @cached_property
+    def _parameters(self) -> dict[str, np.ndarray]:
+        """One value for each reach: where roughness varies with stage, the median."""
+        sections = self.roughness.sections
+        rows = sections.with_curve
+        parameters = self.roughness.parameters(rows)
+        channel, overbank, width, depth, drowned, exponent = np.full((6, len(self.reaches)), np.nan)
+        channel[rows] = np.median(parameters.channel, axis=1)
+        overbank[rows] = np.median(parameters.overbank, axis=1)
+        hidden = np.flatnonzero(parameters.share)
+        width[rows] = 0
+        width[rows[hidden]] = parameters.share[hidden] * sections.full_width_m(rows[hidden])
+        depth[rows] = np.where(width[rows] > 0, parameters.depth_m, 0)
+        if parameters.drowned_m is not None:
+            drowned[rows], exponent[rows] = parameters.drowned_m, parameters.shallow_exponent
+        return {
+            "manning_n": as_n(sections.law, channel),
+            "overbank_n": as_n(sections.law, overbank),
+            "k_m": np.where(sections.law == "manning", np.nan, channel),
+            "channel_width_m": width,
+            "channel_depth_m": depth,
+            "drowned_depth_m": drowned,
+            "shallow_exponent": exponent,
+        }
+
+    @cached_property
+    def crests(self) -> np.ndarray:
+        """(2, reaches): the stage and flow at which each tops a dike, filled in as the tables are made."""
+        return np.full((2, len(self.reaches)), np.nan)
+
+    @cached_property
+    def stages_m(self) -> np.ndarray:
+        """Every stage that any reach has."""
+        stages = self.roughness.sections.geometry.stages_m
+        deepest = np.nanmax(np.r_[0, self._parameters["channel_depth_m"]])
+        return np.r_[stages_below(deepest), stages] if deepest else stages[stages >= self.first_stage_m]
+
+    def reach_columns(self) -> dict[str, np.ndarray]:
+        reaches, roughness, sections = self.reaches, self.roughness, self.roughness.sections
+        return {
+            "reach_id": reaches.ids,
+            "length_m": reaches.length_m,
+            "slope": sections.slope,
+            "input_slope": reaches.slope if reaches.stated_slope is None else reaches.stated_slope,
+            **self._parameters,
+            "roughness_source": roughness.source,
+            "site_no": roughness.site_no,
+            "gauge_weight": np.where(sections.section_from < 0, np.nan, 1 - roughness.regionalised.prior_weight),
+            "band_source": roughness.band_source,
+            "calibrated_max_stage_m": roughness.max_stage_m,
+            "grade": self.flags.grades(),
+            "flags": self.flags.text(),
+            "curve_from": ids.take(reaches.ids, sections.section_from),
+            "parent_id": reaches.parent_id,
+            "parent_length_m": reaches.parent_length_m,
+            "feature_id": reaches.feature_id,
+            "downstream_id": reaches.downstream_id,
+            "diverts_to": self._diversions(),
+            "stream_order": reaches.order,
+            "catchment_area_m2": reaches.catchment_area_m2,
+            "drainage_area_m2": reaches.drainage_area_m2,
+            "effective_area_m2": sections.drainage_area_m2,
+            "arbolate_sum_m": reaches.arbolate_sum_m,
+            "path_length_m": reaches.path_length_m,
+            "centre_x": sections.geometry.centre[:, 0],
+            "centre_y": sections.geometry.centre[:, 1],
+            "raster_code": reaches.raster_code,
+            **reaches.labels,
+            "land_cover_n": np.full(len(reaches), np.nan) if sections.cover_n is None else sections.cover_n,
+            "crest_stage_m": self.crests[0],
+            "crest_discharge_cms": self.crests[1],
+            "traced_stage_m": self._of_derived("traced_stage_m"),
+            "traced_backwater_m": self._of_derived("traced_backwater_m"),
+        }
+
+    def _of_derived(self, name: str) -> np.ndarray:
+        if self.slices is None:
+            return np.full(len(self.reaches), np.nan)
+        return self.slices.by_reach(getattr(self.slices.derived, name), len(self.reaches))
+
+    def _diversions(self) -> np.ndarray:
+        text = np.full(len(self.reaches), "", dtype=object)
+        for above, below in self.reaches.topology.diversions if self.reaches.topology else ():
+            text[above] += f"{SEPARATOR if text[above] else ''}{self.reaches.ids[below]}"
+        return text
+
+    @cached_property
+    def gauge_rows(self) -> list[Row]:
+        return [gauge_row(gauge, self.reaches.ids) for gauge in self.gauges]
+
+    def gauge_data(self) -> list[GaugeData]:
+        sections = self.roughness.sections
+        cover = sections.geometry.cover_n if sections.geometry.cover_n is not None else np.empty((len(self.reaches), 0))
+        return [
+            GaugeData(
+                site_no=gauge.site_no,
+                row=gauge.reach,
+                site=gauge.site,
+                geometry_flags=gauge.geometry_flags,
+                cover_n=cover[sections.section_from[gauge.reach]],
+                fitted_parameters=gauge.fitted_parameters(spread=True) if gauge.calibration else None,
+                zero_flow_m=gauge.calibration.zero_flow_m if gauge.calibration else np.nan,
+            )
+            for gauge in self.gauges
+            if gauge.site and not gauge.marks
+        ]
+
+    def summary(self) -> dict[str, object]:
+        fitted, sections = [row for row in self.gauge_rows if row["method"] != "none"], self.roughness.sections
+        unmatched = sections.geometry.unmatched
+        return {
+            "reaches": len(self.reaches),
+            "curves": sections.with_curve.size,
+            "grades": grade_counts(self.flags.grades()),
+            "flagged": self.flags.count_flagged(),
+            "flags": self.flags.counts(),
+            "prior": self.roughness.prior.description,
+            "roughness_sources": dict(Counter(self.roughness.source[sections.with_curve].tolist()).most_common()),
+            "unmatched_catchments": len(unmatched),
+            "unmatched_catchment_ids": unmatched[:_UNMATCHED_LISTED],
+            "gauges": len(self.gauges),
+            "gauges_usable": sum(gauge.site is not None and not gauge.marks for gauge in self.gauges),
+            "gauges_used": len(fitted),
+            "gauge_medians": median_errors(fitted),
+        }
+
+
+def provenance(region: Region, region_file: Path | None, folder: Path) -> dict[str, Any]:
+    """What was run, on what, and by which program."""
+    files = region.files() | ({"region": region_file} if region_file else {})
+    return {
+        "format_version": FORMAT_VERSION,
+        "handsrc_version": __version__,
+        "run_id": uuid.uuid4().hex,
+        "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "settings": region.model_dump(mode="json"),
+        "inputs": {
+            name: {"path": str(path), "relative_path": _relative(path, folder), **fingerprint(path)}
+            for name, path in files.items()
+        },
+    }
+
+
+def _relative(path: Path, folder: Path) -> str | None:
+    try:
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return None

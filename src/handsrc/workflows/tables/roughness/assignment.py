@@ -1,0 +1,185 @@
+"""Give every reach its roughness and its band: from its own gauge, from other gauges, or from the prior."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from handsrc.base.flags import DOUBTFUL_GEOMETRY
+from handsrc.science.curves.parameters import RoughnessParameters
+from handsrc.science.curves.table import ReachSections, TableBlock
+from handsrc.science.network.attributes import rare_flood_stage_m
+from handsrc.science.roughness.at_gauge.selection import Calibration
+from handsrc.science.roughness.at_gauge.site import Curve, GaugeSite
+from handsrc.science.roughness.ungauged import band
+from handsrc.science.roughness.ungauged.left_out import curves_without_gauge
+from handsrc.science.roughness.ungauged.pool import PooledGauges
+from handsrc.science.roughness.ungauged.regionalisation import (
+    GaugeParameters,
+    GaugeWeights,
+    ReachParameters,
+    regionalise,
+)
+from handsrc.workflows.tables.roughness.baseline import Baseline
+from handsrc.workflows.tables.roughness.gauges import Gauge
+from handsrc.workflows.tables.roughness.priors import Prior
+
+_DOUBTFUL_ON_DEM = ("slope_limited", "slope_at_floor", "lake")  # slices do not have the faults of a reach's average
+_TELLS_LEVEL_M = 0.6  # about the error of a map from a DEM with no gauge: a gauge that is less sure does not narrow it
+_FLOOD_SEEN = 0.4  # of a rare flood's stage: a gauge that has seen less says less of the overbanks
+_DOUBTED = 0.5  # of the weight of a gauge whose fit is doubtful; a judgement
+
+
+@dataclass(frozen=True)
+class ReachRoughness:
+    baseline: Baseline
+    sections: ReachSections  # with the slopes that gauges gave
+    regionalised: ReachParameters
+    band: band.Band
+    source: np.ndarray
+    band_source: np.ndarray
+    site_no: np.ndarray
+    max_stage_m: np.ndarray  # of the observations; above it the curve is extrapolated
+    ratings: dict[int, Curve] = field(default_factory=dict)  # of the water surface at gauges, by reach
+
+    @property
+    def prior(self) -> Prior:
+        return self.baseline.prior
+
+    def parameters(self, reaches: np.ndarray) -> RoughnessParameters:
+        return self.baseline.parameters(self.regionalised, reaches)
+
+    def block(self, reaches: np.ndarray) -> TableBlock:
+        """The table of these reaches, with their band, and the flows that the prior alone would give."""
+        block = self.sections.block(reaches, self.parameters(reaches))
+        flow, stages = block.columns["discharge_cms"], block.stages_m
+        before = flow
+        if (self.regionalised.log_roughness[reaches] != 0).any():
+            prior = self.baseline.sections.block(reaches, self.baseline.prior_parameters(reaches))
+            before = np.nan_to_num(prior.columns["discharge_cms"])[:, -stages.size :]
+            before = np.pad(before, ((0, 0), (stages.size - before.shape[1], 0)))
+        for row in np.flatnonzero(np.isin(reaches, list(self.ratings))):
+            if block.crests:
+                block.crests.jump[row] = 0  # the gauge's rating has the last word
+            rating, flowing = self.ratings[reaches[row]].flow_at(stages), flow[row] > 0
+            block.columns["manning_n"] = n = np.array(block.columns["manning_n"])
+            n[row, flowing] *= flow[row, flowing] / rating[flowing]
+            flow[row, flowing] = rating[flowing]
+        low, high = self.band.ends_m(reaches, stages, flow, block.columns["top_width_m"])
+        block.columns.update(prior_discharge_cms=before, stage_low_m=low, stage_high_m=high)
+        return block
+
+
+def assign_roughness(gauges: list[Gauge], baseline: Baseline, pool: PooledGauges | None) -> ReachRoughness:
+    sections, prior, flags = baseline.sections, baseline.prior, baseline.flags
+    count, lender = len(baseline.reaches), sections.section_from
+    fitted = [(gauge, gauge.site, gauge.calibration) for gauge in gauges if gauge.site and gauge.calibration]
+    fitted.sort(key=lambda entry: bool(entry[0].marks))
+    gauge_parameters = GaugeParameters.joined(
+        [gauge.fitted_parameters(baseline.settings.spread) for gauge, _, _ in fitted]
+    )
+    links = baseline.links([gauge.reach for gauge, _, _ in fitted])
+    if pool:
+        gauge_parameters, links = pool.joined(gauge_parameters, links, prior.typical_log)
+
+    regional = baseline.regional(gauge_parameters)
+    has_channels = prior.national or gauge_parameters.transferable.any()
+    regionalised = regionalise(
+        gauge_parameters, links, regional, baseline.usual_depth_m if has_channels else np.full(count, np.nan)
+    )
+    site_numbers = [*(gauge.site_no for gauge, _, _ in fitted), *(pool.sites if pool else ())]
+    site_no = np.array([*site_numbers, ""], dtype=object)[regionalised.donor_gauge]
+    source = np.where(regional[:, :2].any(axis=1), "region", prior.names(count)[lender])
+    source[regionalised.donor_gauge >= 0] = "network"
+    from_unsound = ~np.append(gauge_parameters.sound, True)[regionalised.donor_gauge] & (
+        regionalised.prior_weight < 0.5
+    )
+
+    real = [entry for entry in fitted if not entry[0].marks]
+    errors, doubtful = (pool.errors, pool.doubtful) if pool else _errors_left_out(real, prior, gauge_parameters, links)
+    local_width, max_stage_m = np.full((2, count), np.nan)
+    slope, gauge_error_m = sections.slope.copy(), np.full(count, np.nan)
+    for gauge, site, calibration in fitted:
+        reach, fit = gauge.reach, calibration.fit
+        regionalised.set_fit(reach, fit)
+        source[reach], site_no[reach] = "gauge", gauge.site_no
+        from_unsound[reach] = bool(gauge.not_spread)
+        max_stage_m[reach] = site.points.height_m.max() - fit.hand_zero_m
+        slope[reach] = fit.slope or slope[reach]
+        if calibration.left_out_m is not None:
+            local_width[reach] = band.local_width(site, fit.curve, calibration.left_out_m)
+        misses_m = fit.height_at(site.points.flow_cms) - site.points.height_m
+        misfit_m = np.sqrt(site.points.weights() @ misses_m**2) if np.isnan(local_width[reach]) else 0
+        gauge_error_m[reach] = np.hypot(fit.datum_se_m, misfit_m)
+
+    # A borrowed curve is the lender's whole curve, calibration included.
+    borrowers = np.flatnonzero((lender >= 0) & (lender != np.arange(count)) & (source != "gauge"))
+    regionalised.copy_rows(borrowers, lender[borrowers])
+    for values in (max_stage_m, site_no, source, from_unsound):
+        values[borrowers] = values[lender[borrowers]]
+    source[borrowers[source[borrowers] == "gauge"]] = "neighbour"
+    flags.set("doubtful_gauge", from_unsound & (source != "gauge") & (lender >= 0))
+
+    band_source = np.where(
+        np.isnan(local_width),
+        "region" if doubtful.size and not sections.on_dem else "national" if prior.national else "default",
+        "gauge",
+    ).astype(object)
+    widths = _band(baseline, regionalised, errors, doubtful, gauge_error_m, site_no, local_width, max_stage_m)
+    no_curve = lender < 0
+    source[no_curve], band_source[no_curve], site_no[no_curve] = "none", "none", ""
+    return ReachRoughness(
+        baseline=baseline,
+        sections=replace(sections, slope=slope),
+        regionalised=regionalised,
+        band=widths,
+        source=source,
+        band_source=band_source,
+        site_no=site_no,
+        max_stage_m=max_stage_m,
+    )
+
+
+def _band(
+    baseline: Baseline,
+    regionalised: ReachParameters,
+    errors: np.ndarray,
+    from_doubtful: np.ndarray,
+    gauge_error_m: np.ndarray,
+    site_no: np.ndarray,
+    local: np.ndarray,
+    observed_to_m: np.ndarray,
+) -> band.Band:
+    """`gauge_error_m` is a gauge's standard error in level, but for what its `local` width says."""
+    sections, count = baseline.sections, len(baseline.reaches)
+    on_dem = sections.on_dem
+    doubtful = baseline.flags.has(*(_DOUBTFUL_ON_DEM if on_dem else DOUBTFUL_GEOMETRY))
+    flow = band.flow_widths(errors, from_doubtful, bool(baseline.prior.national), on_dem, doubtful)
+    weight = (1 - regionalised.prior_weight) * np.where(baseline.flags.has("doubtful_gauge"), _DOUBTED, 1)
+    flood_m = _FLOOD_SEEN * rare_flood_stage_m(np.nan_to_num(sections.drainage_area_m2))
+    told = np.column_stack([gauge_error_m, np.clip(np.nan_to_num(observed_to_m / flood_m), 0, 1)])
+    of_gauge = {site_no[reach]: reach for reach in np.flatnonzero(gauge_error_m >= 0).tolist()}
+    gauge_m, seen = np.vstack([told, (0, 0)])[[of_gauge.get(site, -1) for site in site_no] if of_gauge else [-1]].T
+    weight = np.where(on_dem & (gauge_m > _TELLS_LEVEL_M), 0, weight)
+    hidden_m, width_m = band.HIDDEN_DEPTH_SHARE * np.fmax(baseline.expected_depth_m, 0) * (1 - weight), np.zeros(count)
+    if hidden_m.any():
+        width_m[sections.with_curve] = sections.full_width_m(sections.with_curve)
+    # On given HAND a gauge's n makes up for its own reach's slope and section, and says less of another's.
+    flow = np.where(np.isnan(local), band.near_gauge(flow, weight * seen * (1 if on_dem else _DOUBTED)), flow)
+    level_m = np.hypot(band.LEVEL_M * (on_dem | (weight < 1)), band.DEVIATIONS * weight * gauge_m)
+    return band.Band(flow, level_m, hidden_m, width_m, np.where(weight > 0, local, np.nan), observed_to_m)
+
+
+def _errors_left_out(
+    fitted: list[tuple[Gauge, GaugeSite, Calibration]],
+    prior: Prior,
+    gauge_parameters: GaugeParameters,
+    links: GaugeWeights,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of each gauge that the prior has not seen, and whether its geometry is doubtful."""
+    rows = np.array([gauge.reach for gauge, _, _ in fitted], dtype=int)
+    curves = curves_without_gauge([site.reach for _, site, _ in fitted], rows, gauge_parameters, links)
+    tested = [
+        (*entry, curve) for entry, curve in zip(fitted, curves, strict=True) if not prior.has_seen(entry[0].site_no)
+    ]
+    errors = [band.flow_errors(site, calibration.zero_flow_m, curve) for _, site, calibration, curve in tested]
+    return np.array(errors), np.array([bool(gauge.geometry_flags) for gauge, *_ in tested], dtype=bool)

@@ -1,0 +1,86 @@
+"""What a region's reaches have before any gauge is fitted: their sections, their prior, and their links."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from handsrc.base.flags import ReachFlags
+from handsrc.science.curves.hidden_channel import snapped
+from handsrc.science.curves.parameters import RoughnessParameters
+from handsrc.science.curves.table import ReachSections
+from handsrc.science.network.reaches import Reaches
+from handsrc.science.roughness.at_gauge.site import Fit, GaugedReach
+from handsrc.science.roughness.ungauged.regionalisation import (
+    GaugeParameters,
+    GaugeWeights,
+    Network,
+    ReachParameters,
+    regionalise,
+)
+from handsrc.settings.region import Roughness
+from handsrc.workflows.tables.roughness.priors import Prior
+
+
+@dataclass(frozen=True)
+class Baseline:
+    reaches: Reaches
+    sections: ReachSections
+    flags: ReachFlags
+    prior: Prior
+    expected_depth_m: np.ndarray  # of each reach's hidden channel, whatever the prior
+    settings: Roughness
+
+    @cached_property
+    def usual_depth_m(self) -> np.ndarray:
+        usual_m, rows = np.full(len(self.reaches), np.nan), self.sections.with_curve
+        usual_m[rows] = self.sections.usual_depth_m(rows)
+        return usual_m
+
+    def links(self, gauged: list[int]) -> GaugeWeights:
+        topology, count = self.reaches.topology, len(self.reaches)
+        downstream = topology.downstream if topology else np.full(count, -1)
+        network = Network(downstream, self.reaches.length_m, self.sections.drainage_area_m2, self.flags.has("lake"))
+        return network.links(gauged, self.settings.spread_distance_m)
+
+    def regional(self, gauge_parameters: GaugeParameters) -> np.ndarray:
+        source = self.sections.section_from
+        if self.prior.national:
+            return gauge_parameters.updating(np.nan_to_num(self.prior.national.depth_m[source] / self.usual_depth_m))
+        return gauge_parameters.regional(area_known=self.sections.drainage_area_m2[source] > 0)
+
+    def parameters(self, regionalised: ReachParameters, rows: np.ndarray) -> RoughnessParameters:
+        source, national = self.sections.section_from[rows], self.prior.national
+        prior, bounds = self.prior.roughness[source], self.settings.bounds_of_law
+        return regionalised.parameters(rows, prior, bounds, national and national.take(source))
+
+    def prior_parameters(self, rows: np.ndarray, with_channels: bool = False) -> RoughnessParameters:
+        """The prior alone. The national one has hidden channels, and any other is given them `with_channels`."""
+        source, national = self.sections.section_from[rows], self.prior.national
+        parameters = RoughnessParameters.uniform(self.prior.roughness[source])
+        if national or with_channels:
+            depth_m = snapped(self.expected_depth_m[source])
+            parameters = replace(parameters, share=(depth_m > 0).astype(float), depth_m=depth_m)
+        if national:
+            exponent = np.full(rows.size, national.shallow_exponent)
+            parameters = replace(
+                parameters,
+                overbank=national.overbank[source, None],
+                shallow_exponent=exponent,
+                drowned_m=national.drowned_m[source],
+            )
+        return parameters
+
+    def around(self, row: int) -> Callable[[GaugedReach, Fit], Callable[[np.ndarray], RoughnessParameters]]:
+        """For a gauge on this reach: from its fit, the parameters that reaches would have were it the only one."""
+        links, regional = self.links([row]), self.regional(GaugeParameters.joined([]))
+
+        def with_fit(reach: GaugedReach, fit: Fit) -> Callable[[np.ndarray], RoughnessParameters]:
+            found = regionalise(
+                GaugeParameters.of_fit(reach, fit, self.settings.spread), links, regional, self.usual_depth_m
+            )
+            found.set_fit(row, fit)
+            return lambda rows: self.parameters(found, rows)
+
+        return with_fit

@@ -1,0 +1,131 @@
+"""From a region's geometry to the roughness of every reach."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from handsrc.base.errors import InputError, Progress, Warn
+from handsrc.base.flags import ReachFlags
+from handsrc.base.priors import UNCLASSED_N
+from handsrc.files.store import layout
+from handsrc.science.curves.conveyance import cover_n
+from handsrc.science.curves.hand_parts import conveyance_of_hand
+from handsrc.science.curves.screening import screen
+from handsrc.science.curves.table import ReachSections
+from handsrc.science.network.reaches import Reaches
+from handsrc.science.roughness.ungauged.pool import PooledGauges
+from handsrc.settings.region import Region
+from handsrc.workflows.tables.geometry.load import RegionGeometry
+from handsrc.workflows.tables.roughness.assignment import ReachRoughness, assign_roughness
+from handsrc.workflows.tables.roughness.baseline import Baseline
+from handsrc.workflows.tables.roughness.gauge_fits import fit_gauges
+from handsrc.workflows.tables.roughness.national import Expected, expect_channels, positions
+from handsrc.workflows.tables.roughness.priors import choose_prior, national_prior
+
+if TYPE_CHECKING:
+    from handsrc.workflows.tables.dem.sections import Slices
+
+_LEAST_WIDTH = 1.0  # of the usual. A smoothed datum can lie under every cell of a slice, which is no sign of no channel
+
+
+def calibrate_region(
+    region: Region, loaded: RegionGeometry, pool: PooledGauges | None, warn: Warn, progress: Progress
+) -> ReachRoughness:
+    gauges, slices = loaded.gauges, loaded.slices
+    if region.observed and not slices:
+        raise InputError(
+            "[observed] floods are fitted through the water surface, which needs a run built from a DEM. "
+            "Give a dem, and use --from-dem if the region has its own HAND."
+        )
+    baseline = _baseline(region, loaded, warn)
+    fit_gauges(gauges, baseline, slices, progress)
+    if (
+        (region.gauges or region.observed)
+        and region.roughness.calibration != "none"
+        and not any(gauge.calibration for gauge in gauges)
+    ):
+        warn(f"No gauge could be used, so no reach is calibrated. {layout.GAUGES} gives the reasons.")
+    roughness = assign_roughness(gauges, baseline, pool)
+    for gauge in gauges if slices else ():
+        from handsrc.workflows.tables.dem.gauge_surface import GaugeRiver, as_mapped
+
+        if slices and gauge.calibration and gauge.site and gauge.site.reach.flow_factor:
+            roughness.ratings[gauge.reach] = as_mapped(
+                gauge, GaugeRiver(gauge, slices, baseline.sections), roughness.parameters
+            )
+    unsized = np.isnan(baseline.reaches.drainage_area_m2[baseline.sections.with_curve]).sum()
+    if unsized and roughness.regionalised.share.any():
+        warn(f"{unsized:,} reaches have no drainage area, so got no hidden channel from the region. Add that column.")
+    return roughness
+
+
+def _baseline(region: Region, loaded: RegionGeometry, warn: Warn) -> Baseline:
+    flags, geometry, settings, limits = loaded.flags, loaded.geometry, region.roughness, region.curves
+    on_dem = loaded.reaches.completed(np.where(geometry.found, geometry.catchment_area_m2, np.nan))
+    stated = [(gauge.reach, gauge.drainage_area_m2) for gauge in loaded.gauges if gauge.reach >= 0]
+    reaches = on_dem.with_gauged_areas(stated, flags.has("area_undercounted"))
+    sections = screen(reaches, geometry, flags, limits.min_length_m, (limits.min_slope, limits.max_slope))
+    sections = replace(sections, geometry=geometry.from_zero(), law=settings.law)
+    if slices := loaded.slices:  # a river that enters is as large as it looks, unless a gauge has said
+        guessed_m2 = slices.by_reach(slices.derived.size_m2, len(reaches))
+        guessed_m2[reaches.drainage_area_m2 != on_dem.drainage_area_m2] = np.nan
+        guessed_m2[[reach for reach, area_m2 in stated if area_m2 > 0]] = np.nan
+        sections = replace(
+            sections, drainage_area_m2=np.fmax(reaches.carried_area_m2, guessed_m2), least_width=_LEAST_WIDTH
+        )
+
+        sections = _with_side_channels(sections, slices, flags)
+    elif reaches.topology:  # each arm's catchment holds only a part of the valley
+        flags.set("shared_floodplain", reaches.topology.diversions[:, 1])
+    is_national = settings.prior == "national"
+    if not (is_national or loaded.gauges):
+        return Baseline(
+            reaches,
+            sections,
+            flags,
+            choose_prior(region, reaches, sections, loaded.flows, flags),
+            np.zeros(len(reaches)),
+            settings,
+        )
+    expected = _expected(region, loaded, reaches, sections)
+    if is_national:
+        bankfull = np.column_stack([expected.channel.width_m, expected.channel.depth_m])
+        sections = replace(sections, slope=expected.slope, bankfull=bankfull)
+        sections = _by_parts(region, sections, expected) if region.by_parts else sections
+        prior = national_prior(expected, sections, flags, warn)
+    else:
+        prior = choose_prior(region, reaches, sections, loaded.flows, flags)
+    return Baseline(reaches, sections, flags, prior, expected.hidden_depth_m, settings)
+
+
+def _with_side_channels(sections: ReachSections, slices: "Slices", flags: ReachFlags) -> ReachSections:
+    """A side channel has the curve of the river beside it, whose section includes it."""
+    arms = np.flatnonzero(slices.derived.beside >= 0)
+    rows, lenders = slices.run_rows[arms], sections.section_from[slices.run_rows[slices.derived.beside[arms]]]
+    section_from = sections.section_from.copy()
+    section_from[rows[lenders >= 0]] = lenders[lenders >= 0]
+    flags.set("borrowed_curve", rows[lenders >= 0])
+    return replace(sections, section_from=np.where(section_from >= 0, section_from[section_from], -1))
+
+
+def _by_parts(region: Region, sections: ReachSections, expected: Expected) -> ReachSections:
+    """Sections from a DEM have their parts already."""
+    geometry = sections.geometry
+    if (conveyance := geometry.conveyance) is None:
+        conveyance = conveyance_of_hand(geometry, sections.length_m, expected.area_m2)
+    n = cover_n(geometry.stages_m, conveyance, expected.area_m2) if region.overbank_by_cell else None
+    n = None if n is None else np.nan_to_num(n, nan=UNCLASSED_N)
+    return replace(sections, geometry=replace(geometry, conveyance=conveyance), cover_n=n)
+
+
+def _expected(region: Region, loaded: RegionGeometry, reaches: Reaches, sections: ReachSections) -> Expected:
+    count, slices = len(reaches), loaded.slices
+    slope_measured, shows_bed = np.zeros((2, count), dtype=bool)
+    if slices:
+        slope_measured = slices.by_reach(slices.derived.slope, count) == sections.slope
+        shows_bed = slices.by_reach(slices.derived.shows_bed, count, 0) > 0
+    if region.roughness.dem_shows_bed is not None:
+        shows_bed[:] = region.roughness.dem_shows_bed
+    lon_lat = positions(reaches, sections.geometry.centre, loaded.info["centre_crs"])
+    return expect_channels(sections, lon_lat, slope_measured, shows_bed, region.roughness.dem_shows_bed is None)

@@ -1,0 +1,115 @@
+"""The flood page, in headless Chromium."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+import handsrc
+from handsrc.workflows.pages.view import flood_data, tiles
+from support import ROOT, cli, read_raster
+
+SAMPLE = ROOT / "data-samples" / "sample-dem"
+HOSTILE = "</script><img src=x onerror=alert(1)> $data <!--_cms"
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    region = handsrc.copy_sample(tmp_path_factory.mktemp("view") / "sample", dem=True)
+    region.write_text(region.read_text() + '\n[observed]\nmarks = "marks.csv"\n')
+    return handsrc.build_tables(region, region.parent / "<b>run")
+
+
+@pytest.fixture
+def show(open_page, tmp_path):
+    def show(run, **options):
+        page = open_page(handsrc.view_flood(run, tmp_path / "page.html", **options).path)
+        page.wait_for_selector("#map[aria-busy=false]")
+        return page
+
+    return show
+
+
+def click(page, row, column):
+    """Zoom in on a cell as a user would, and click it. Returns what the page then says."""
+    page.click("#zoom-all")
+
+    def place():
+        grid = page.evaluate("floodMap.gridOnCanvas()")
+        return {"x": grid["left"] + (column + 0.5) * grid["width"], "y": grid["top"] + (row + 0.5) * grid["height"]}
+
+    page.hover("#map", position=place())
+    while page.evaluate("floodMap.gridOnCanvas().width") < 4:
+        page.mouse.wheel(0, -100)
+    page.click("#map", position=place())
+    page.wait_for_selector(f"#depth >> text=/at row {row}, column {column}\\b/")
+    return page.text_content("#depth b")
+
+
+def said(depth):
+    return "Not mapped" if np.isnan(depth) else f"{depth:.2f} m deep" if depth else "Dry"
+
+
+def test_the_depth_under_a_click_is_the_rasters_at_every_time(show, run, tmp_path):
+    handsrc.map_flood(run, tmp_path, flows=SAMPLE / "forecast.csv", each_time=True)
+    page, peak = show(run, flows=SAMPLE / "forecast.csv"), read_raster(tmp_path / "peak.tif")
+    cells = [*(np.argwhere(kind)[1000] for kind in (np.isnan(peak), peak == 0, peak > 3)), (200, 300)]
+    assert [click(page, *cell) for cell in cells] == [said(peak[tuple(cell)]) for cell in cells]
+    assert page.text_content("#reach h3").startswith("Reach 880003, graded ")
+    highest = page.get_attribute("#profile .water", "points")
+    page.fill("#slider", "7")
+    at_seven = said(read_raster(tmp_path / "depth-20300401T0700Z.tif")[200, 300])
+    page.wait_for_selector(f"#depth >> text={at_seven}")
+    assert page.text_content("#flood b") == "2030-04-01 07:00 UTC"
+    assert (page.locator("#profile circle").count(), page.get_attribute("#profile .water", "points") != highest) == (
+        5,
+        True,
+    )
+    assert "NaN" not in page.inner_html("#profile") + page.inner_html("#reach")
+    row = page.evaluate("Promise.all(Array.from({length: 600}, (_, i) => codeAt(DATA.floods[0].depth, i, 190)))")
+    np.testing.assert_allclose(np.maximum(np.array(row) - 2, 0) / 100, np.nan_to_num(peak[190]), atol=0.00501)
+
+
+def test_flow_columns_hits_and_misses_and_names_that_stay_text(show, run, work):
+    work.text("q.csv", f'comid,low_cms,"{HOSTILE}"\n' + "".join(f"{880001 + i},100,800\n" for i in range(5)))
+    flows, benchmark = work.folder / "q.csv", work.folder / "benchmark.tif"
+    handsrc.map_flood(run, benchmark, flows=flows, flow_column=HOSTILE)
+    handsrc.map_flood(run, work.folder / "low.tif", flows=flows, flow_column="low_cms")
+    page = show(run, flows=flows, benchmark=benchmark)
+    assert page.text_content("#flood").endswith(f"CSI {handsrc.score_map(work.folder / 'low.tif', benchmark).csi:.2f}")
+    page.check("#hits")
+    page.fill("#slider", "1")
+    page.wait_for_selector("#map[aria-busy=false]")
+    assert (page.text_content("#flood b"), page.text_content("#flood")[-8:]) == (HOSTILE, "CSI 1.00")
+    assert "false alarm" in page.text_content("#legend")
+    assert (page.title(), page.locator("script").count(), page.locator("img").count()) == ("Flood: <b>run", 2, 0)
+
+
+def test_a_page_that_would_be_too_large_is_made_coarser_and_says_so(show, run, tmp_path, monkeypatch):
+    monkeypatch.setattr(flood_data, "MOST_BYTES", 900_000)
+    monkeypatch.setattr(tiles, "_OVERVIEW_PIXELS", 100)
+    page = show(run, flows=SAMPLE / "forecast.csv")
+    assert (tmp_path / "page.html").stat().st_size < 950_000
+    assert "the deepest of up to" in page.text_content(".warnings")
+    steps = page.evaluate("DATA.floods.map(({depth}) => depth.step)")
+    assert steps[0] == 1 < max(steps)
+
+
+def test_a_run_with_its_own_hand_and_no_lines(open_page, valley):
+    valley.build()
+    assert cli("view", valley.out, "--stage", 1.1).returncode == 0
+    page = open_page(valley.out / "flood.html")
+    assert click(page, 45, 12) == "0.60 m deep"
+    assert (page.is_hidden("#slider"), "needs a run built from a DEM" in page.text_content("#profile")) == (True, True)
+
+
+def test_the_report_has_the_hillshade_and_the_profile(open_page, run):
+    page = open_page(handsrc.write_report(run))
+    page.wait_for_function("() => reachMap.hillshade.naturalWidth === 600")
+    assert (page.locator("#profile circle").count(), "NaN" in page.inner_html("#profile")) == (5, False)
+
+
+@given(st.sampled_from(["u1", "<u2", "<u4"]).flatmap(lambda dtype: arrays(dtype, (4, 4))))
+def test_a_tile_survives_packing(codes):
+    np.testing.assert_array_equal(tiles.decoded(tiles.encoded(codes), 4, codes.dtype), codes)
