@@ -1,17 +1,26 @@
 import ast
+from collections import defaultdict
+
+import pytest
 
 from support import ROOT
 
 PACKAGE = ROOT / "src" / "handsrc"
 # A layer may import only from those before it.
 LAYERS = "_version base settings science files workflows doublemanning resistance gisrating cli __main__".split()  # noqa: SIM905
+# And so may the parts of these folders.
+ORDERS = {
+    ("workflows",): "inputs runs fetch tables flood assess pages library batch export sample extras".split(),  # noqa: SIM905
+    ("workflows", "flood"): ["flows", "levels", "depths", "outputs", "map_flood"],
+}
 MOST_ENTRIES = 14
+SOURCES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in sorted(PACKAGE.rglob("*.py"))}
 
 
 def imports():
     """(importer, imported), each as the parts of its name under handsrc."""
-    for path in sorted({*PACKAGE.rglob("*.py")} - {PACKAGE / "__init__.py"}):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for path in sorted({*SOURCES} - {PACKAGE / "__init__.py"}):
+        for node in ast.walk(SOURCES[path]):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("handsrc"):
                 for name in node.names:
                     yield path.relative_to(PACKAGE).with_suffix("").parts, (*node.module.split(".")[1:], name.name)
@@ -19,6 +28,30 @@ def imports():
 
 def test_imports_go_one_way():
     assert [(part, used) for part, used in imports() if LAYERS.index(used[0]) > LAYERS.index(part[0])] == []
+
+
+@pytest.mark.parametrize("folder", ORDERS)
+def test_so_do_those_within(folder):
+    order, depth = ORDERS[folder], len(folder)
+    within = [(part, used) for part, used in imports() if part[:depth] == used[:depth] == folder]
+    assert within
+    assert [(part, used) for part, used in within if order.index(used[depth]) > order.index(part[depth])] == []
+
+
+def test_kernels_and_what_other_modules_call_have_docstrings():
+    users = defaultdict(set)
+    for path, tree in SOURCES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute | ast.alias):
+                users[node.attr if isinstance(node, ast.Attribute) else node.name].add(path)
+    bare = []
+    for path, tree in SOURCES.items():
+        for node in (node for top in tree.body for node in (top.body if isinstance(top, ast.ClassDef) else [top])):
+            if isinstance(node, ast.FunctionDef) and not ast.get_docstring(node):
+                is_kernel = "kernel" in map(ast.unparse, node.decorator_list)
+                if is_kernel or (not node.name.startswith("_") and users[node.name] - {path}):
+                    bare.append(f"{path.name}: {node.name}")
+    assert bare == []
 
 
 def test_the_science_and_the_readers_see_no_settings():

@@ -29,6 +29,7 @@ def explain(error: Exception) -> str:
 
 
 def require_positive(**values: float) -> None:
+    """Raise an InputError that names the first of these values that is not finite and above zero."""
     for name, value in values.items():
         if not 0 < value < float("inf"):
             raise InputError(f"{name} is {value:g}. Give a number above zero.")

@@ -11,6 +11,7 @@ class MissingExtra(HandsrcError):
 
 
 def need(module: str, extra: str, job: str) -> ModuleType:
+    """Import a `module` of an optional `extra`, or say how to install it for this `job`."""
     try:
         return importlib.import_module(module)
     except ImportError:

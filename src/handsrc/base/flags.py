@@ -96,12 +96,13 @@ def _grade(text: str) -> str:
 
 
 def grades_of(texts: np.ndarray) -> np.ndarray:
-    """From each reach's flags, joined as text."""
+    """Each reach's grade, from its flags joined as text."""
     grade = {text: _grade(text) for text in set(texts.tolist())}
     return np.array([grade[text] for text in texts.tolist()], dtype=object)
 
 
 def grade_counts(grades: np.ndarray) -> dict[str, int]:
+    """How many reaches have each grade, from an array of grades."""
     return {name: int((grades == name).sum()) for name in GRADES}
 
 
@@ -113,12 +114,13 @@ class ReachFlags:
 
     @classmethod
     def joined(cls, parts: "Collection[ReachFlags]") -> "ReachFlags":
+        """The flags of several sets of reaches, one set after another."""
         flags = cls(0)
         flags._bits = np.concatenate([part._bits for part in parts])
         return flags
 
     def take(self, rows: np.ndarray) -> "ReachFlags":
-        """Those of these reaches; none for -1."""
+        """The flags of these rows; none for a row of -1."""
         taken = ReachFlags(0)
         taken._bits = np.append(self._bits, np.uint64(0))[rows]
         return taken
@@ -132,12 +134,15 @@ class ReachFlags:
         return (self._bits & np.bitwise_or.reduce([_BITS[name] for name in names])) != 0
 
     def grades(self) -> np.ndarray:
+        """Each reach's grade: "good", "doubtful" or "bad"."""
         return grades_of(self.text())
 
     def count_flagged(self) -> int:
+        """The number of reaches that have any flag."""
         return int(np.count_nonzero(self._bits))
 
     def counts(self) -> dict[str, int]:
+        """How many reaches have each flag, leaving out the flags that none has."""
         counts = {name: int(self.has(name).sum()) for name in FLAGS}
         return {name: count for name, count in counts.items() if count}
 

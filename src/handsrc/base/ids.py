@@ -42,10 +42,12 @@ def from_text(texts: Sequence[str]) -> np.ndarray:
 
 
 def is_missing(ids: np.ndarray) -> np.ndarray:
+    """The mask of the entries that hold no id, whether the ids are numbers or text."""
     return ids == ("" if ids.dtype == object else NO_ID)
 
 
 def missing_like(ids: np.ndarray, count: int) -> np.ndarray:
+    """An array of `count` missing ids, of the same type as `ids`."""
     return np.full(count, "" if ids.dtype == object else NO_ID, dtype=ids.dtype)
 
 

@@ -17,6 +17,7 @@ _BYTES_PER_ROW = 32
 
 
 def too_large(path: Path, size: int, limit: int = MOST_TEXT_BYTES) -> InputError:
+    """The error for a text file whose `size`, in bytes, is over the `limit`."""
     remedy = "Split it, or save it as Parquet." if limit == MOST_TEXT_BYTES else "Check that it is the right file."
     return InputError(
         f"{path}: it holds {size / 1e6:,.0f} MB of text, and the limit is {limit / 1e6:,.0f} MB. {remedy}"
@@ -24,10 +25,12 @@ def too_large(path: Path, size: int, limit: int = MOST_TEXT_BYTES) -> InputError
 
 
 def too_many_times(source: object) -> InputError:
+    """The error for a forecast with more times than can be mapped at once."""
     return InputError(f"{source}: there are over {MOST_TIMES} times. Give fewer, or map their peak.")
 
 
 def check_rows(source: object, reaches: int, stages: int) -> None:
+    """Raise an InputError if a table of so many reaches and stages is over the limit, or would not fit in memory."""
     rows = reaches * stages
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else 2**63
     if rows > (most := min(MOST_ROWS, memory // _BYTES_PER_ROW)):

@@ -17,6 +17,7 @@ _AHEAD = 8  # jobs for each thread: enough that a long one does not stall the re
 
 
 def usable_cores() -> int:
+    """The number of cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

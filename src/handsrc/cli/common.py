@@ -22,7 +22,7 @@ def group(help_: str | None = None) -> typer.Typer:
 
 
 def option(metavar: str, help_: str, *names: str, under: str | None = None) -> typer.models.OptionInfo:
-    """One that takes a value. `--help` lists it `under` that heading."""
+    """An option that takes a value. `--help` lists it `under` that heading."""
     return typer.Option(*names, metavar=metavar, help=help_, rich_help_panel=under)
 
 
@@ -46,17 +46,19 @@ def reach_list(options: list[str] | None) -> list[str] | None:
 
 
 def us_units(units: str | None) -> bool | None:
+    """Whether a --units option says "us"; None if it was not given."""
     if units not in (None, "si", "us"):
         raise typer.BadParameter("--units is si or us.")
     return None if units is None else units == "us"
 
 
 def printable(text: str) -> str:
-    """Without the escape codes that a user's file could hold."""
+    """The text without the escape codes that a user's file could hold."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", " ", text)
 
 
 def finish(warnings: Iterable[str], summary: Iterable[str], quiet: bool = False) -> None:
+    """Print the warnings to standard error, and the summary's lines to standard output unless `quiet`."""
     for warning in warnings:
         print(printable(f"warning: {warning}"), file=sys.stderr)
     if not quiet:

@@ -79,7 +79,7 @@ Places = Annotated[Path | None, option("FILE", "Points, lines or polygons at whi
 
 
 def numbers(flag: str, options: list[str] | None) -> list[float] | None:
-    """Those of an option that may be repeated, or hold commas; None if there are none."""
+    """The numbers of an option that may be repeated, or hold commas; None if there are none."""
     try:
         return [float(text) for listed in options or () for text in listed.split(",")] or None
     except ValueError:

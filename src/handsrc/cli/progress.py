@@ -12,6 +12,7 @@ _LOG_EVERY_S = 10.0
 
 @contextmanager
 def progress_display(quiet: bool) -> Iterator[Progress | None]:
+    """A callback that shows progress: as a bar on a terminal, and else as lines. None if `quiet`."""
     if quiet or not sys.stderr.isatty():
         yield None if quiet else _log_lines()
         return

@@ -11,6 +11,7 @@ _GEOMETRY = {"summed": "summed from the rasters", "reused": "reused from the las
 
 
 def summarise(run: "handsrc.Run") -> list[str]:
+    """The lines that `handsrc tables` prints of a finished run."""
     from handsrc.base.flags import GRADES
 
     summary, stages, terrain = run.info["summary"], run.info["stages_m"], run.info["terrain"]

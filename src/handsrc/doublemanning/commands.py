@@ -67,6 +67,7 @@ def _warnings(result: Fit[DoubleManning], rows: int) -> list[str]:
 
 
 def run_fit(config: Config, config_file: Path | None, title: str) -> Outcome:
+    """Fit the measurements that `config` names, write the files and plots that it asks for, and return the fit."""
     data, channel, plotting = config.data, config.channel, config.plotting
     parameters = _parameters(config)
     stage, flow, sigma = read_measurements(data.filename, us_units=data.us_units, sigma_column=data.sigma)

@@ -56,6 +56,7 @@ def read_measurements(
 
 
 def write_parameters(path: Path, result: DoubleManning | Fit[DoubleManning]) -> None:
+    """Write a rating's parameters as one row of CSV; of a fit, with their standard errors."""
     fit = result if isinstance(result, Fit) else None
     rating = result.rating if isinstance(result, Fit) else result
     row: dict[str, object] = {heading: getattr(rating, name) for name, heading in HEADINGS.items()}

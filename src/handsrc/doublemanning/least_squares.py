@@ -68,7 +68,9 @@ def _gradient(rating: Rating, names: Iterable[str], stage_m: np.ndarray) -> np.n
 def solve(
     make: Callable[..., Rating], data: Measurements, ranges: Ranges, starts: Iterable[Mapping[str, float]]
 ) -> Fit[Rating]:
-    """`make(**parameters)` gives a rating. A range of no width fixes a parameter.
+    """Fit a rating's parameters to the `data` within their `ranges`, from each of the `starts`.
+
+    `make(**parameters)` gives a rating. A range of no width fixes a parameter.
 
     Parameters that turn out not to matter go back to their values in the first start.
     """

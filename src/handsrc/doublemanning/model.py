@@ -47,12 +47,15 @@ class DoubleManning:
         return channel + self.k * np.maximum(h - self.bank_height_m, 0) ** self.exponent
 
     def discharge(self, stage_m: ArrayLike) -> np.ndarray:
+        """The flow, in m3/s, at each stage in metres."""
         return self.discharge_at_depth(np.asarray(stage_m, dtype=float) - self.offset_m)
 
     def depth(self, discharge_cms: ArrayLike) -> np.ndarray:
+        """The depth above the channel's bed, in metres, at each flow in m3/s."""
         return invert(self.discharge_at_depth, discharge_cms)
 
     def stage(self, discharge_cms: ArrayLike) -> np.ndarray:
+        """The stage, in metres, at each flow in m3/s."""
         return self.depth(discharge_cms) + self.offset_m
 
     def floodplain_n(self, valley_width_m: float) -> float:
@@ -98,9 +101,11 @@ class PowerLaw:
     offset_m: float
 
     def discharge(self, stage_m: ArrayLike) -> np.ndarray:
+        """The flow, in m3/s, at each stage in metres."""
         return self.k * np.maximum(np.asarray(stage_m, dtype=float) - self.offset_m, 0) ** self.exponent
 
     def stage(self, discharge_cms: ArrayLike) -> np.ndarray:
+        """The stage, in metres, at each flow in m3/s."""
         return invert(lambda depth: self.k * depth**self.exponent, discharge_cms) + self.offset_m
 
 

@@ -25,6 +25,7 @@ def from_bytes(items: Sequence[bytes], kind: pa.DataType, missing: np.ndarray | 
 
 
 def from_text(items: Sequence[str] | np.ndarray, missing: np.ndarray | None = None) -> pa.Array:
+    """An Arrow array of these strings, with nulls where `missing` is true."""
     texts = items.tolist() if isinstance(items, np.ndarray) else items
     encoded = {text: text.encode(errors="replace") for text in set(texts)}
     return from_bytes(list(map(encoded.__getitem__, texts)), pa.string(), missing)

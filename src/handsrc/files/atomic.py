@@ -29,7 +29,10 @@ def _derived_from(path: Path) -> list[Path]:
 
 @contextlib.contextmanager
 def file_lock(path: Path, wait: bool) -> Iterator[None]:
-    """It ends with the process, however that does. Raises filelock.Timeout if it is held, and is not waited for."""
+    """Hold a lock on the file at `path`.
+
+    It ends with the process, however that does. Raises filelock.Timeout if it is held, and is not waited for.
+    """
     lock = filelock.FileLock(path)
     try:
         _check_locking(path)

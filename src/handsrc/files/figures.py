@@ -25,6 +25,7 @@ def new_axes(ax: "Axes | None", interactive: bool = True) -> "Axes":
 
 
 def save_figure(ax: "Axes", path: Path) -> None:
+    """Save the figure that `ax` is on, in the format that the file's name shows."""
     if path.suffix.lower() not in (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff"):
         raise InputError(f"{path.name}: cannot tell the format of the plot. End its name in .png, .pdf or .svg.")
     figure = ax.get_figure(root=True)
@@ -33,10 +34,12 @@ def save_figure(ax: "Axes", path: Path) -> None:
 
 
 def has_display() -> bool:
+    """Whether a window can be opened here."""
     return sys.platform in ("win32", "darwin") or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
 
 
 def show_figures() -> None:
+    """Show the open figures in windows, and wait until they are closed."""
     from matplotlib import pyplot
 
     pyplot.show()

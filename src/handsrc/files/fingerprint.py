@@ -39,7 +39,7 @@ def files_of(path: Path) -> list[Path]:
 
 
 def fingerprint(path: Path) -> Fingerprint:
-    """Of content alone, so that it survives a copy or a move."""
+    """A file's fingerprint. It is of content alone, so that it survives a copy or a move."""
     sampled, total = hashlib.sha256(), 0
     for file in files_of(path):
         size = file.stat().st_size

@@ -33,13 +33,17 @@ class Places:
 
     @property
     def names(self) -> list[str]:
+        """Each place's name, from a column that holds names; or else "Place" and its row."""
         by_name = {squeeze(name): values for name, values in reversed(self.columns.items())}
         texts = next((by_name[name] for name in _NAME if name in by_name), [""] * self.floor_height_m.size)
         return [text or f"Place {row}" for row, text in enumerate(texts, start=1)]
 
 
 def read_places(path: Path, assumed_crs: str, with_floors: bool = False) -> Places:
-    """`assumed_crs` is that of an x and y which state none, unless they can only be degrees."""
+    """Read the user's points, lines or polygons, and their own columns.
+
+    `assumed_crs` is that of an x and y which state none, unless they can only be degrees.
+    """
     if not path.exists():
         raise InputError(f"{path}: no such file. Check the path of the places.")
     layer = choose_layer(path, None, ("places", "buildings"), "Po", None) if is_vector(path) else None

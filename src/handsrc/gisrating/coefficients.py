@@ -42,19 +42,23 @@ class Coefficients:
     slope_range: tuple[float, ...]
 
     def predict(self, name: str, *predictors: np.ndarray) -> np.ndarray:
+        """The parameter `name` by its power law, from the predictors in their order."""
         *factors, intercept = getattr(self, name)
         return 10 ** (intercept + sum(f * np.log10(x) for f, x in zip(factors, predictors, strict=True)))
 
     def to_json(self) -> str:
+        """The text of a file that `load` reads."""
         lines = [f'  "{name}": {json.dumps(values)}' for name, values in asdict(self).items()]
         return f'{{\n  "format_version": {FORMAT_VERSION},\n' + ",\n".join(lines) + "\n}\n"
 
     def save(self, path: PathLike) -> None:
+        """Write the coefficients as JSON."""
         with outputs(()) as place:
             place(path).write_text(self.to_json(), encoding="utf-8")
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
+        """The coefficients in a file that `save` wrote."""
         try:
             content = json.loads(read_text(Path(path).expanduser()))
             if (version := content.pop("format_version")) != FORMAT_VERSION:

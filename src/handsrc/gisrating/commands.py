@@ -18,6 +18,7 @@ from handsrc.gisrating.regression import Refit
 
 
 def chosen_reaches(ratings: pandas.DataFrame, wanted: list[str], source: Path) -> pandas.DataFrame:
+    """The rows of the `wanted` reach ids. One that `source` lacks is an InputError."""
     rows = ids.locate(ratings.reach_id.to_numpy(), np.array(wanted, dtype=object))
     if (rows < 0).any():
         raise InputError(f"{source}: it has no reach {wanted[rows.argmin()]}. Check the id.")
@@ -40,6 +41,7 @@ def save_ratings(
 
 
 def save_refit(result: Refit, out: Path, gauge_table: Path | None, plot: Path | None, inputs: Iterable[Path]) -> None:
+    """Write the refitted coefficients to `out`, and any table and plot. None may replace one of the `inputs`."""
     with outputs(filter(None, inputs)) as place:
         place(out).write_text(result.coefficients.to_json(), encoding="utf-8")
         if gauge_table:

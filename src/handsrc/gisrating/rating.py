@@ -66,9 +66,11 @@ class Rating:
         return replace(self, m1=exponent, m2=exponent)
 
     def discharge(self, depth_m: ArrayLike) -> np.ndarray:
+        """The flow, in m3/s, at each depth in metres."""
         ratio = np.maximum(np.asarray(depth_m, dtype=float), 0) / self.d10_m
         return self.q10_cms * ratio ** np.where(ratio < 1, self.m1, self.m2)
 
     def depth(self, discharge_cms: ArrayLike) -> np.ndarray:
+        """The depth, in metres, at each flow in m3/s; NaN for a negative one."""
         ratio = np.asarray(discharge_cms, dtype=float) / self.q10_cms
         return self.d10_m * np.where(ratio >= 0, ratio, np.nan) ** (1 / np.where(ratio < 1, self.m1, self.m2))

@@ -76,6 +76,7 @@ def _tables(rated: pandas.DataFrame) -> Iterator[model_text.Rating]:
 
 
 def write_ratings(path: Path, ratings: pandas.DataFrame, form: str, units: str | None) -> None:
+    """Write the reaches' ratings in one of FORMATS. `units` is "si", or for a model's format also "us"."""
     rated = ratings[ratings.m1.notna()]
     if form not in FORMATS or units not in ((None, "si", "us") if form in ("hspf", "swmm") else (None, "si")):
         raise InputError(f"the formats are {', '.join(FORMATS)}; and only hspf and swmm have us units beside si.")

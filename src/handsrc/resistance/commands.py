@@ -99,6 +99,7 @@ def _left_out(measured: pandas.DataFrame) -> list[str]:
 def run_comparison(
     path: Path, fewest: int, us_units: bool | None, out: Path | None
 ) -> tuple[pandas.DataFrame, list[str]]:
+    """Compare the laws at the sites with at least `fewest` measurements. Returns the table and any warnings."""
     measured = read_measurements(path, us_units=us_units)
     results = compare(measured, min_measurements=fewest)
     with outputs([path]) as place:

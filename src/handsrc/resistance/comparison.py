@@ -20,6 +20,7 @@ def ranked(measurements: pandas.DataFrame, rank: str) -> pandas.DataFrame:
 
 
 def calibrated(name: str, measurements: pandas.DataFrame) -> Law:
+    """The law of this `name`, with its roughness fitted to the measurements."""
     return Law.fit(name, measurements.radius_m, measurements.slope, measurements.velocity_ms)
 
 

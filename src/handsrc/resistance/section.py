@@ -31,6 +31,7 @@ class CrossSection:
 
     @classmethod
     def rectangle(cls, width_m: float) -> Self:
+        """A flat bed of this width between vertical walls."""
         require_positive(width_m=width_m)
         return cls([0, width_m], [0, 0])
 
@@ -45,6 +46,7 @@ class CrossSection:
         return area, area / np.where(perimeter > 0, perimeter, 1), wet @ across
 
     def discharge(self, law: Law, slope: float, depth_m: ArrayLike) -> np.ndarray:
+        """The uniform flow, in m3/s, at each depth in metres, by this `law` and `slope`."""
         require_positive(slope=slope)
         area, radius, _ = self.geometry(depth_m)
         return area * law.velocity(radius, slope)

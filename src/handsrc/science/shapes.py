@@ -29,6 +29,7 @@ class Shapes:
 
     @classmethod
     def from_wkb(cls, wkb: np.ndarray, crs: str | None, source: Path) -> Self:
+        """Flat shapes from their well-known binary; None for one that is empty or invalid. `source` is for messages."""
         try:
             as_stored = shapely.from_wkb(wkb, on_invalid="ignore")
             items = shapely.force_2d(as_stored)
@@ -40,9 +41,11 @@ class Shapes:
         return cls(items, parse_crs(crs, source) if crs else None, source, as_stored)
 
     def take(self, rows: np.ndarray) -> Self:
+        """The shapes of these rows."""
         return replace(self, items=self.items[rows])
 
     def present(self) -> np.ndarray:
+        """The mask of the rows that have a shape."""
         return ~shapely.is_missing(self.items)
 
     def dimension(self) -> int:
@@ -50,6 +53,7 @@ class Shapes:
         return int(shapely.get_dimensions(self.items).max(initial=-1))
 
     def wkb(self) -> list[bytes]:
+        """Each shape's well-known binary; empty where there is none."""
         return [item or b"" for item in shapely.to_wkb(self.items)]
 
     def checked(self, assumed_crs: str | None, setting: str | None = "[inputs] crs") -> Self:
@@ -74,6 +78,7 @@ class Shapes:
         )
 
     def to_crs(self, target: object) -> Self:
+        """The shapes in the `target` CRS; None for any that it cannot show."""
         crs = pyproj.CRS.from_user_input(target)
         if crs == self.crs:
             return self

@@ -49,11 +49,12 @@ class Inputs(Section):
 
     @property
     def dem_tiles(self) -> tuple[Path, ...]:
+        """The DEM's files, whether it is one or many; none without a DEM."""
         return (self.dem,) if isinstance(self.dem, Path) else self.dem or ()
 
     @property
     def dem_name(self) -> Path | None:
-        """For messages."""
+        """A path that stands for the DEM in messages; None without one."""
         return self.dem[0].parent if isinstance(self.dem, tuple) else self.dem
 
     @validator(mode="after")
@@ -133,6 +134,7 @@ class Stages(Section):
         return math.floor((self.max or DEFAULT_TOP_M) / (self.step or DEFAULT_STEP_M) + 1e-6) + 1
 
     def metres(self) -> tuple[float, ...]:
+        """The stages of the tables, in metres."""
         step = self.step or DEFAULT_STEP_M
         return self.values or tuple(round(row * step, 9) for row in range(self._count()))
 
@@ -228,6 +230,7 @@ class Roughness(Section):
 
     @property
     def bounds_of_law(self) -> tuple[float, float]:
+        """The least and most roughness: of Manning's n, or of the height in metres that another law takes."""
         return self.bounds if self.law == "manning" else self.k_bounds_m
 
 

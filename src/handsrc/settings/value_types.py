@@ -29,7 +29,10 @@ N_RANGE = (0.001, 1.0)
 
 
 def located(folder: Path, path: str | Path) -> Path:
-    """The path may have been written on Windows, or with accents composed otherwise than in the file's name."""
+    """The file that `path` names, counted from `folder`.
+
+    The path may have been written on Windows, or with accents composed otherwise than in the file's name.
+    """
     plain = str(path).replace("\\", "/")
     spellings = [path, plain, unicodedata.normalize("NFC", plain), unicodedata.normalize("NFD", plain)]
     tried = [folder / os.path.expanduser(spelling) for spelling in spellings]  # noqa: PTH111  Path's raises

@@ -27,4 +27,5 @@ def needed_extras(regions: Sequence[str], batch: bool) -> set[str]:
 
 
 def missing_extras(regions: Sequence[str], batch: bool) -> list[str]:
+    """The names of the extras that these regions need, and that are not installed."""
     return sorted(extra for extra in needed_extras(regions, batch) if not all(map(find_spec, _MODULES[extra])))

@@ -22,6 +22,7 @@ _NOAA_BRANCH_FILE = re.compile(r"(?:hydro[Tt]able|src_full_crosswalked|rem_zeroe
 
 
 def column_choices(region: Region) -> ColumnChoices:
+    """The column names and units that the region file states."""
     return ColumnChoices(
         names={setting: name for setting, name in region.columns if name},
         units={setting: unit for setting, unit in region.units if unit},
@@ -31,6 +32,7 @@ def column_choices(region: Region) -> ColumnChoices:
 def read_region_reaches(
     region: Region, warn: Warn, geometry_table: Table | None = None, for_dem: bool = False
 ) -> tuple[Reaches, ReachFlags]:
+    """The region's reaches, and the flags that reading them raised. `for_dem`, they are lines to find on a DEM."""
     inputs = region.inputs
     path = inputs.reaches or inputs.geometry
     assert path is not None
@@ -54,6 +56,7 @@ def read_region_reaches(
 def open_hand_and_catchments(
     region: Region, reach_ids: np.ndarray, raster_code: np.ndarray, warn: Warn
 ) -> HandAndCatchments:
+    """The region's HAND and catchments, for the reaches with these ids and codes."""
     inputs = region.inputs
     assert inputs.hand is not None and inputs.catchments is not None
     options = RasterOptions(
@@ -67,6 +70,7 @@ def open_hand_and_catchments(
 
 
 def open_region_dem(region: Region) -> ScaledRaster:
+    """The region's DEM as one raster in metres, clipped and coarsened as `[terrain]` says."""
     inputs, terrain = region.inputs, region.terrain
     return open_dem(inputs.dem_tiles, inputs.crs, region.units.dem, terrain.clip, terrain.cell_m)
 

@@ -40,6 +40,7 @@ class _FetchedParts(io.RawIOBase):
         return sum(map(len, self._parts.values()))
 
     def fetch(self, start: int, count: int) -> None:
+        """Download at least `count` bytes from `start`, and keep them for later reads."""
         self.remote.seek(start)
         self._parts[start] = self.remote.read(max(count, _BLOCK_BYTES))
         if self.remote.failure:
@@ -63,10 +64,12 @@ class _FetchedParts(io.RawIOBase):
         raise _NotHere(self._place, count)
 
     def seek(self, offset: int, whence: int = 0) -> int:
+        """Move to another byte, as a file does, and return its place."""
         self._place = offset + (0, self._place, self.remote.size)[whence]
         return self._place
 
     def tell(self) -> int:
+        """The place of the next byte to be read."""
         return self._place
 
 

@@ -105,6 +105,8 @@ def _body(url: str, reply: Any) -> bytes:
 
 
 def get_json(url: str, parameters: Mapping[str, object]) -> Any:
+    """The parsed reply to a GET with these query `parameters`. A failure that may pass is tried again."""
+
     def attempt() -> Any:
         try:
             return json.loads(_body(url, _get(url, parameters)))
@@ -115,10 +117,12 @@ def get_json(url: str, parameters: Mapping[str, object]) -> Any:
 
 
 def get_bytes(url: str, **headers: str) -> bytes:
+    """The body of the reply to a GET. A failure that may pass is tried again."""
     return _retried(url, lambda: _body(url, _get(url, None, **headers)))
 
 
 def exists(url: str) -> bool:
+    """Whether the server has this file. Only its first byte is asked for."""
     try:
         _retried(url, lambda: _get(url, Range="bytes=0-0").close())
     except NotFound:
@@ -127,7 +131,10 @@ def exists(url: str) -> bool:
 
 
 def download(url: str, target: Path, is_whole: Callable[[Path], bool], progress: Progress) -> None:
-    """Unless `target` is there already. A part that came earlier is kept, if the server says that it still holds."""
+    """Download `url` to `target`, unless that is there already.
+
+    A part that came earlier is kept, if the server says that it still holds.
+    """
     if target.is_file():
         return
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -221,9 +228,11 @@ class RemoteFile(io.RawIOBase):
 
     @property
     def size(self) -> int:
+        """The length of the whole file, in bytes."""
         return self._size
 
     def read(self, count: int = -1) -> bytes:
+        """The next `count` bytes. If the download fails it gives none, and keeps the error in `failure`."""
         count = max(self._size - self._place if count < 0 else min(count, self._size - self._place), 0)
         if count and not self._start <= self._place <= self._start + len(self._held) - count:
             try:
@@ -237,10 +246,12 @@ class RemoteFile(io.RawIOBase):
         return self._held[first : first + count]
 
     def seek(self, offset: int, whence: int = 0) -> int:
+        """Move to another byte, as a file does, and return its place."""
         self._place = offset + (0, self._place, self._size)[whence]
         return self._place
 
     def tell(self) -> int:
+        """The place of the next byte to be read."""
         return self._place
 
     def close(self) -> None:

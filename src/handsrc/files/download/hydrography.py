@@ -111,6 +111,7 @@ def _polygon(frame: "geopandas.GeoDataFrame") -> shapely.Geometry:
 
 
 def unit_boundary(code: str, base_url: str) -> shapely.Geometry:
+    """Download the outline of the hydrologic unit with this HUC `code`, in degrees."""
     key = f"huc{len(code)}"
     units = _collection(base_url, _WBD.format(digits=len(code)), key, no_progress, None, **{key: code})
     if (boundary := _polygon(units[units[key] == code])).is_empty:
@@ -131,6 +132,7 @@ def subbasins(code: str, base_url: str, progress: Progress) -> list[str]:
 
 
 def gauge_basin(site: str, base_url: str) -> shapely.Geometry:
+    """Download the outline of the basin above a USGS `site`, in degrees."""
     url = f"{base_url}/nldi/linked-data/nwissite/USGS-{site}/basin"
     try:
         basin = _polygon(_frame(_features(get_json(url, {"simplified": "false", "f": "json"}), url), url))
@@ -142,8 +144,10 @@ def gauge_basin(site: str, base_url: str) -> shapely.Geometry:
 
 
 def flowlines(bounds: Sequence[float], base_url: str, warn: Warn, progress: Progress) -> "geopandas.GeoDataFrame":
+    """Download the NHDPlus flowlines within `bounds`: west, south, east and north, in degrees."""
     return _collection(base_url, "nhdflowline_network", "comid", progress, warn, bbox=_bbox(bounds))
 
 
 def waterbodies(bounds: Sequence[float], base_url: str, warn: Warn, progress: Progress) -> "geopandas.GeoDataFrame":
+    """Download the NHDPlus waterbodies within `bounds`: west, south, east and north, in degrees."""
     return _collection(base_url, "nhdwaterbody", "comid", progress, warn, bbox=_bbox(bounds))

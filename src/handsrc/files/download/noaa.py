@@ -14,7 +14,10 @@ _AT_A_TIME = 150  # ids, so that an address stays under 2,000 characters
 
 
 def published_floods(features: np.ndarray, url: str, progress: Progress) -> np.ndarray:
-    """(features, PUBLISHED_YEARS) in m3/s; NaN where the service has none. `url` is that of an ArcGIS layer."""
+    """Download the floods of these `features`: (features, PUBLISHED_YEARS) in m3/s, NaN where there are none.
+
+    `url` is that of an ArcGIS layer.
+    """
     fields, found = [f"rf_{years}_0_17c" for years in PUBLISHED_YEARS], dict[int, list[float]]()
     for start in range(0, features.size, _AT_A_TIME):
         listed = ",".join(f"'{feature}'" for feature in features[start : start + _AT_A_TIME])

@@ -41,11 +41,14 @@ class NwmFiles:
 
 
 def is_request(text: str) -> bool:
+    """Whether `text` asks for the National Water Model's flows, as "nwm" and "nwm:medium" do."""
     return text.lower() == "nwm" or text.lower().startswith("nwm:")
 
 
 def list_files(request: str, base_url: str, retrospective_url: str, before: datetime | None = None) -> NwmFiles:
-    """The latest forecast is sought `before` a time, or now.
+    """The addresses of the National Water Model's files for a `request`.
+
+    The latest forecast is sought `before` a time, or now.
 
     `request` is nwm, nwm:medium, nwm:ensemble, any of those with :TIME, nwm:DATE or nwm:DATE..DATE.
     """

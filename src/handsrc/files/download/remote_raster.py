@@ -12,7 +12,7 @@ from handsrc.files.rasters.windows import Box
 
 
 def read_remote(url: str, box: Box | None, nodata: int) -> tuple[Grid, np.ndarray]:
-    """Its grid, and the values in `box`, with this `nodata`."""
+    """The grid of a raster on a server, and its values in `box`, with this `nodata`."""
     remote, name = RemoteFile(url), url.rpartition("/")[2]
 
     def opener(path: str, mode: str = "rb") -> RemoteFile:

@@ -53,6 +53,8 @@ def _write(path: Path, export: Export, lay_out: Callable[[Columns, np.ndarray], 
 
 
 def write_plain(path: Path, export: Export) -> None:
+    """Write the tables as CSV, with handsrc's own columns and each reach's flags."""
+
     def converted(columns: Columns) -> Iterator[tuple[str, np.ndarray]]:
         for name, values in columns.items():
             stem, _, unit = name.rpartition("_")
@@ -70,6 +72,7 @@ def write_plain(path: Path, export: Export) -> None:
 
 
 def write_cfim(path: Path, export: Export) -> None:
+    """Write the tables as CSV, with the columns of CFIM's hydraulic property table."""
     numbers, given = _whole_ids(export, "CFIM's table"), _reach_values(export)
 
     def lay_out(table: Columns, reach: np.ndarray) -> Columns:
@@ -146,6 +149,7 @@ def _outside_ids(export: Export) -> np.ndarray:
 
 
 def write_noaa(path: Path, export: Export) -> None:
+    """Write the tables as CSV, with the columns of NOAA's hydroTable."""
     run, numbers, given = export.run, _whole_ids(export, "NOAA's hydroTable"), _reach_values(export)
     below = ids.locate(run.ids, run.reach("downstream_id"))
     calibrated = np.isin(run.reach("roughness_source"), [*OWN_GAUGE, *OTHER_GAUGES])

@@ -29,10 +29,12 @@ def _ratings(export: Export) -> Iterator[Rating]:
 
 
 def write_hspf(path: Path, export: Export) -> None:
+    """Write an HSPF FTABLE for each reach."""
     if min(export.max_rows or np.inf, export.run.stages_m[export.stages].size) > CLASSIC_HSPF_ROWS:
         export.warn(f"Some builds of HSPF take only {CLASSIC_HSPF_ROWS} rows a table; --max-rows thins them.")
     write_ftables(path, _ratings(export), export.count, export.us_units)
 
 
 def write_swmm(path: Path, export: Export) -> None:
+    """Write a SWMM rating curve for each reach."""
     write_swmm_curves(path, _ratings(export), export.us_units)

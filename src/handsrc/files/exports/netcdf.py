@@ -23,6 +23,7 @@ _PER_REACH = {
 
 
 def write_netcdf(path: Path, export: Export) -> None:
+    """Write the tables as a NetCDF file, by reach and stage."""
     import netCDF4
 
     try:

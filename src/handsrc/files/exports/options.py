@@ -22,6 +22,7 @@ class Export:
 
     @property
     def count(self) -> int:
+        """The number of reaches that are wanted and have a curve."""
         return int((self.wanted & self.run.has_curve).sum())
 
     @property
@@ -31,4 +32,5 @@ class Export:
         return slice(int(np.searchsorted(self.run.stages_m, top)) + 1)
 
     def curves(self, names: Sequence[str]) -> Iterator[Curves]:
+        """These columns of the wanted reaches' tables at the wanted stages, a block of reaches at a time."""
         return (block.only(stages=self.stages) for block in self.run.curves(names, self.wanted))

@@ -34,7 +34,7 @@ class AnnualPeaks:
 
 
 def read_annual_peaks(paths: Sequence[Path], column: str | None, unit: str | None) -> AnnualPeaks:
-    """The files together are one record."""
+    """Each year's highest flow at each site or reach. The files together are one record."""
     import pandas
 
     parts = [

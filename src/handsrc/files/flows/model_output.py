@@ -30,6 +30,7 @@ class Variable(NamedTuple):
     stored: Any  # indexed like an array; still packed
 
     def read(self) -> np.ndarray:
+        """All the variable's values, as they are stored."""
         return np.asarray(self.stored[...])
 
 
@@ -38,10 +39,12 @@ Contents = tuple[dict[str, Variable], Mapping[str, Any]]
 
 
 def is_zarr(path: Path) -> bool:
+    """Whether `path` is the folder of a Zarr store."""
     return path.is_dir() and any((path / name).exists() for name in _ZARR_FILES)
 
 
 def is_model_output(path: Path) -> bool:
+    """Whether `path` is a NetCDF file or a Zarr store, by its contents."""
     try:
         if is_zarr(path):
             return True

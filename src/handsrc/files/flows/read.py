@@ -117,4 +117,5 @@ def read_event_flows(
 
 
 def read_stages(path: Path, unit: str | None, regions: Collection[str]) -> Iterator[ValuesById]:
+    """The stages in a table, in metres, by reach id. One with a column that names `regions` gives a set for each."""
     return tables.table_steps(_table(path), None, unit, False, regions, STAGE)

@@ -36,12 +36,14 @@ EXPECTED = {*ID_NAMES, *FLOW.spellings, *STAGE.spellings, "valuetime", "ensemble
 
 
 def flow_columns(table: Table) -> list[str]:
+    """The names of a table's columns of flows; none if it has a column of times."""
     if table.find_time(_TIME):
         return []
     return [name for name in table.names if names_flow(name)]
 
 
 def names_flow(heading: str) -> bool:
+    """Whether a column's `heading` is a word for flow, or has a unit of flow in it."""
     with contextlib.suppress(NotUnderstood):
         return bool(
             squeeze(heading) in FLOW.spellings or _IN_CFS.fullmatch(squeeze(heading)) or unit_in(heading, units.FLOW)
@@ -142,7 +144,7 @@ def from_table(
     id_names: Sequence[str] = (),
     at_one_time: bool = False,
 ) -> ValuesById:
-    """With a time column, an id's rows are a series, and its peak is taken."""
+    """A table's flows or stages in SI, by id. With a time column, an id's rows are a series, and its peak is taken."""
     key, column = table.find([*id_names, *ID_NAMES]), quantity.find(table, chosen)
     if key is None or column is None:
         lacking = "feature_id or reach_id" if key is None else chosen or quantity.stems[0]
@@ -169,7 +171,7 @@ def from_table(
 
 
 def column_in_si(table: Table, quantity: Quantity, chosen: str | None, unit: str | None) -> np.ndarray:
-    """Of every row."""
+    """The `chosen` column of this `quantity`, or else the likeliest, in SI for every row."""
     if (column := quantity.find(table, chosen)) is None:
         raise InputError(
             f"{table.source}: no column {chosen or quantity.stems[0]} among {ids.preview(table.names, 30)}. "

@@ -16,7 +16,7 @@ Time = np.datetime64 | np.timedelta64
 
 
 def time_in_name(time: Time) -> str:
-    """For a file's name. They sort in order."""
+    """A time as part of a file's name. Such names sort in order."""
     if isinstance(time, np.timedelta64):
         hours = time / np.timedelta64(1, "h")
         return f"{hours:04.0f}h" if hours % 1 == 0 else f"{hours:08.3f}h"
@@ -24,11 +24,13 @@ def time_in_name(time: Time) -> str:
 
 
 def hours_after_first(times: Sequence[Time]) -> np.ndarray:
+    """The hours from the first of these times to each."""
     seconds = np.array(times).astype(np.int64)
     return (seconds - seconds[0]) / 3600
 
 
 def time_in_words(time: Time) -> str:
+    """A time as people read it: "2024-09-27 12:00 UTC", or "6 h" for one that counts from a start."""
     if isinstance(time, np.timedelta64):
         return f"{time / np.timedelta64(1, 'h'):g} h"
     return str(time).replace("T", " ").removesuffix(":00") + " UTC"
@@ -51,6 +53,7 @@ class ValuesById:
 
 
 def unit_factor(unit: str, factors: units.Factors) -> float:
+    """The factor from a user's `unit` to SI, among these `factors`. An unknown one is an InputError."""
     if squeeze(unit) not in factors:
         choices = "cms or cfs for flows" if factors is units.FLOW else "m or ft for heights"
         raise InputError(f"unknown unit {unit!r}. Use {choices}.")

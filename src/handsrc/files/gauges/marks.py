@@ -41,6 +41,7 @@ class Marks:
 
 
 def read_marks(path: Path, assumed_crs: str | None) -> Marks:
+    """Read high-water marks from a table or a GIS layer, in SI. `assumed_crs` is for a file that states none."""
     expected = {*POSITION_NAMES, *_ELEVATION.spellings, *FLOW.spellings, *_EVENT}
     table = read_table(path, expected, choose_layer(path, None, ("marks",), "Point", None) if is_vector(path) else None)
     if (points := read_points(table, assumed_crs)) is None or not len(table):

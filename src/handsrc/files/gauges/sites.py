@@ -53,7 +53,7 @@ class Sites:
 
 
 def read_sites(path: Path, columns: ColumnChoices, layer: str | None = None, crs: str | None = None) -> Sites:
-    """`crs` is that of coordinates which state none."""
+    """Read a table or layer of gauges. `crs` is that of coordinates which state none."""
     chosen, stage_unit = columns.names.get, columns.units.get("stage")
     expected = {*SITE_NO, *_REACH_ID, *_FEATURE_ID, *POSITION_NAMES}
     expected |= columns.expected

@@ -35,6 +35,7 @@ def is_api_table(table: Table) -> bool:
 
 
 def read_api_table(table: Table, path: Path) -> list[GaugeRecord]:
+    """The field measurements of each site, from a table with the columns of the USGS Water Data API."""
     columns: dict[str, Any] = {
         key: table.text(name) for key in (*FIELDS, *OPTIONAL_FIELDS) if (name := table.find([key]))
     }
@@ -43,6 +44,7 @@ def read_api_table(table: Table, path: Path) -> list[GaugeRecord]:
 
 
 def read_api_json(text: str, path: Path) -> list[GaugeRecord]:
+    """The field measurements of each site, from the `text` of a reply of the USGS Water Data API."""
     try:
         rows = [feature["properties"] for feature in json.loads(text)["features"]]
     except json.JSONDecodeError as error:

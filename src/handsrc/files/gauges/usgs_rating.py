@@ -14,6 +14,7 @@ _POINTS_PER_SEGMENT = 50
 
 
 def is_rating(table: Table) -> bool:
+    """Whether a table is a USGS rating, which has a column INDEP."""
     return table.find(["indep"]) is not None
 
 
@@ -29,6 +30,7 @@ def parse_header(preamble: str) -> dict[str, str]:
 
 
 def read_rating(table: Table, path: Path) -> GaugeRecord:
+    """The gauge heights and flows of a USGS rating, in SI."""
     header = parse_header(table.preamble)
     stage_column, flow_column = table.find(["indep"]), table.find(["dep"])
     if stage_column is None or flow_column is None or header.get("RATING.TYPE", "STGQ") != "STGQ":

@@ -20,11 +20,12 @@ def _zones(table: Table) -> list[str]:
 
 
 def has_fema_zones(table: Table) -> bool:
+    """Whether any row of a layer names one of FEMA's flood zones."""
     return any(_ONE_PERCENT.fullmatch(zone) or _OUTSIDE.fullmatch(zone) for zone in _zones(table))
 
 
 def fema_flooded(table: Table, flood_zone: str | None, warn: Warn) -> np.ndarray:
-    """For each area: 1 if it is in that flood, 0 if not, and NaN if that is not known."""
+    """For each of FEMA's areas: 1 if it is in the flood of `flood_zone`, 0 if not, and NaN if that is not known."""
     chance = (flood_zone or "1").strip().removesuffix("%")
     if chance not in ("1", "0.2"):
         raise InputError(f"unknown flood zone {flood_zone!r}. Use 1% or 0.2%.")

@@ -43,6 +43,7 @@ class GeometryTable:
     flows: TableFlows | None
 
     def for_reaches(self, reach_ids: np.ndarray) -> Geometry:
+        """The table's sums for these reaches, in their order. A reach that it lacks has zeros, and is not `found`."""
         check_rows(self.attributes.source, reach_ids.size, self.stages_m.size)
         row = ids.locate(self.ids, reach_ids)
         sums = self.sums[row]
@@ -111,6 +112,7 @@ class _Rows:
         return grid
 
     def flows(self, name: str) -> TableFlows:
+        """The flows in the column `name`, with the table's own n, by reach and stage."""
         return TableFlows(self.ids, self.stages_m, self.gridded(name), self.gridded(self.table.find(_N)))
 
 
@@ -121,6 +123,7 @@ def _lone_rows(row_ids: np.ndarray) -> np.ndarray:
 
 
 def read_geometry_table(path: Path) -> GeometryTable:
+    """Read a table with a row of volume and areas for each reach and stage, as TauDEM, CFIM and NOAA write it."""
     rows = _Rows(path)
     sums = np.stack([rows.gridded(_needed(rows.table, *column)) for column in _SUMS.items()], axis=-1)
     if flow := rows.table.find(_FLOW):

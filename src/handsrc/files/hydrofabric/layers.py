@@ -23,14 +23,17 @@ def _layer(path: Path, chosen: str | None, usual: tuple[str, ...], kind: str, se
 
 
 def lines_layer(path: Path, chosen: str | None) -> str | None:
+    """The name of the layer of flowlines in a GIS file: the `chosen` one, or else the likeliest."""
     return _layer(path, chosen, _LINES, "LineString", "[inputs] reaches_layer")
 
 
 def catchments_layer(path: Path, chosen: str | None) -> str | None:
+    """The name of the layer of catchments in a GIS file: the `chosen` one, or else the likeliest."""
     return _layer(path, chosen, _CATCHMENTS, "Polygon", "[inputs] catchments_layer")
 
 
 def gauges_layer(path: Path, chosen: str | None) -> str | None:
+    """The name of the layer of gauges in a GIS file: the `chosen` one, or else the likeliest."""
     return _layer(path, chosen, _GAUGES, "Point", "[gauges] sites_layer")
 
 

@@ -130,6 +130,7 @@ class Attributes:
 
 
 def row_ids(table: Table, column: str) -> np.ndarray:
+    """The ids in a `column`. An empty cell is an InputError."""
     found = table.ids(column)
     if (empty := np.flatnonzero(ids.is_missing(found))).size:
         raise InputError(f"{table.place(empty[0])}: column {column} is empty. Give the reach an id.")
@@ -209,6 +210,7 @@ def _unit_shown_by_lines(table: Table, stated: np.ndarray) -> float | None:
 
 
 def merge_repeats(table: Table, reach_ids: np.ndarray, values: dict[str, np.ndarray]) -> Attributes:
+    """The `values` with one row for each reach. Rows that repeat an id but disagree are an InputError."""
     first = ids.locate(reach_ids, reach_ids)
     for field, column in values.items():
         same = column == column[first]

@@ -133,6 +133,7 @@ def read_reaches(
 
 
 def read_reach_table(path: Path, expected: Collection[str], layer: str | None = None) -> Table:
+    """Read a table of reaches: a layer of lines, delimited text, or TauDEM's list of catchments."""
     if is_vector(path):
         return read_table(path, expected, layers.lines_layer(path, layer))
     text = read_table_text(path, expected)

@@ -19,7 +19,7 @@ _CLASS = words("class classid landcover nlcd code value id")
 
 
 def manning_n(table: Table, chosen: str | None = None) -> np.ndarray:
-    """NaN where a cell is empty or holds a negative sentinel."""
+    """A table's column of Manning's n; NaN where a cell is empty or holds a negative sentinel."""
     name = table.require(N_NAMES, "Manning's n", "roughness", chosen)
     n, (low, high) = table.numbers(name), _POSSIBLE_N
     if (bad := np.flatnonzero((n > high) | ((n > 0) & (n < low)))).size:
@@ -48,6 +48,7 @@ def read_reach_n(path: Path, columns: ColumnChoices, reach_ids: np.ndarray, feat
 
 
 def read_classes(path: Path) -> dict[int, float]:
+    """Manning's n by land cover class, from a table with the columns class and n."""
     table = read_table(path, {*_CLASS, *N_NAMES})
     if (key := table.find(_CLASS)) is None or table.find(N_NAMES) is None:
         raise InputError(f"{table.source}: it has columns {ids.preview(table.names, 30)}. Name them class and n.")

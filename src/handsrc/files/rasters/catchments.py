@@ -22,10 +22,12 @@ class Catchments(Protocol):
     """Whole-number codes on the HAND grid."""
 
     @property
-    def path(self) -> Path: ...
+    def path(self) -> Path:
+        """The file that the catchments are in."""
 
     @property
-    def extent(self) -> Box: ...
+    def extent(self) -> Box:
+        """The part of the grid in which there may be catchments."""
 
     @property
     def codes(self) -> np.ndarray:
@@ -39,7 +41,8 @@ class Catchments(Protocol):
     def drawn_cells(self) -> np.ndarray:
         """The size of each reach's catchment in cells, where that is known without reading it; else 0."""
 
-    def reader(self) -> AbstractContextManager[Reader]: ...
+    def reader(self) -> AbstractContextManager[Reader]:
+        """For one thread: a function from a window to the catchment code of each of its cells."""
 
     def unmatched(self, codes: list[int | str]) -> list[int | str]:
         """The ids of the catchments that have no reach, given the codes met that had none."""
@@ -52,14 +55,17 @@ class RasterCatchments:
 
     @property
     def path(self) -> Path:
+        """The raster's file."""
         return self.raster.path
 
     @property
     def extent(self) -> Box:
+        """The part of the grid that the raster covers."""
         return self.raster.extent
 
     @property
     def drawn_cells(self) -> np.ndarray:
+        """Zero for each reach: only polygons have an area to check the cells against."""
         return np.zeros(self.codes.size)
 
     @property
@@ -68,12 +74,14 @@ class RasterCatchments:
 
     @property
     def outside(self) -> int:
+        """The code of cells in no catchment: the raster's nodata, if its type can hold that."""
         nodata, limits = self.raster.nodata, np.iinfo(self._dtype)
         whole = nodata is not None and limits.min <= nodata < limits.max + 1 and nodata == int(nodata)
         return int(nodata) if whole and nodata is not None else limits.min
 
     @contextmanager
     def reader(self) -> Iterator[Reader]:
+        """For one thread: a function from a window to its cells' codes, as whole numbers."""
         if self.raster.dtype.kind == "f" or self.raster.resampled_to:
             with self.raster.reader(np.float64, np.nan) as read:
                 yield lambda box: self._whole(read(box), box)
@@ -95,6 +103,7 @@ class RasterCatchments:
         return codes
 
     def unmatched(self, codes: list[int | str]) -> list[int | str]:
+        """The names of catchments that have no reach, from their `codes`. In a raster those are the same."""
         return codes
 
 

@@ -25,7 +25,7 @@ _ROUNDING_CELLS = 1e-3
 def open_dem(
     paths: Sequence[Path], assumed_crs: str | None, unit: str | None, clip: Bounds | None, cell_m: float | None
 ) -> ScaledRaster:
-    """Where tiles overlap, the last that has a value gives it."""
+    """The DEM in these files, as one raster in metres. Where tiles overlap, the last that has a value gives it."""
     tiles = [open_raster(path, assumed_crs) for path in paths]
     factors = [_unit_m(tile, unit) for tile in tiles]
     if len(tiles) == 1 and not (clip or cell_m):

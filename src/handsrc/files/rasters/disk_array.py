@@ -38,7 +38,10 @@ class DiskArray:
 
     @classmethod
     def zeros(cls, path: Path, shape: tuple[int, ...]) -> "DiskArray":
-        """The space is taken at once, since a full disk would kill the process at a write to the mapping."""
+        """A new array of zeros in the file at `path`.
+
+        The space is taken at once, since a full disk would kill the process at a write to the mapping.
+        """
         size = _HEADER_BYTES + 4 * math.prod(shape)
         with path.open("wb") as stream:
             stream.write(_header(shape))

@@ -30,6 +30,7 @@ class ScaledRaster:
 
     @contextmanager
     def reader(self) -> Iterator[Reader]:
+        """For one thread: a function from a window to its values in SI, with NaN for nodata."""
         raster = self.raster
         converted = self.degrees or (self.factor, raster.scale, raster.offset) != (1, 1, 0)
         dtype = np.float32 if raster.dtype == np.float32 and not converted else np.float64
@@ -58,10 +59,12 @@ class ScaledRaster:
 
 
 def hand_raster(raster: Raster, unit: str | None, warn: Warn) -> ScaledRaster:
+    """A HAND raster that reads in metres. Without a `unit`, that is taken from the file."""
     return ScaledRaster(raster, units.LENGTH[unit or _hand_unit(raster, warn)], HAND_RANGE_M)
 
 
 def slope_raster(raster: Raster, unit: str) -> ScaledRaster:
+    """A slope raster that reads as rise over run, whatever its `unit`."""
     return ScaledRaster(raster, 0.01 if unit == "percent" else 1.0, SLOPE_RANGE, degrees=unit == "degrees")
 
 

@@ -29,6 +29,7 @@ class ExtentCoding:
 
 
 def open_extent(path: Path, grid: Grid, warn: Warn, coding: ExtentCoding | None = None) -> Source:
+    """A raster or polygons of a flood, as a source of windows on `grid`. `coding` says which values are wet."""
     coding = coding or ExtentCoding()
     if not path.exists():
         raise InputError(f"{path}: no such file. Check the path.")
@@ -47,7 +48,7 @@ def open_extent(path: Path, grid: Grid, warn: Warn, coding: ExtentCoding | None 
 
 
 def raster_source(raster: Raster, warn: Warn, coding: ExtentCoding, option: str = "--wet") -> Source:
-    """`option` is the one that names the wet values."""
+    """A flood raster as a source of windows. `option` is the one that names its wet values, for messages."""
     unknown, warned = 0 if coding.nodata_is_dry else np.nan, list[bool]()
 
     @contextmanager

@@ -27,9 +27,11 @@ class Grid:
 
     @property
     def box(self) -> Box:
+        """The window of all its cells."""
         return Box(0, self.height, 0, self.width)
 
     def describe(self) -> str:
+        """Its file, size, cells, corner and CRS, for a message."""
         t = self.transform
         name = self.crs.to_wkt().split('"')[1]
         return (
@@ -38,6 +40,7 @@ class Grid:
         )
 
     def to_map(self, column: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The x and y, in its CRS, of these fractional columns and rows."""
         t = self.transform
         return t.a * column + t.b * row + t.c, t.d * column + t.e * row + t.f
 

@@ -55,6 +55,7 @@ class HandAndCatchments:
 
     @cached_property
     def catchments(self) -> Catchments:
+        """The catchments on HAND's grid, from a raster of ids or from polygons."""
         options = self.options
         by_code = "raster_code" in options.columns.names
         if self._id_raster:

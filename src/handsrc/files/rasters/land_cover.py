@@ -26,7 +26,10 @@ class LandCover:
 
     @contextmanager
     def reader(self, values: np.ndarray, otherwise: float = np.nan) -> Iterator[Reader]:
-        """`values` has one for each of the classes. A cell of any other class, or of none, gets `otherwise`."""
+        """For one thread: a function from a window to the value of each cell's class.
+
+        `values` has one for each of the classes. A cell of any other class, or of none, gets `otherwise`.
+        """
         table = np.full(MOST_CLASSES + 1, otherwise)
         table[list(self.classes)] = values
         with self.raster.reader(np.float32, np.nan) as stored:
@@ -64,12 +67,12 @@ class LandCover:
         return best
 
     def unknown_classes(self) -> list[int]:
-        """Those met so far that have no n. NLCD fills its margins with 0."""
+        """The classes met so far that have no n. NLCD fills its margins with 0."""
         return sorted(set(np.flatnonzero(self._met[:-1]).tolist()) - {0, *self.classes})
 
 
 def overbank_cover(path: Path, assumed_crs: str | None, grid: Grid, table: Path | None) -> LandCover:
-    """With the overbank n of each class, or OPEN_WATER: by the user's `table`, or else by the raster's legend."""
+    """Land cover on `grid`, with each class's overbank n or OPEN_WATER, by the user's `table` or its own legend."""
     cover = LandCover(path, assumed_crs, grid, {})
     classes = read_classes(table) if table else OVERBANK_BY_CLASS[cover.legend()]
     cover.classes = {code: n if n >= SMOOTHEST_LAND_N else OPEN_WATER for code, n in classes.items()}
@@ -77,6 +80,7 @@ def overbank_cover(path: Path, assumed_crs: str | None, grid: Grid, table: Path 
 
 
 def no_cover(path: Path | None) -> InputError:
+    """The error for land cover that gives no reach an n."""
     return InputError(
         f"{path}: no reach has a class with an n on most of its floodplain. Check that it covers the region, "
         "and that it has NLCD's classes; for others, give a table under [roughness] classes."

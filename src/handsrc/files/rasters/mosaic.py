@@ -27,13 +27,14 @@ def covering(box: Box, grid: Grid, other: Grid) -> Box:
 
 
 def window_of(grid: Grid, box: Box) -> Grid:
+    """The grid of a window's own cells."""
     own, (x, y) = grid.transform, grid.to_map(np.array(box.left), np.array(box.top))
     transform = Affine(own.a, own.b, float(x), own.d, own.e, float(y))
     return replace(grid, transform=transform, height=box.shape[0], width=box.shape[1])
 
 
 def common_grid(grids: Sequence[Grid]) -> Grid:
-    """That with the smallest cells, extended."""
+    """The grid with the smallest cells, extended to cover all the `grids`."""
     finest = min(grids, key=lambda grid: round(math.prod(grid.middle_cell_m()), 1))
     boxes = np.array([covering(grid.box, grid, finest) for grid in grids])
     whole = Box(int(boxes[:, 0].min()), int(boxes[:, 1].max()), int(boxes[:, 2].min()), int(boxes[:, 3].max()))
@@ -46,7 +47,7 @@ def common_grid(grids: Sequence[Grid]) -> Grid:
 
 
 def resampled(values: np.ndarray, grid: Grid, target: Grid, nodata: float) -> np.ndarray:
-    """By nearest neighbour."""
+    """The `values` of `grid` put on `target`, by nearest neighbour."""
     result = np.full(target.box.shape, nodata, dtype=values.dtype)
     grids = {
         "src_transform": grid.transform,

@@ -88,9 +88,11 @@ class PolygonCatchments:
 
     @contextmanager
     def reader(self) -> Iterator[Reader]:
+        """A function from a window to the catchment code of each of its cells, drawn from the polygons."""
         yield self._read
 
     def unmatched(self, codes: list[int | str]) -> list[int | str]:
+        """The ids of the polygons that have no reach. These were found when they were read, so `codes` is not used."""
         return self._unmatched
 
 

@@ -8,9 +8,9 @@ _MARK = "<!-- Written by handsrc. Save your own style over it, and it is kept. -
 
 
 def write_style(staged: Path, target: Path, classes: Sequence[tuple[float, str | None, str]]) -> None:
-    """For the raster at `staged`, which will be moved to `target`, unless that has a style of the user's.
+    """Write a QGIS style for the raster at `staged`, which will be moved to `target`.
 
-    Each class is its upper limit, its colour or None for clear, and its label.
+    A style of the user's there is left. Each class is its upper limit, its colour or None for clear, and its label.
     """
     if (own := target.with_suffix(".qml")).is_dir() or (own.exists() and _MARK.encode() not in own.read_bytes()):
         return

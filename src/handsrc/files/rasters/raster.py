@@ -55,6 +55,7 @@ class Raster:
 
     @property
     def path(self) -> Path:
+        """Its file."""
         return self.grid.path
 
     @property
@@ -123,6 +124,7 @@ class Raster:
 
 
 def open_raster(path: Path, assumed_crs: str | None) -> Raster:
+    """The grid and encoding of a raster's first band; no cell is read. `assumed_crs` is for a file that states none."""
     with _opened(path) as dataset:
         if dataset.count == 0 or "complex" in dataset.dtypes[0]:
             raise InputError(f"{path}: it has no plain band. Export the layer you want as a GeoTIFF.")

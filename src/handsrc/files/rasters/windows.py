@@ -29,13 +29,16 @@ class Box(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, int]:
+        """Its numbers of rows and columns."""
         return max(self.bottom - self.top, 0), max(self.right - self.left, 0)
 
     @property
     def size(self) -> int:
+        """Its number of cells; 0 if it is empty."""
         return self.shape[0] * self.shape[1]
 
     def overlap(self, other: "Box") -> "Box":
+        """The cells that are in both windows, which may be none."""
         return Box(
             max(self.top, other.top),
             min(self.bottom, other.bottom),
@@ -44,6 +47,7 @@ class Box(NamedTuple):
         )
 
     def grown(self, cells: int) -> Self:
+        """The window with a margin of so many `cells` on every side."""
         return type(self)(self.top - cells, self.bottom + cells, self.left - cells, self.right + cells)
 
     def within(self, outer: "Box") -> tuple[tuple[int, int], tuple[int, int]]:

@@ -12,7 +12,7 @@ _LEFT_OVER = re.compile(r"(\.nohand0|_float32|_int32)$")  # CFIM's table without
 
 
 def archive_region(folder: Path) -> dict[str, Any] | None:
-    """None for a folder of any other kind."""
+    """The region file's contents for a folder of CFIM's or NOAA's; None for a folder of any other kind."""
     if (folder / "branches").is_dir():
         table = _first(folder, "hydro[Tt]able.csv", "hydro[Tt]able.parquet")
         return {"inputs": {"branches": "branches", **_named(rating_table=table)}}
@@ -21,7 +21,10 @@ def archive_region(folder: Path) -> dict[str, Any] | None:
 
 
 def branch_inputs(folder: Path, huc_table: Path | None) -> dict[str, Any] | None:
-    """`huc_table` holds this branch's rows of the HUC's table."""
+    """The inputs in the folder of one of NOAA's branches, if it has them.
+
+    `huc_table` holds this branch's rows of the HUC's table.
+    """
     inputs = _noaa(folder, huc_table)
     return _with_reaches(inputs) if inputs else None
 

@@ -20,6 +20,7 @@ class Area:
 
     @property
     def is_cfim(self) -> bool:
+        """Whether it is a HUC6, for which CFIM has HAND."""
         return self.kind == "huc" and len(self.text) == 6
 
     @property
@@ -29,10 +30,12 @@ class Area:
 
     @property
     def edges(self) -> list[float]:
+        """The west, south, east and north of a box, in degrees."""
         return [float(edge) for edge in self.text.split(",")]
 
 
 def parse_area(text: str) -> Area | None:
+    """The place that `text` names: a HUC, a gauge, a box or a file of polygons. None if it names none."""
     path = Path(text).expanduser()
     if path.suffix.lower() in _POLYGON_SUFFIXES and path.is_file():
         return Area("polygon", str(path.resolve()), path.stem)

@@ -33,11 +33,12 @@ def area_of(region: RegionSource) -> Area | None:
 
 
 def data_folder(name: str) -> Path:
-    """Where a download goes."""
+    """The folder into which the place of this `name` is downloaded."""
     return Path(os.environ.get("HANDSRC_DATA_DIR") or "data", name).expanduser().resolve()
 
 
 def region_name(region: str | os.PathLike[str]) -> str:
+    """The name of a region's run, from the path of its file or folder."""
     path = Path(region).resolve()
     if path.parent.name == "branches":  # every HUC has a branch 0
         return f"{path.parent.parent.name}-{path.name}"

@@ -11,7 +11,10 @@ _ESCAPED_PROPERLY = re.compile(r'(?:[^\\]|\\[\\"]|\\u[0-9a-fA-F]{4})*')
 
 
 def read_settings_text(path: Path) -> str:
-    r"""In "data\new.tif" both languages see a line break. No setting holds one, so it is taken as a path."""
+    """The text of a TOML or YAML file, with Windows paths made safe to parse.
+
+    In "data\new.tif" both languages see a line break. No setting holds one, so it is taken as a path.
+    """
 
     def literal(found: re.Match[str]) -> str:
         if found[0].isspace():  # a no-break space, as pasted from a web page

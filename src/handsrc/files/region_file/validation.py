@@ -18,6 +18,7 @@ def sections_of(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
 
 
 def validated(model: type[Model], content: Mapping[str, Any], where: str, **context: object) -> Model:
+    """The `model` made from a file's `content`; or an InputError with a line for each fault, starting with `where`."""
     try:
         return model.model_validate(content, context=context)
     except ValidationError as error:

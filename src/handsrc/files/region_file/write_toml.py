@@ -16,5 +16,6 @@ def _lines(keys: Mapping[str, Any]) -> list[str]:
 
 
 def toml_text(content: Mapping[str, Any]) -> str:
+    """The TOML for plain keys and one level of sections."""
     sections = [["", f"[{name}]", *_lines(keys)] for name, keys in content.items() if isinstance(keys, Mapping)]
     return "".join(f"{line}\n" for lines in (_lines(content), *sections) for line in lines)

@@ -13,6 +13,7 @@ _VERSION = 2  # raise it when the same inputs would give other sums
 
 
 def cache_key(description: object, *arrays: np.ndarray) -> str:
+    """A digest of a `description` that JSON can hold, and of these arrays."""
     digest = hashlib.sha256(json.dumps([_VERSION, description], sort_keys=True).encode())
     for array in arrays:
         digest.update(json.dumps(array.tolist()).encode() if array.dtype == object else array.tobytes())
@@ -35,7 +36,7 @@ def save_geometry(path: Path, key: str, geometry: Geometry) -> None:
 
 
 def load_geometry(path: Path, key: str) -> Geometry | None:
-    """None if the file is absent, damaged or for other inputs: the geometry is then simply summed again."""
+    """The sums cached under `key`. None if the file is absent, damaged or for other inputs."""
     try:
         with path.open("rb") as stream:
             header = json.loads(stream.readline())

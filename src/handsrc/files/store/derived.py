@@ -45,6 +45,7 @@ class DerivedReaches:
 
 
 def write_derived(path: Path, derived: DerivedReaches, reach_ids: np.ndarray) -> None:
+    """Write the reaches found on a DEM, with their ids and lines, as GeoParquet."""
     numbers = {name: values for name, values in vars(derived).items() if name != "lines"}
     columns = {
         name: values if values.dtype.kind == "f" else values.astype(np.int64) for name, values in numbers.items()
@@ -53,6 +54,7 @@ def write_derived(path: Path, derived: DerivedReaches, reach_ids: np.ndarray) ->
 
 
 def read_derived(path: Path) -> DerivedReaches:
+    """The reaches that `write_derived` wrote."""
     data, lines = read_layer(path, None, shapes=True)
     assert lines is not None
     columns = {field.name: data[field.name] for field in fields(DerivedReaches)[:-1]}
@@ -65,5 +67,5 @@ def read_derived(path: Path) -> DerivedReaches:
 
 
 def checksums(folder: Path) -> dict[str, int]:
-    """Of each derived file that the folder has."""
+    """The checksum of each derived file that the folder has, by name."""
     return {name: checksum([folder / name]) for name in layout.DERIVED if (folder / name).is_file()}

@@ -33,6 +33,7 @@ _BUSY = "another run is writing here"
 
 
 def read_manifest(folder: Path) -> dict:
+    """The contents of a run's run.json. One that is missing, damaged or too new is an InputError."""
     path = folder / MANIFEST
     damaged = InputError(
         f"{path}: damaged, or not handsrc's. Move the whole folder away, and run handsrc tables again."

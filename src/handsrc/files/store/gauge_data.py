@@ -77,6 +77,7 @@ def write_gauge_data(path: Path, gauges: list[GaugeData]) -> None:
 
 
 def read_gauge_data(path: Path, law: str) -> list[GaugeData]:
+    """The gauges that a run kept for `evaluate` and for pooling, with their reaches under this resistance `law`."""
     gauges = []
     for stored in (row for batch in pq.ParquetFile(path).iter_batches(256) for row in batch.to_pylist()):
         site_no, geometry_flags = stored.pop("site_no"), stored.pop("doubts")

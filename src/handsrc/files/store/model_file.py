@@ -19,6 +19,7 @@ def _digest(trees: str) -> str:
 
 
 def model_text(model: Model, training: dict[str, object]) -> str:
+    """The JSON of a boosted model's file, with a record of its `training`."""
     content = {
         "format": _KIND,
         "format_version": FORMAT_VERSION,
@@ -34,6 +35,7 @@ def model_text(model: Model, training: dict[str, object]) -> str:
 
 
 def read_model(path: Path) -> Model:
+    """The boosted model in a file that `model_text` made. One that was edited is an InputError."""
     damaged = InputError(f"{path}: not a model file, or cut short or edited. Make it again with handsrc train.")
     try:
         content = json.loads(read_text(path))

@@ -17,7 +17,10 @@ _AXES = 3
 
 
 def rounded(values: np.ndarray, bits: int) -> np.ndarray:
-    """As float32 with only so many bits of mantissa, which compresses well: within 2^-(bits + 1) of each value."""
+    """The values as float32 with only so many `bits` of mantissa, which compresses well.
+
+    Each is within 2^-(bits + 1) of itself.
+    """
     dropped = _MANTISSA_BITS - bits
     raw = values.astype(np.float32, copy=False).view(np.uint32) + np.uint32(1 << (dropped - 1))
     raw &= np.uint32(2**32 - (1 << dropped))

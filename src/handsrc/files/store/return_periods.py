@@ -26,12 +26,14 @@ class ReturnPeriods:
 
 
 def write_return_periods(path: Path, table: ReturnPeriods, years: tuple[int, ...]) -> None:
+    """Write each reach's flow at these return periods, in `years`, as CSV."""
     flows = {f"{each}-year_cms": flow.round(3) for each, flow in zip(years, table.flows_cms.T, strict=True)}
     version = np.full(table.names.size, FORMAT_VERSION)
     write_csv(path, [{"reach_id": table.names, "source": table.source, **flows, "format_version": version}])
 
 
 def read_return_periods(path: Path, years: tuple[int, ...]) -> ReturnPeriods:
+    """The flows at these return periods, in `years`, from a file that `write_return_periods` wrote."""
     table, columns = read_table(path, {"reachid", "source"}), [f"{each}-year_cms" for each in years]
     if not {"reach_id", "source", "format_version", *columns} <= {*table.names}:
         raise InputError(f"{path}: it lacks some of its columns. Make it again with handsrc flows RUN return-periods.")

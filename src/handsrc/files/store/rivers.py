@@ -60,7 +60,7 @@ def _from_runs(prefix: str, stored: Mapping[str, np.ndarray]) -> np.ndarray:
 
 
 def write_rivers(path: Path, shape: GridShape, spill_m: np.ndarray, profiles: Profiles, stretches: Stretches) -> None:
-    """`spill_m` is that of the `HydraulicGrid`."""
+    """Write the rivers' profiles and stretches, with the `shape` and the `spill_m` of the `HydraulicGrid`."""
     arrays = _arrays("grid", shape) | _as_runs("spill.", spill_m) | _arrays("stretches", stretches)
     arrays |= _arrays("profiles", profiles)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:  # numpy's own level is slow
@@ -70,15 +70,18 @@ def write_rivers(path: Path, shape: GridShape, spill_m: np.ndarray, profiles: Pr
 
 
 def write_cover(folder: Path, cover: np.ndarray) -> None:
+    """Write the hydraulic grid's codes of land cover and channel into the run's `folder`."""
     np.savez(folder / layout.COVER, **_as_runs("", cover))
 
 
 def read_cover(path: Path) -> np.ndarray:
+    """The (rows, columns) codes that `write_cover` wrote."""
     with np.load(path, allow_pickle=False) as stored:
         return _from_runs("", stored)
 
 
 def read_profiles(path: Path) -> Profiles:
+    """The long profiles of a run's rivers, from its file of rivers in any format version."""
     with np.load(path, allow_pickle=False) as stored:
         count, arrays = stored["profiles.datum_m"].size, {n: stored[n] for n in stored if n.startswith("profiles.")}
     not_in_earlier_runs = {"profiles.beside_node": np.full(count, np.nan), "profiles.gate": np.zeros(count, dtype=bool)}
@@ -86,22 +89,24 @@ def read_profiles(path: Path) -> Profiles:
 
 
 def read_grid_shape(path: Path) -> GridShape:
+    """The cell and block sizes of a run's hydraulic grid, from its file of rivers."""
     with np.load(path, allow_pickle=False) as stored:
         return _built(GridShape, "grid", stored)
 
 
 def pack_sections(sections: TracedSections) -> tuple[np.ndarray, np.ndarray]:
-    """Of one river, for `write_sections`."""
+    """One river's sections, rounded and packed, and the rows of each of its slices: for `write_sections`."""
     return pack(rounded(sections.values, _SECTION_BITS).T[None]), sections.rows.astype(np.int32)
 
 
 def write_sections(path: Path, stages_m: np.ndarray, rivers: Sequence[tuple[np.ndarray, np.ndarray]]) -> None:
-    """From `pack_sections`, for each river."""
+    """Write the sections of all the `rivers`, each as `pack_sections` gave it."""
     blocks, rows = zip(*rivers, strict=True)
     np.savez(path, stages_m=stages_m, rows=np.concatenate(rows), **joined(blocks))
 
 
 def read_sections(path: Path) -> TracedSections:
+    """The sections of all a run's slices, as `write_sections` stored them."""
     with np.load(path, allow_pickle=False) as stored:
         rows, done = stored["rows"].astype(np.int64), 0
         values = np.empty((rows.sum(), COLUMNS), dtype=np.float32)
@@ -111,7 +116,7 @@ def read_sections(path: Path) -> TracedSections:
 
 
 def pack_capacity(capacity: Capacity) -> np.ndarray:
-    """Of some slices, for `write_capacity`. A root at a crest is 0 where there is no crest."""
+    """The capacity of some slices, packed for `write_capacity`. A root at a crest is 0 where there is no crest."""
     at_crest = np.where(capacity.crest_share == _NO_CREST, 0, capacity.root_at_crest)
     tables = np.stack([capacity.root_conveyance, capacity.root_critical, capacity.crest_share, at_crest])
     return pack(rounded(tables, _CAPACITY_BITS))
@@ -120,18 +125,22 @@ def pack_capacity(capacity: Capacity) -> np.ndarray:
 def write_capacity(
     path: Path, stages_m: np.ndarray, blocks: Sequence[tuple[np.ndarray, np.ndarray]], run_rows: np.ndarray
 ) -> None:
-    """`blocks` are from `pack_capacity`, each with its `manning_n`. `run_rows` is as `read_run_rows` gives it."""
+    """Write capacity.npz.
+
+    `blocks` are from `pack_capacity`, each with its `manning_n`. `run_rows` is as `read_run_rows` gives it.
+    """
     packed, manning_n = zip(*blocks, strict=True)
     np.savez(path, stages_m=stages_m, manning_n=np.concatenate(manning_n), run_rows=run_rows, **joined(packed))
 
 
 def read_run_rows(path: Path) -> np.ndarray:
-    """From the file of capacity: each derived reach's row in the run's reach table."""
+    """Each derived reach's row in the run's reach table, from the file of capacity."""
     with np.load(path, allow_pickle=False) as stored:
         return stored["run_rows"]
 
 
 def read_capacity(path: Path) -> Capacity:
+    """What each slice carries at each stage, from a run's capacity.npz in any format version."""
     with np.load(path, allow_pickle=False) as stored:
         if "root_conveyance" in stored:  # format versions 2 and 3; the first has straight lines between rows
             roots = stored["root_conveyance"]
@@ -148,17 +157,17 @@ def read_capacity(path: Path) -> Capacity:
 
 
 def pack_lattice(lattice: Lattice) -> np.ndarray:
-    """For `write_stations`."""
+    """One stretch's stations, packed for `write_stations`."""
     return pack(np.round(np.moveaxis(lattice.points, 2, 0) * _LATTICE_STEPS) / _LATTICE_STEPS)
 
 
 def write_stations(path: Path, lattices: Sequence[np.ndarray]) -> None:
-    """From `pack_lattice`, for each stretch."""
+    """Write the stations of all the stretches, each as `pack_lattice` gave it."""
     np.savez(path, **joined(lattices))
 
 
 def hydraulic_grid(cells: DiskArray, shape: GridShape, spill_m: np.ndarray) -> HydraulicGrid:
-    """`cells` is the blocks, or where there are none the ground itself."""
+    """The grid on which water moves. `cells` is the blocks, or where there are none the ground itself."""
     values = cells.values.reshape(*cells.values.shape[:2], -1)
     return HydraulicGrid(values, shape.width_m, shape.height_m, spill_m, shape.per_routing_cell)
 
@@ -187,10 +196,12 @@ class StoredFloodplains:
         return points
 
     def lattice(self, stretch: int) -> Lattice:
+        """The stations around one stretch of river, by its number."""
         top, left = int(self.stretches.top[stretch]), int(self.stretches.left[stretch])
         return Lattice(top, left, self.stretches.step, self._stations(stretch))
 
     def release(self) -> None:
+        """Give back the memory of the ground that has been read from disk."""
         self.ground.release()
         self._cells.release()
 

@@ -31,6 +31,7 @@ class Run:
 
     @property
     def warnings(self) -> list[str]:
+        """What was doubtful about the region as a whole, when it was built."""
         return list(self.info["warnings"])
 
     def _file(self, name: str) -> Path:
@@ -117,4 +118,5 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
 
 
 def as_run(run: Run | str | os.PathLike[str]) -> Run:
+    """A `Run` as it is, or else the one in this folder."""
     return run if isinstance(run, Run) else open_run(run)

@@ -32,6 +32,7 @@ class Curves:
     columns: dict[str, np.ndarray]  # each (reaches, stages)
 
     def only(self, reaches: np.ndarray | slice = _ALL, stages: np.ndarray | slice = _ALL) -> "Curves":
+        """The part with these reaches and stages."""
         columns = {name: values[reaches][:, stages] for name, values in self.columns.items()}
         return Curves(self.reaches[reaches], self.stages_m[stages], columns)
 
@@ -42,6 +43,7 @@ class StoredRun:
         self._columns: dict[str, np.ndarray] = {}
 
     def file(self, name: str) -> Path:
+        """The path of one of the run's files, checked against run.json."""
         return checked_file(self.folder, self.info, name)
 
     @cached_property
@@ -71,13 +73,16 @@ class StoredRun:
 
     @property
     def ids(self) -> np.ndarray:
+        """Each reach's id."""
         return self.reach("reach_id")
 
     @property
     def has_curve(self) -> np.ndarray:
+        """The mask of the reaches that have a rating curve."""
         return ~ids.is_missing(self.reach("curve_from"))
 
     def flagged(self, name: str) -> np.ndarray:
+        """The mask of the reaches that have this flag."""
         flags = self.reach("flags")
         kinds = {text for text in set(flags.tolist()) if name in text.split(SEPARATOR)}
         return np.fromiter(map(kinds.__contains__, flags), dtype=bool, count=flags.size)
@@ -89,10 +94,12 @@ class StoredRun:
 
     @cached_property
     def grades(self) -> np.ndarray:
+        """Each reach's grade: "good", "doubtful" or "bad"."""
         return grades_of(self.reach("flags"))
 
     @property
     def effective_area_m2(self) -> np.ndarray:
+        """The drainage area by which each reach's channel was sized."""
         return self.reach("effective_area_m2" if self.info["format_version"] > 1 else "drainage_area_m2")
 
     @property
@@ -111,6 +118,7 @@ class StoredRun:
         return ((stage_m > traced_m) | (mapped_stage_m > backwater_m)) & ~whole
 
     def network(self) -> Network:
+        """The links, lengths, areas and lakes along which gauges are spread."""
         downstream = ids.locate(self.ids, self.reach("downstream_id"))
         return Network(downstream, self.reach("length_m"), self.effective_area_m2, self.flagged("lake"))
 

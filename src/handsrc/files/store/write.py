@@ -34,7 +34,9 @@ def _id_type(reach_ids: np.ndarray) -> pa.DataType:
 def write_tables(
     path: Path, reach_ids: np.ndarray, blocks: Iterable[tuple[np.ndarray, np.ndarray, Mapping[str, np.ndarray]]]
 ) -> None:
-    """`blocks` yields reaches, stages and (reaches, stages) columns. One is written while the next is made.
+    """Write tables.parquet.
+
+    `blocks` yields reaches, stages and (reaches, stages) columns. One is written while the next is made.
 
     Rows whose flow is NaN are left out.
     """
@@ -74,6 +76,7 @@ def write_columns(path: Path, columns: Mapping[str, np.ndarray], lines: "Shapes 
 
 
 def write_gauges(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
+    """Write gauges.csv, with a row for each gauge."""
     with path.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.DictWriter(stream, list(GAUGE_COLUMNS))
         writer.writeheader()
@@ -87,4 +90,5 @@ def _cell(value: object) -> object:
 
 
 def write_json(path: Path, content: Mapping[str, object]) -> None:
+    """Write indented JSON. NaN is refused, since other readers do not take it."""
     path.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")

@@ -8,6 +8,7 @@ _ENDS_BYTES = 2**16  # the links come before or after the features
 
 
 def has_next_page(path: Path) -> bool:
+    """Whether a JSON file is one page of a service's reply, with a link to the next."""
     if path.suffix.lower() not in (".json", ".geojson"):
         return False
     with path.open("rb") as stream:

@@ -82,6 +82,7 @@ class Quantity:
         return numbers * factor
 
     def unit_unknown(self, table: Table, column: Column, choices: str) -> InputError:
+        """The error for a `column` whose unit is not known, which offers these `choices`."""
         return InputError(
             f"{table.source}: the unit of column {column.name!r} is not known. Put it in the column's name, "
             f"or in the region file: [units] {self.setting} = {choices}."

@@ -11,6 +11,7 @@ from handsrc.files import arrow
 
 
 def is_record_list(path: Path) -> bool:
+    """Whether `path` is a JSON file that holds a plain list, and so is not GeoJSON."""
     if path.suffix.lower() != ".json" or not path.is_file():
         return False
     with path.open("rb") as stream:
@@ -18,7 +19,7 @@ def is_record_list(path: Path) -> bool:
 
 
 def read_records(path: Path) -> tuple[list[str], list[pa.Array]]:
-    """The names and, as text, the columns. Nested values are left out."""
+    """The names of the columns in a JSON list of records, and those columns as text. Nested values are left out."""
     if (size := path.stat().st_size) > MOST_TEXT_BYTES:
         raise too_large(path, size)
     try:

@@ -49,6 +49,7 @@ class Table:
         return len(self.columns[0]) if self.columns else len(self.shapes.items) if self.shapes else 0
 
     def place(self, row: int) -> str:
+        """The file and the line or row, for a message."""
         return f"{self.source}, " + (f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}")
 
     def take(self, rows: np.ndarray) -> "Table":
@@ -93,6 +94,7 @@ class Table:
         return same[0]
 
     def text(self, name: str) -> list[str]:
+        """A column's cells as stripped text; "" where one is empty."""
         return ["" if value is None else str(value).strip() for value in self._column(name).to_pylist()]
 
     def rewritten(self, name: str, rewrite: Callable[[str], str]) -> "Table":
@@ -100,6 +102,7 @@ class Table:
         return replace(self, names=[name], columns=[arrow.from_text(self.parsed(name, rewrite))])
 
     def parsed(self, name: str, parse: Callable[[str], T]) -> list[T]:
+        """A column's cells through `parse`. Its ValueError becomes an InputError that names the place."""
         texts = self.text(name)
         values = {}
         for text in dict.fromkeys(texts):
@@ -153,7 +156,7 @@ class Table:
             return ids.from_text(self.parsed(name, lambda text: _id_cell(text, mark)))
 
     def site_numbers(self, name: str) -> list[str]:
-        """Like ids, but with their leading zeros."""
+        """A column of gauge numbers, as text with its leading zeros."""
         return self.parsed(name, _site_cell)
 
     def dates(self, name: str) -> np.ndarray:
@@ -214,6 +217,7 @@ def _site_cell(text: str) -> str:
 
 
 def is_vector(path: Path) -> bool:
+    """Whether `path` is a GIS file, by its name."""
     if path.suffix.lower() == ".tab" and not path.with_suffix(".map").exists():  # not MapInfo's, so tab-separated
         return False
     if is_record_list(path):
@@ -222,7 +226,7 @@ def is_vector(path: Path) -> bool:
 
 
 def holds_shapes(path: Path) -> bool:
-    """Of a file that is either a raster or a layer. A GeoPackage can be both."""
+    """Whether a file that is a raster or a layer is to be read as a layer. A GeoPackage can be both."""
     if path.suffix.lower() == ".gpkg":
         from handsrc.files.tabular.vector import list_layers
 
@@ -234,6 +238,7 @@ def holds_shapes(path: Path) -> bool:
 
 
 def text_table(text: str, path: Path, expected: Collection[str]) -> Table:
+    """The table in delimited `text`. Its heading is told by the `expected` column names, and `path` is for messages."""
     parsed = parse_delimited(text, path, expected)
     return Table(
         str(path), parsed.names, parsed.columns, parsed.lines, parsed.preamble, semicolons=parsed.separator == ";"
@@ -241,7 +246,7 @@ def text_table(text: str, path: Path, expected: Collection[str]) -> Table:
 
 
 def read_table(path: Path, expected: Collection[str], layer: str | None = None, *, shapes: bool = True) -> Table:
-    """Any table. `expected` holds squeezed column names, by which the header of a text file is found."""
+    """Read a table of any format. `expected` holds squeezed column names, by which a text file's header is found."""
     if is_record_list(path):
         return Table(str(path), *read_records(path))
     if is_vector(path):

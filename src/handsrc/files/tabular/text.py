@@ -67,7 +67,7 @@ def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
 
 
 def read_table_text(path: Path, expected: Collection[str]) -> str:
-    """Of a text file; or of a workbook, the one sheet with several `expected` names in its header."""
+    """The text of a file; or of a workbook, that of the one sheet with several `expected` names in its header."""
     if not (path.is_file() and zipfile.is_zipfile(path)) and path.suffix.lower() not in (".xlsx", ".xlsm"):
         return read_text(path)
     from handsrc.files.tabular.workbook import sheet_texts

@@ -27,7 +27,7 @@ def _is_parquet(path: Path) -> bool:
 
 
 def cut_by_pyogrio(path: Path) -> bool:
-    """It reads a path as an address, in which these signs end a part."""
+    """Whether pyogrio would cut this path short. It reads one as an address, in which some signs end a part."""
     return "!" in str(path) or ";" in path.name
 
 
@@ -72,6 +72,7 @@ def choose_layer(path: Path, chosen: str | None, usual: Sequence[str], kind: str
 
 
 def read_layer(path: Path, layer: str | None, shapes: bool) -> tuple[pa.Table, "Shapes | None"]:
+    """The attributes of a GIS layer, and its shapes if it has any. Without `shapes`, GDAL does not read those."""
     if _is_parquet(path):
         return _read_parquet(path)
     import pyogrio

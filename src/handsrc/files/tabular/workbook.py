@@ -55,7 +55,7 @@ def _load(path: Path, files: ExitStack, data_only: bool) -> Any:
 
 
 def sheet_texts(path: Path) -> dict[str, str]:
-    """Each visible sheet that has anything in it. A line is a row."""
+    """The text of each visible sheet that has anything in it, by name. A line is a row."""
     texts = {}
     try:
         with zipfile.ZipFile(path) as archive:

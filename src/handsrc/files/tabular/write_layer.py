@@ -17,6 +17,7 @@ DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile", ".f
 
 
 def driver_for(path: Path) -> str:
+    """GDAL's name for the GIS format that a file's name shows. An unknown one is an InputError."""
     if path.suffix.lower() not in DRIVERS:
         raise InputError(f"{path.name}: cannot tell its format. End the name in one of {', '.join(DRIVERS)}.")
     return DRIVERS[path.suffix.lower()]
@@ -29,10 +30,12 @@ def check_replaceable(path: Path, layer: str) -> None:
 
 
 def write_layer(path: Path, frame: "geopandas.GeoDataFrame", layer: str, driver: str) -> None:
+    """Write a GIS file with one `layer`."""
     write_layers(path, {layer: frame}, driver)
 
 
 def write_layers(path: Path, layers: Mapping[str, "geopandas.GeoDataFrame"], driver: str) -> None:
+    """Write a GIS file with these `layers`, by name."""
     if not cut_by_pyogrio(path):
         _write(path, layers, driver)
         return

@@ -48,7 +48,7 @@ def parse_zone(text: str) -> datetime.tzinfo:
 
 
 def is_zone(text: str) -> bool:
-    """Of a word that might be anything: a bare number is not taken for an offset."""
+    """Whether a word that might be anything is a time zone. A bare number is not taken for an offset."""
     try:
         return not text.strip().isdecimal() and bool(parse_zone(text))
     except ValueError:

@@ -43,7 +43,10 @@ def bank_rows(stages_m: np.ndarray, width_m: np.ndarray, flow_area_m2: np.ndarra
 
 
 def channel_conveyance(stages_m: np.ndarray, perimeter_m: np.ndarray, flow_area_m2: np.ndarray) -> np.ndarray:
-    """At n = 1, of sections (sections, stages). A bar that wets adds perimeter, but takes no flow away."""
+    """The conveyance of channels at n = 1, (sections, stages).
+
+    A bar that wets adds perimeter, but takes no flow away.
+    """
     section = Section.of(perimeter_m, perimeter_m, flow_area_m2)
     conveyance = manning_flow(flow_area_m2, section.hydraulic_radius_m, 1.0, 1.0)
     lift_dips(conveyance, section, stages_m)
@@ -72,7 +75,7 @@ def cover_n(stages_m: np.ndarray, conveyance: np.ndarray, area_m2: np.ndarray) -
 
 
 def by_cover(conveyance: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """With each section's OVERBANK such that, at this n, every cell flows with the n of its own land cover."""
+    """The conveyance, with each section's OVERBANK such that at this n every cell flows with its own land cover's."""
     overbank, covered = conveyance[..., OVERBANK], conveyance[..., COVERED] * n[:, None]
     factor = np.divide(covered, overbank, out=np.ones(overbank.shape), where=overbank > 0)
     weighed = conveyance.copy()

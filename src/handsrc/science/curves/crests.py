@@ -22,7 +22,10 @@ class Crests:
 
     @classmethod
     def of(cls, stages_m: np.ndarray, flow: np.ndarray, jump: np.ndarray, crest_m: np.ndarray) -> Self:
-        """`jump` is the part of each row's `flow` that came in at the stage `crest_m`. The rest grew as a square."""
+        """The point at which each curve tops a dike, between two of its rows.
+
+        `jump` is the part of each row's `flow` that came in at the stage `crest_m`. The rest grew as a square.
+        """
         rise_m, root_below = np.diff(stages_m, prepend=stages_m[0] - 1), np.sqrt(np.pad(flow[:, :-1], ((0, 0), (1, 0))))
         share = np.where(jump > 0, np.clip(1 - (stages_m - crest_m) / rise_m, _MARGIN, 1 - _MARGIN), 0.5)
         rise = np.sqrt(flow) - root_below

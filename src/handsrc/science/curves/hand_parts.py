@@ -21,7 +21,10 @@ _REACHES_PER_BLOCK = 2048
 
 
 def conveyance_of_hand(geometry: Geometry, length_m: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
-    """(reaches, stages, 5), for a geometry whose stages start at 0. `area_m2` is each reach's drainage area."""
+    """The conveyance of channel and overbanks, estimated from sums over given HAND.
+
+    (reaches, stages, 5), for a geometry whose stages start at 0. `area_m2` is each reach's drainage area.
+    """
     conveyance = np.zeros((*geometry.sums.shape[:2], PARTS), dtype=np.float32)
     usable = np.flatnonzero((length_m > 0) & (geometry.sums[:, -1, VOLUME] > 0))
     for start in range(0, usable.size, _REACHES_PER_BLOCK):

@@ -39,7 +39,10 @@ def beside(section: Section, width_m: np.ndarray, stages_m: np.ndarray) -> Secti
 
 
 def channel_flow(stages_m: np.ndarray, width_m: Number, depth_m: Number, slope: Number, n: Number) -> np.ndarray:
-    """In m3/s, by Wickert et al., equation 6. The arrays broadcast. The walls end at the bank, which is HAND zero."""
+    """The flow in a hidden channel, in m3/s, by Wickert et al., equation 6.
+
+    The arrays broadcast. The walls end at the bank, which is HAND zero.
+    """
     water = np.maximum(stages_m + depth_m, 0)
     area = width_m * water
     return manning_flow(area, area / (width_m + 2 * np.minimum(water, depth_m) + 1e-300), slope, n)

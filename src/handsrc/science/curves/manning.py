@@ -21,11 +21,12 @@ class Section:
 
     @classmethod
     def of(cls, top_width_m: np.ndarray, perimeter_m: np.ndarray, area_m2: np.ndarray) -> Self:
+        """The section with these sizes, and the hydraulic radius that follows from them."""
         radius = np.divide(area_m2, perimeter_m, out=np.zeros_like(area_m2), where=perimeter_m > 0)
         return cls(top_width_m, perimeter_m, area_m2, radius)
 
     def columns(self) -> dict[str, np.ndarray]:
-        """By their names in the table."""
+        """Its arrays, by their names in the table."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
 

@@ -19,9 +19,11 @@ class RoughnessParameters:
 
     @classmethod
     def uniform(cls, roughness: np.ndarray) -> Self:
+        """The same `roughness` in channel and overbanks, and no hidden channel."""
         none = np.zeros(len(roughness))
         return cls(roughness, roughness, none, none)
 
     @classmethod
     def of_one(cls, channel: float, overbank: float, share: float = 0.0, depth_m: float = 0.0) -> Self:
+        """The parameters of a single reach."""
         return cls(np.array([[channel]]), np.array([[overbank]]), np.array([share]), np.array([depth_m]))

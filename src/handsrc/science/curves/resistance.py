@@ -45,6 +45,7 @@ def n_from_d84(d84_m: float) -> float:
 
 
 def roughness_from_d84(law: str, d84_m: float) -> float:
+    """What a `law` takes for a bed of this grain size: a roughness height in metres, or Manning's n."""
     n = n_from_d84(d84_m)
     return K_PER_D84[law] * d84_m if law in K_PER_D84 else n
 

@@ -66,10 +66,12 @@ class ReachSections:
 
     @property
     def with_curve(self) -> np.ndarray:
+        """The rows of the reaches that have a section, their own or borrowed."""
         return np.flatnonzero(self.section_from >= 0)
 
     @property
     def by_parts(self) -> bool:
+        """Whether flow is summed over channel and overbanks, as it is from a DEM."""
         return self.geometry.conveyance is not None
 
     @property
@@ -94,11 +96,12 @@ class ReachSections:
         )
 
     def section(self, reaches: np.ndarray) -> Section:
+        """The average cross-sections of these rows, (reaches, stages)."""
         source = self.section_from[reaches]
         return average_section(self.geometry.sums[source], self.length_m[source])
 
     def full_width_m(self, reaches: np.ndarray) -> np.ndarray:
-        """Of a hidden channel: the usual width for the drainage area, but no more than the DEM's water surface."""
+        """The width of each reach's hidden channel: the usual one for its area, but within the DEM's water surface."""
         area = self.drainage_area_m2[self.section_from[reaches]]
         usual = bankfull_width_m(np.where(area > 0, area, np.nan))
         usual = usual if self.bankfull is None else self.bankfull[self.section_from[reaches], 0]
@@ -106,7 +109,7 @@ class ReachSections:
         return np.fmin(usual, np.fmax(widest, self.least_width * usual))
 
     def usual_depth_m(self, reaches: np.ndarray) -> np.ndarray:
-        """Of a channel with this drainage area; where that is unknown, of one as wide as the DEM's water surface."""
+        """The usual depth of a channel with each reach's area; or if that is unknown, with the DEM's width of water."""
         if self.bankfull is not None:
             return self.bankfull[self.section_from[reaches], 1]
         area = self.drainage_area_m2[self.section_from[reaches]].copy()
@@ -120,11 +123,11 @@ class ReachSections:
         return parts if self.cover_n is None else by_cover(parts, self.cover_n[source])
 
     def as_one_section(self) -> Self:
-        """As TauDEM and the paper's methods take a reach."""
+        """The same reaches without conveyance by parts, as TauDEM and the paper's methods take them."""
         return replace(self, geometry=replace(self.geometry, conveyance=None), cover_n=None)
 
     def conveyance_beside(self, reaches: np.ndarray, width_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """At n = 1: of the channel that the DEM shows, less the water over a hidden one this wide; and of overbanks."""
+        """The conveyance at n = 1 of the DEM's channel, less the water over a hidden one this wide; and of overbanks."""
         parts = self._parts(self.section_from[reaches])
         over_hidden = width_m[:, None] * self.geometry.stages_m ** (5 / 3)
         channel = np.maximum.accumulate(np.maximum(parts[..., CHANNEL] - over_hidden, 0), axis=1)
@@ -229,5 +232,8 @@ class ReachSections:
         return replace(block, stages_m=stages, columns=columns)
 
     def flow(self, reaches: np.ndarray, roughness: np.ndarray) -> np.ndarray:
-        """At the geometry's stages, with one n or k across the section: (reaches, stages) or (reaches, 1)."""
+        """The flow of these reaches at the geometry's stages, with one n or k across the section.
+
+        `roughness` is (reaches, stages) or (reaches, 1).
+        """
         return self.block(reaches, RoughnessParameters.uniform(roughness)).columns["discharge_cms"]

@@ -38,7 +38,10 @@ def variance_shares(response: np.ndarray) -> np.ndarray:
 def reach_shares(
     stages_m: np.ndarray, flow_cms: np.ndarray, n: np.ndarray, at_m: np.ndarray, bounds: tuple[float, float]
 ) -> np.ndarray:
-    """(EFFECTS, at_m) for one curve. By the paper's equation 10, each input scales the flow by a factor of its own."""
+    """The share of one curve's variance that each of EFFECTS causes, at the stages `at_m`.
+
+    By the paper's equation 10, each input scales the flow by a factor of its own.
+    """
     own_n = np.interp(at_m, stages_m, n)
     # Raising every cell's HAND is lowering the stage.
     conveyed = np.interp(at_m - HAND_OFFSETS_M[:, None], stages_m, flow_cms * n, left=0)

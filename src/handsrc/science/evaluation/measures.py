@@ -14,6 +14,7 @@ _MEDIANS = (*_THIRDS, "stage_rmse_m", "top_quarter_rmse_m", "beyond_rmse_m")
 
 
 def at_gauge(points: RatingPoints, trial: Trial) -> dict[str, float]:
+    """The errors of a method's `trial` at one gauge's points, by the name of each measure."""
     kept = ~points.extra
     flow, predicted, error = points.flow_cms[kept], trial.flow_cms[kept], (trial.height_m - points.height_m)[kept]
     third = np.minimum((3 * flow / flow[-1]).astype(int), 2)

@@ -37,7 +37,9 @@ def _fits(site: GaugeSite, calibration: Calibration) -> Iterator[tuple[str, Fit]
 
 
 def gauged_trials(site: GaugeSite, banded: str, flow_width: float) -> dict[str, Trial]:
-    """Each third of the points from the other two. Methods are chosen, and the band made, without that third too.
+    """How each method of calibration predicts a gauge's points that it was not fitted to.
+
+    Each third of the points from the other two. Methods are chosen, and the band made, without that third too.
 
     Empty if the points are too few. `banded` is the method whose band is tested.
     """
@@ -90,7 +92,7 @@ def ungauged_trial(site: GaugeSite, zero_flow_m: float, curve: Curve, n: float =
 
 
 def trial_of_n(site: GaugeSite, zero_flow_m: float, n: np.ndarray) -> Trial:
-    """`n` is one value, or one for each stage."""
+    """How a curve with this `n` predicts a gauge's points. `n` is one value, or one for each stage."""
     trial = ungauged_trial(site, zero_flow_m, site.as_one_section().reach.curve(RoughnessParameters.uniform(n[None])))
     return replace(trial, n=float(n[0])) if n.size == 1 else trial
 
@@ -102,7 +104,7 @@ def regionalised_trials(
     doubtful: np.ndarray,
     unseen: np.ndarray,
 ) -> tuple[list[Trial], np.ndarray]:
-    """Of `curves` made without each gauge; and the width in flow of the band that the other gauges give it."""
+    """A trial of each of the `curves` made without its gauge, and the width in flow of the band that others give it."""
     errors = np.array(list(map(band.flow_errors, sites, zero_flow_m, curves)))
     widths, national = np.zeros(len(sites)), bool(sites[0].reach.national)
     on_dem = any(site.reach.flow_factor for site in sites)

@@ -7,7 +7,7 @@ from handsrc.base.compiled import helper
 
 @helper
 def push(heap: np.ndarray, size: int, key: int) -> int:
-    """Returns the new size."""
+    """Put `key` on the `heap` of this `size`, and return the new size."""
     place = size
     while place > 0:
         parent = (place - 1) >> 1

@@ -62,6 +62,12 @@ def _fill(
     stack: np.ndarray,
     level_m: np.ndarray,
 ) -> int:
+    """Fill `level_m`, on the DEM's cells, with the water that gets to each from the lowest cell of a wet block.
+
+    `block_level_m` and `block_low_m` are the water and the lowest ground of each block of `side` x `side` cells.
+    `extended_m` is those levels carried on to dry neighbours, between which a cell's is interpolated. `level_m` starts
+    as -inf, and `stack` has room for every cell.
+    """
     rows, columns = ground_m.shape
     size = 0
     for i in range(block_level_m.shape[0]):

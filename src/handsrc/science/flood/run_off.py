@@ -42,7 +42,10 @@ def height_above_m(wet: WetCells, cells: np.ndarray, other: WetCells) -> np.ndar
 
 
 def run_off(grid: HydraulicGrid, wet: WetCells, wall_m: np.ndarray, seeds: np.ndarray) -> WetCells:
-    """`wall_m` is the height of any wall of water at each cell. `seeds`, (n, 2), are the channel's cells."""
+    """The wet cells, with the surface brought down to the ground where the flood would end in a wall.
+
+    `wall_m` is the height of any wall of water at each cell. `seeds`, (n, 2), are the channel's cells.
+    """
     walled, cell_m = np.flatnonzero(wall_m > _LEAST_WALL_M), math.sqrt(grid.width_m * grid.height_m)
     if not walled.size:
         return wet

@@ -16,6 +16,7 @@ class Peak:
         self.arrival: np.ndarray | None = None  # the number of the first flood
 
     def add(self, number: int, depth_m: np.ndarray, level_m: np.ndarray | None) -> None:
+        """Take in the rasters of the time with this `number`. Times must come in order."""
         if self.depth_m is None or self.arrival is None:
             self.depth_m, self.arrival = np.full((2, *depth_m.shape), NODATA, dtype=np.float32)
         np.copyto(self.arrival, number, where=(depth_m > 0) & (self.depth_m <= 0))
@@ -25,7 +26,7 @@ class Peak:
 
 
 def row_totals(depth_m: np.ndarray) -> np.ndarray:
-    """(rows, 4): wet cells and their depths. The shoreline's two columns are 0."""
+    """`Painted.totals` of these depths, (rows, 4): wet cells and their depths. The shoreline's two columns are 0."""
     totals = np.zeros((depth_m.shape[0], 4))
     totals[:, 0], totals[:, 1] = (depth_m > 0).sum(axis=1), np.maximum(depth_m, 0).sum(axis=1, dtype=np.float64)
     return totals

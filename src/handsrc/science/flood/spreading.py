@@ -52,7 +52,10 @@ class MetCells(NamedTuple):
 def spread(
     grid: HydraulicGrid, surface: RiverSurface, lattice: Lattice, seeds: np.ndarray, workspace: Workspace
 ) -> tuple[WetCells, np.ndarray]:
-    """`seeds`, (n, 2), are the channel's wet cells, from the mouth up. Also gives `MetCells.wall_m`."""
+    """The cells that a river's `surface` floods, and `MetCells.wall_m` of each.
+
+    `seeds`, (n, 2), are the channel's wet cells, from the mouth up.
+    """
     rows, columns = ((size - 1) * lattice.step for size in lattice.points.shape[:2])
     size = rows * columns
     met = MetCells(

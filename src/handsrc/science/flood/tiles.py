@@ -33,6 +33,11 @@ def _sort(
     ends: np.ndarray,
     records: np.ndarray,
 ) -> int:
+    """Fill `records`, (cells, 2), with each wet cell's place in its tile and its level, tile by tile.
+
+    `top` and `left` are the first tile's. `counts`, which starts as zeros, gets the cells in each tile, and `ends`
+    where its records end.
+    """
     for cell in range(row.size):
         counts[row[cell] // TILE - top, column[cell] // TILE - left] += 1
     total = 0

@@ -30,7 +30,10 @@ class Waterline:
 def waterlines(
     profiles: Profiles, nodes: np.ndarray, cells: np.ndarray, hand_m: np.ndarray, wet: np.ndarray
 ) -> list[Waterline]:
-    """From `cells`, (n, 2) of the hydraulic grid, on these nodes' sections."""
+    """The stages that best fit an observed outline along the rivers.
+
+    `cells`, (n, 2) of the hydraulic grid, lie on the sections of these `nodes`, and are `wet` or not.
+    """
     river = np.searchsorted(profiles.first_node, nodes, side="right") - 1
     first, last, line = profiles.first_node[river], profiles.first_node[river + 1] - 1, profiles.seeds[:, 0]
     per_group = max(int(_GROUP_M / profiles.spacing_m), 1)

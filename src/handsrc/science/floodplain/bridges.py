@@ -13,6 +13,7 @@ _WIDTHS_M = (20.0, 45.0, 100.0)  # of the embankments of a lane, a road and a mo
 
 @helper
 def to_bridge_m(stretch: Stretch, station_m: float) -> float:
+    """The distance along the river from this station to the nearest bridge; 0 under one."""
     return stretch.to_bridge_m[min(max(int(station_m / stretch.spacing_m + 0.5), 0), stretch.to_bridge_m.size - 1)]
 
 

@@ -18,9 +18,10 @@ EXPANSION = 2  # the HEC-RAS Hydraulic Reference Manual gives 1 for contractions
 def conveying_stages_m(
     grid: HydraulicGrid, stretch: Stretch, seeds: np.ndarray, lattice: Lattice, cells: Cells, open_m: np.ndarray
 ) -> np.ndarray:
-    """From each cell's wetting stage without embankments, `open_m`; inf for those that are never wet.
+    """The stage at which each cell starts to carry flow; inf for those that are never wet.
 
-    Above the largest plausible flood it hardly matters, and a cell carries flow once it is wet.
+    `open_m` is the stage that wets each without embankments. Above the largest plausible flood dead water hardly
+    matters, and a cell carries flow once it is wet.
     """
     largest_flood_m = np.float32(LARGEST_PLAUSIBLE_FLOOD * stretch.flood_stage_m.max())
     stages_m = np.full((2, open_m.size), np.inf, dtype=np.float32)

@@ -62,12 +62,14 @@ class Floodplain:
 
 
 def plan_stretches(river: int, edges_m: np.ndarray) -> list[StretchPlan]:
+    """Cut a river's slices, between `edges_m`, into stretches of about equal length that are each traced at once."""
     cuts = np.linspace(0, edges_m[-1], max(math.ceil(edges_m[-1] / _STRETCH_M), 1) + 1)[1:-1]
     slices = np.unique(np.r_[0, np.searchsorted(edges_m, cuts), edges_m.size - 1]).tolist()
     return [StretchPlan(river, first, end) for first, end in pairwise(slices)]
 
 
 def outlet_slope(river: River) -> float:
+    """The slope over a river's last few metres of fall, for its normal depth at the mouth."""
     return slope_between(river.nodes_m, river.datum.without_drops_m, 0, 0, BACKWATER_FALL_M)
 
 
@@ -127,7 +129,7 @@ def _cropped(lattice: Lattice) -> Lattice:
 
 
 def find_floodplain(valleys: Valleys, number: int, edges_m: np.ndarray, workspace: Workspace) -> Floodplain:
-    """Of the slices between `edges_m` on one of the rivers."""
+    """Trace the floodplain of the river with this `number`, and measure its slices between `edges_m`."""
     grid, river, tracing = valleys.grid, valleys.rivers[number], valleys.tracings[number]
     stretch = _stretch(grid, river, number, edges_m[0], edges_m[-1], tracing.floodplain_m)
     nodes = (river.nodes_m >= stretch.low_m) & (river.nodes_m <= stretch.high_m)

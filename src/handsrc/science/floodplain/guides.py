@@ -33,7 +33,10 @@ class NetworkGuides:
         return np.column_stack([river.line.at(stations_m), nodes, np.zeros(nodes.size)])
 
     def of(self, number: int, area_m2: float, bounds: np.ndarray) -> Guides:
-        """Of a stretch of a river that drains this area. `bounds` is the least and the greatest position wanted."""
+        """The points from which a stretch's stations are found: on its own river, and on larger ones near it.
+
+        The stretch drains `area_m2`. `bounds` is the least and the greatest position wanted.
+        """
         river, blur_m, none = self._rivers[number], self._blur_m(area_m2), np.empty((0, 4))
         next_below = self._rivers[river.parent].parent if river.parent >= 0 else -1
         axis = valley_axis(self._grid, river, blur_m)

@@ -53,11 +53,13 @@ class TracedSections:
 
     @classmethod
     def of(cls, stages_m: np.ndarray, sections: SliceSections, rows: np.ndarray) -> "TracedSections":
+        """The first `rows` of each slice's `sections`, for a table with all these `stages_m`."""
         traced = np.arange(sections.stages_m.size) < rows[:, None]
         return cls(stages_m, rows, np.concatenate([sections.per_metre, sections.conveyance], axis=2)[traced])
 
     @classmethod
     def joined(cls, parts: "list[TracedSections]") -> "TracedSections":
+        """The slices of all the `parts`, one part after another."""
         if len(parts) == 1:
             return parts[0]
         rows, values = np.concatenate([part.rows for part in parts]), np.concatenate([part.values for part in parts])
@@ -139,7 +141,10 @@ def _five_thirds(depth_m: float) -> float:
 def slice_sections(
     river: River, edges_m: np.ndarray, bins: SliceBins, stages_m: np.ndarray, cell_area_m2: float
 ) -> SliceSections:
-    """Of the slices between `edges_m`, whose `bins` are used up. One that is mostly under a bridge is all zeros."""
+    """The average sections of the slices between `edges_m`, whose `bins` are used up.
+
+    One that is mostly under a bridge is all zeros.
+    """
     open_m = open_lengths_m(river, edges_m)
     to_width_m = np.divide(cell_area_m2, open_m, out=np.zeros(open_m.size), where=open_m > 0)[:, None, None]
     sums, parts = bins.sums * to_width_m, bins.parts * to_width_m

@@ -61,6 +61,7 @@ class SliceBins(NamedTuple):
 
     @classmethod
     def empty(cls, slices: int, stages: int) -> "SliceBins":
+        """Bins of zeros, for so many slices and stages."""
         return cls(
             np.zeros((slices, stages, 4)), np.zeros((slices, stages, HELD_STAGE + 1)), np.zeros((slices, stages))
         )
@@ -74,7 +75,7 @@ def slice_edges_m(river: River, cell_m: float) -> np.ndarray:
 
 
 def open_lengths_m(river: River, edges_m: np.ndarray) -> np.ndarray:
-    """Of each slice, without its bridges; 0 if too little is left."""
+    """The length of each slice without its bridges; 0 if too little is left."""
     if not river.datum.blocked.any():
         return np.diff(edges_m)
     spacing_m = river.nodes_m[1]
@@ -84,7 +85,7 @@ def open_lengths_m(river: River, edges_m: np.ndarray) -> np.ndarray:
 
 
 def find_banks(grid: HydraulicGrid, river: River, cells: Cells, conveying_m: np.ndarray, edges_m: np.ndarray) -> Banks:
-    """Of the slices between `edges_m`, from the stage at which each of the `cells` starts to carry flow."""
+    """The banks of the slices between `edges_m`, from the stage at which each of the `cells` starts to carry flow."""
     area_m2 = np.maximum(river.area_m2[river.reach_at((edges_m[1:] + edges_m[:-1]) / 2)], 1e6)
     stages_m = np.linspace(0, highest_bank_m(area_m2).max(), _BANK_ROWS + 1)
     counts = np.zeros((area_m2.size, stages_m.size))

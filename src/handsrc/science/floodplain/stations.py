@@ -64,7 +64,7 @@ def guide_points(line: Line, spacing_m: float) -> np.ndarray:
 
 
 def valley_guide_points(axis: Line, spacing_m: float) -> np.ndarray:
-    """Likewise for a valley's axis. They lie evenly along it, but have the stations of the river's line."""
+    """`guide_points` for a valley's axis. They lie evenly along it, but have the stations of the river's line."""
     own = Line.through(axis.points)
     points, beyond_m = guide_points(own, spacing_m), _EXTENSION_M * np.array([1, axis.length_m / own.length_m])
     own_m = np.r_[-beyond_m[0], own.stations_m, own.length_m + beyond_m[0]]
@@ -93,6 +93,7 @@ def _weighted(guides: Guides, first: int, end: int, x: float, y: float) -> tuple
 
 @helper
 def fill_point(lattice: Lattice, guides: Guides, i: int, j: int, width_m: float, height_m: float) -> None:
+    """Work out point (`i`, `j`) of the `lattice` from the `guides`, unless that is done. The sizes are a cell's."""
     if not np.isnan(lattice.points[i, j, STATION]):
         return
     x, y = (lattice.left + j * lattice.step + 0.5) * width_m, (lattice.top + i * lattice.step + 0.5) * height_m
@@ -119,6 +120,7 @@ def square_of(lattice: Lattice, row: int, column: int) -> tuple:
 
 @helper
 def interpolated(points: np.ndarray, field: int, i: int, j: int, down: float, right: float) -> float:
+    """One `field` of the lattice's `points`, at these fractions `down` and `right` of point (`i`, `j`)."""
     top, bottom, left, next_ = np.uint64(i), np.uint64(i + 1), np.uint64(j), np.uint64(j + 1)
     upper = points[top, left, field] + right * (points[top, next_, field] - points[top, left, field])
     lower = points[bottom, left, field] + right * (points[bottom, next_, field] - points[bottom, left, field])
@@ -154,4 +156,5 @@ def upstream_step(grid: HydraulicGrid, lattice: Lattice, row: int, column: int) 
 
 @helper
 def nearest(cells: float) -> int:
+    """The whole number nearest to a distance in cells."""
     return int(np.floor(cells + 0.5))

@@ -31,7 +31,10 @@ class Tracing:
 def plan_tracing(
     grid: HydraulicGrid, rivers: Sequence[River], stages_m: np.ndarray, top_stage_m: float, whole_valleys: bool
 ) -> list[Tracing]:
-    """For each of the `rivers`. One that may carry more than its own basin gives is traced to the top stage."""
+    """How high to trace each of the `rivers`.
+
+    One that may carry more than its own basin gives is traced to the top stage.
+    """
     open_below_m = np.array([np.inf if whole_valleys or river.fed_from_outside else -1.0 for river in rivers])
     for number, river in reversed(list(enumerate(rivers))):
         if open_below_m[number] >= 0 <= river.parent:

@@ -8,7 +8,7 @@ class Workspace:
         self._arrays: dict[str, np.ndarray] = {}
 
     def array(self, name: str, size: int, dtype: type) -> np.ndarray:
-        """It holds whatever was last left in it, or zeros."""
+        """The thread's array of this `name`, with room for `size`. It holds whatever was last left in it, or zeros."""
         if name not in self._arrays or self._arrays[name].size < size:
             self._arrays[name] = np.zeros(2 * size, dtype=dtype)
         return self._arrays[name][:size]
@@ -19,4 +19,5 @@ class Workspace:
 
     @staticmethod
     def clear_slots(slots: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
+        """Set these cells of `slots` back to 0, ready for the next river."""
         slots.reshape(-1)[rows * slots.shape[1] + columns] = 0

@@ -28,7 +28,7 @@ def lenders(known: np.ndarray, downstream: np.ndarray, area_m2: np.ndarray) -> n
 
 
 def carried(flows: np.ndarray, lender: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
-    """(reaches, periods), each from its `lender`'s."""
+    """The floods of each reach, (reaches, periods): its `lender`'s, scaled by drainage area."""
     borrows = (lender >= 0) & (lender != np.arange(lender.size))
     flows = flows.copy()
     flows[borrows] = flows[lender[borrows]] * (area_m2[borrows] / area_m2[lender[borrows]])[:, None] ** AREA_EXPONENT

@@ -34,7 +34,9 @@ def fit_peaks(peaks: np.ndarray) -> np.ndarray:
 
 
 def extended(published: np.ndarray) -> np.ndarray:
-    """(sites, periods), from the flows of the first few. The rest follow the curve that fits those best, from the last.
+    """The flows of all the return periods.
+
+    (sites, periods), from the flows of the first few. The rest follow the curve that fits those best, from the last.
 
     A site whose flows are missing, or do not rise, gets NaN.
     """
@@ -51,7 +53,7 @@ def extended(published: np.ndarray) -> np.ndarray:
 
 
 def at_return_period(flows: np.ndarray, years: float) -> np.ndarray:
-    """From the flows of RETURN_PERIODS, by a straight line on log-probability paper."""
+    """Each site's flood of so many `years`, from those of RETURN_PERIODS: a straight line on log-probability paper."""
     place = float(
         np.interp(norm.isf(1 / years), norm.isf(1 / np.array(RETURN_PERIODS)), np.arange(len(RETURN_PERIODS)))
     )

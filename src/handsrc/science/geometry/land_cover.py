@@ -9,7 +9,7 @@ IN_CHANNEL, PER_N_STEPS = 255, 6
 
 
 def cover_codes(n: np.ndarray) -> np.ndarray:
-    """As one byte: 1 / n times PER_N_STEPS, or IN_CHANNEL for OPEN_WATER. A cell without land cover has 0."""
+    """Each cell's n as one byte: 1 / n times PER_N_STEPS, or IN_CHANNEL for OPEN_WATER; 0 without land cover."""
     return np.where(n == OPEN_WATER, IN_CHANNEL, np.clip(np.round(PER_N_STEPS / n), 1, IN_CHANNEL - 1)).astype(np.uint8)
 
 
@@ -19,7 +19,9 @@ def as_slope(n: np.ndarray) -> np.ndarray:
 
 
 def mean_n(sums: np.ndarray, wet_m2: np.ndarray) -> np.ndarray:
-    """(reaches, stages), from sums made with `as_slope`. Dry stages take the first wet one's.
+    """The mean n of the wet cells.
+
+    (reaches, stages), from sums made with `as_slope`. Dry stages take the first wet one's.
 
     NaN for a reach with a class on under half of `wet_m2`, its flooded area at the top stage.
     """

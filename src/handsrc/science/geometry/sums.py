@@ -29,14 +29,14 @@ class Geometry:
 
     @classmethod
     def of_sums(cls, stages_m: np.ndarray, sums: np.ndarray, conveyance: np.ndarray | None = None) -> Self:
-        """Where nothing else is known."""
+        """A geometry of which only the sums, and any conveyance by parts, are known."""
         count = len(sums)
         unknown, nowhere = np.full(count, np.nan), np.full((count, 2), np.nan)
         found = np.ones(count, dtype=bool)
         return cls(stages_m, sums, found, unknown, unknown, np.zeros(count), nowhere, [], conveyance=conveyance)
 
     def from_zero(self) -> Self:
-        """With an empty row at stage 0, if the stages start above it."""
+        """The same geometry with an empty row at stage 0, if its stages start above that."""
         if self.stages_m[0] == 0:
             return self
         padded: dict[str, Any] = {

@@ -89,7 +89,7 @@ def bankfull_width_m(drainage_area_m2: np.ndarray) -> np.ndarray:
 
 
 def floodplain_width_m(drainage_area_m2: np.ndarray) -> np.ndarray:
-    """Of a wide one, on each side of its river: a judgement, several times a meander belt."""
+    """The width of a wide floodplain on each side of its river: a judgement, several times a meander belt."""
     return 60 * bankfull_width_m(drainage_area_m2)
 
 

@@ -52,6 +52,7 @@ class Reaches:
 
     @classmethod
     def none(cls, lines: "Shapes") -> Self:
+        """No reaches at all, with these empty `lines` to carry a CRS."""
         numbers, whole = np.empty(0), np.empty(0, dtype=np.int64)
         columns: dict[str, Any] = {
             f.name: whole if f.name.endswith(("id", "ids", "code")) else numbers for f in fields(cls)
@@ -60,6 +61,7 @@ class Reaches:
         return cls(**columns)
 
     def reordered(self, order: np.ndarray) -> Self:
+        """The same reaches in this `order`, with their links renumbered."""
         columns: dict[str, Any] = {name: v[order] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
         place, topology = np.append(np.argsort(order), -1), self.topology
         return replace(

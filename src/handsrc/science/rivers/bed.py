@@ -25,25 +25,27 @@ class Line:
 
     @classmethod
     def through(cls, points: np.ndarray) -> "Line":
+        """The line through these (n, 2) points, in metres, with its stations counted from the first."""
         points, stations_m = np.ascontiguousarray(points, dtype=float), np.zeros(len(points))
         np.cumsum(np.hypot(*(points[1:] - points[:-1]).T), out=stations_m[1:])
         return cls(points, stations_m)
 
     @classmethod
     def of_reaches(cls, shapes: np.ndarray) -> "Line":
-        """From shapes that run downstream, listed from the mouth up."""
+        """One river's line, from `shapes` that run downstream and are listed from the mouth up."""
         return cls.through(shapely.get_coordinates(shapes[::-1])[::-1])
 
     @property
     def length_m(self) -> float:
+        """The station of its last point."""
         return float(self.stations_m[-1])
 
     def at(self, stations_m: np.ndarray) -> np.ndarray:
-        """(stations, 2) points. Both axes are interpolated at once, as a complex number."""
+        """The (stations, 2) points at these stations. Both axes are interpolated at once, as a complex number."""
         return np.interp(stations_m, self.stations_m, self.points.view(complex)[:, 0]).view(float).reshape(-1, 2)
 
     def upstream_at(self, stations_m: np.ndarray, over_m: float) -> np.ndarray:
-        """(stations, 2) unit vectors, from the chord over this distance either way."""
+        """The direction upstream at each station, as (stations, 2) unit vectors: the chord `over_m` either way."""
         chord = self.at(stations_m + over_m) - self.at(stations_m - over_m)
         size = np.hypot(*chord.T)[:, None]
         return np.where(size > 0, chord / np.maximum(size, 1e-9), (1.0, 0.0))
@@ -60,6 +62,7 @@ class Bed:
 
 
 def off_channel_m(grid: HydraulicGrid) -> float:
+    """How far to either side of a line its bed is looked for."""
     return max(_OFF_CHANNEL_M, 2 * max(grid.width_m, grid.height_m) * grid.per_routing_cell)
 
 
@@ -71,6 +74,7 @@ def at_edge(grid: HydraulicGrid, point: np.ndarray) -> bool:
 
 
 def find_bed(grid: HydraulicGrid, line: Line, stations_m: np.ndarray) -> Bed:
+    """The lowest ground across the `line` at each of these stations, short of any bank."""
     search_m = off_channel_m(grid)
     points, upstream = line.at(stations_m), line.upstream_at(stations_m, search_m)
     cells, elevation_m = np.zeros((stations_m.size, 2, 2), dtype=np.int32), np.full(stations_m.size, np.nan)
@@ -109,6 +113,11 @@ def _cell_across(grid: HydraulicGrid, x: float, y: float, upstream: np.ndarray, 
 def _lowest_across(
     grid: HydraulicGrid, points: np.ndarray, upstream: np.ndarray, search_m: float, cells: np.ndarray, bed_m: np.ndarray
 ) -> int:
+    """Fill `bed_m` with the lowest ground within `search_m` across each of the `points`, short of any bank.
+
+    `points` is (n, 2) in metres, and `upstream` the line's direction there. `cells`, (n, 2, 2), gets the row and column
+    under the line, and those of the bed.
+    """
     step_m = min(grid.width_m, grid.height_m) / 2
     for i in range(points.shape[0]):
         x, y = points[i, 0], points[i, 1]
@@ -129,6 +138,7 @@ def _lowest_across(
 
 @kernel
 def _widths(grid: HydraulicGrid, cells: np.ndarray, upstream: np.ndarray, widths_m: np.ndarray) -> int:
+    """Fill `widths_m` with the width of level ground across the river at each bed, as `_lowest_across` found them."""
     step_m = min(grid.width_m, grid.height_m) / 2
     for i in range(cells.shape[0]):
         bed = low_at(grid, cells[i, 1, 0], cells[i, 1, 1])

@@ -32,7 +32,10 @@ class Datum:
 
 
 def fit_datum(nodes_m: np.ndarray, bed: Bed, past_head_m: float) -> Datum:
-    """From one sample of the bed near each node, at least one of them known, and the bed past the line's head."""
+    """A river's HAND zero at each node: its bed, smoothed and made to rise upstream.
+
+    It needs one sample of the bed near each node, at least one of them known, and the bed past the line's head.
+    """
     on_road = _starts_on_road(nodes_m, bed.elevation_m, past_head_m)
     spacing_m, stations_m = float(nodes_m[1] - nodes_m[0]), bed.stations_m
     bed_m = np.where(on_road, past_head_m, bed.elevation_m)

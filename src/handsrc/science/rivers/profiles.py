@@ -32,9 +32,11 @@ class Profiles:
 
     @property
     def node_reach(self) -> np.ndarray:
+        """The reach of each node."""
         return self.slice_reach[self.node_slice]
 
     def nodes_of(self, river: int) -> slice:
+        """Where one river's nodes lie in the arrays, from its mouth up."""
         return np.s_[self.first_node[river] : self.first_node[river + 1]]
 
     def at_middles(self, values: np.ndarray) -> np.ndarray:

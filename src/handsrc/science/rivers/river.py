@@ -36,7 +36,10 @@ class River:
     gates: tuple[int, ...] = ()  # the nodes at which a closed gate keeps the water below out
 
     def shows_bed(self, cell_m: float) -> np.ndarray:
-        """For each reach. A water surface falls all the way, so pools in a channel that cells resolve are its bed."""
+        """Whether the DEM shows each reach's bed, and not its water.
+
+        A water surface falls all the way, so pools in a channel that cells resolve are its bed.
+        """
         return (self.datum.pool_depth_m > _POOLS_M) & (bankfull_width_m(self.area_m2) > _RESOLVED_CELLS * cell_m)
 
     def reach_at(self, stations_m: np.ndarray) -> np.ndarray:
@@ -90,7 +93,7 @@ def _river(grid: HydraulicGrid, lines: ReachLines, path: LevelPath, parent: int,
 
 
 def join_profiles(rivers: Sequence[River], edges_m: Sequence[np.ndarray], reach_count: int) -> Profiles:
-    """`edges_m` are those of each river's slices."""
+    """The nodes and slices of all the `rivers` in one set of arrays. `edges_m` are those of each river's slices."""
     spacing_m, first_node = float(rivers[0].nodes_m[1]), np.cumsum([0, *(river.nodes_m.size for river in rivers)])
     first_slice = np.cumsum([0, *(edges.size - 1 for edges in edges_m)])
     reach_nodes, slices, slice_reach = np.full((reach_count, 2), np.nan), [], []

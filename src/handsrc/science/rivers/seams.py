@@ -26,6 +26,7 @@ class PlacedNodes:
 
 
 def tolerance_m(own: PlacedNodes, other: PlacedNodes) -> float:
+    """How far apart two regions' nodes may be, and still be the same place on a river."""
     return max(3 * own.spacing_m, 3 * other.spacing_m, _LEAST_TOLERANCE_M)
 
 
@@ -55,7 +56,7 @@ def near_mouths(own: PlacedNodes, outlets: np.ndarray, other: PlacedNodes) -> tu
 
 
 def to_outlet_m(profiles: Profiles) -> np.ndarray:
-    """From each node down to where the region's rivers end."""
+    """The distance from each node down to where the region's rivers end."""
     distance_m = np.empty(profiles.datum_m.size)
     for river, mouth in enumerate(profiles.mouth_node.tolist()):
         own_m = distance_m[profiles.nodes_of(river)]
@@ -64,5 +65,8 @@ def to_outlet_m(profiles: Profiles) -> np.ndarray:
 
 
 def standing_m(outlet_m: np.ndarray, rim_m: np.ndarray, within_m: float) -> np.ndarray:
-    """From the distances to the outlet and to the DEM's rim. Where two DEMs only touch, the one below wins."""
+    """How good a region's claim to a node is, from its distances to the outlet and to the DEM's rim.
+
+    Where two DEMs only touch, the one below wins.
+    """
     return np.minimum(outlet_m, rim_m + 4 * within_m)

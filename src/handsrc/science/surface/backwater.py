@@ -174,6 +174,12 @@ def _normal_level(nodes: Nodes, capacity: Capacity, node: int, end: int) -> floa
 def _solve(
     nodes: Nodes, capacity: Capacity, first_node: np.ndarray, mouth_node: np.ndarray, level_m: np.ndarray
 ) -> int:
+    """Fill `level_m` with the water's elevation at every node, marching up each river from its mouth; -inf where dry.
+
+    A river's nodes run from `first_node[river]` to `first_node[river + 1]`. `mouth_node` is the fractional node at
+    which it joins another, which must come before it, or NaN for an outlet. `nodes` has the flows and any levels that
+    are given, and `capacity` the conveyance of each slice.
+    """
     for river in range(mouth_node.size):
         first, end, mouth = first_node[river], first_node[river + 1], mouth_node[river]
         level, carried = -np.inf, False  # whether the level below was solved or given

@@ -38,7 +38,10 @@ def unit_sections(slices: SliceSections, reaches: ReachSections, rows: np.ndarra
 
 
 def slice_capacity(sections: ReachSections, parameters: RoughnessParameters, stages_m: np.ndarray) -> Capacity:
-    """`stages_m` are those of the `unit_sections`, after any under HAND zero down to the deepest hidden channel."""
+    """What each slice carries at each stage with these `parameters`, for the backwater curve.
+
+    `stages_m` are those of the `unit_sections`, after any under HAND zero down to the deepest hidden channel.
+    """
     block = sections.block(np.arange(sections.slope.size), parameters)
     columns, crests = block.columns, block.crests
     assert crests is not None

@@ -16,7 +16,7 @@ class Dem:
     row_area_m2: np.ndarray
 
     def patched(self) -> "Dem":
-        """With each enclosed gap level with its lowest shore, as a lake is, so that rivers run on through it."""
+        """The DEM with each enclosed gap level with its lowest shore, as a lake is, so that rivers run through it."""
         if self.known.all():
             return self
         label, count = scipy.ndimage.label(~self.known)
@@ -32,10 +32,12 @@ class Dem:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """Its numbers of rows and columns."""
         return self.elevation_m.shape
 
     @cached_property
     def known(self) -> np.ndarray:
+        """The mask of the cells that have an elevation."""
         return ~np.isnan(self.elevation_m)
 
     @cached_property
@@ -51,16 +53,20 @@ class Dem:
 
     @cached_property
     def rim_cells(self) -> np.ndarray:
+        """The flat indices of the cells on its `rim`."""
         return np.flatnonzero(self.rim)
 
     def cells_across(self, metres: float, fewest: int = 1) -> int:
+        """How many cells span this distance, but at least `fewest`."""
         return max(round(metres / max(self.cell_m)), fewest)
 
     def centres(self, cells: np.ndarray) -> np.ndarray:
+        """The (n, 2) x and y, in the DEM's metres, of the cells with these flat indices."""
         row, column = np.divmod(cells, self.shape[1])
         return (np.column_stack([column, row]) + 0.5) * self.cell_m
 
     def covers(self, points: np.ndarray) -> np.ndarray:
+        """The mask of the (n, 2) `points`, in the DEM's metres, that lie on a cell with an elevation."""
         column, row = np.floor(points / self.cell_m).astype(np.int64).T
         inside = (column >= 0) & (column < self.shape[1]) & (row >= 0) & (row < self.shape[0])
         return inside & self.known[np.where(inside, row, 0), np.where(inside, column, 0)]

@@ -24,7 +24,10 @@ class Passes(NamedTuple):
 
 
 def find_passes(surface_m: np.ndarray, basin: np.ndarray, top: int, bottom: int) -> Passes:
-    """From these rows to the cells right of them and below. The lowest between any two basins is among them."""
+    """The passes between basins, from these rows to the cells right of them and below.
+
+    The lowest between any two basins is among them.
+    """
     most = 4 * (bottom - top) * surface_m.shape[1]
     cells, height_m = np.empty((most, 4), dtype=np.int32), np.empty(most)  # only the pages written take memory
     count = _find_passes(surface_m, basin, top, bottom, np.zeros(_REMEMBERED, dtype=np.int32), cells, height_m)
@@ -32,7 +35,7 @@ def find_passes(surface_m: np.ndarray, basin: np.ndarray, top: int, bottom: int)
 
 
 def lowest_passes(parts: Sequence[Passes], basins: int) -> Passes:
-    """Those of a minimum spanning tree, from the lowest up. Water would take no other."""
+    """The passes of a minimum spanning tree of the `basins`, from the lowest up. Water would take no other."""
     cells, height_m = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     lowest_first, in_tree = np.argsort(height_m, kind="stable"), np.empty(basins, dtype=np.int64)
     in_tree = in_tree[: _spanning_tree(cells, lowest_first, np.arange(basins, dtype=np.int32), in_tree)]

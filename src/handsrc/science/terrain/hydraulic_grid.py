@@ -33,7 +33,7 @@ def block_side(shape: tuple[int, int], cell_m: float) -> int:
 
 @helper
 def low_at(grid: HydraulicGrid, row: int, column: int) -> float:
-    """NaN off the grid."""
+    """The lowest ground in a cell of the grid; NaN off the grid."""
     if 0 <= row < grid.cells.shape[0] and 0 <= column < grid.cells.shape[1]:
         return grid.cells[np.uint64(row), np.uint64(column), LOW]
     return np.float32(np.nan)  # type: ignore[return-value]
@@ -41,6 +41,7 @@ def low_at(grid: HydraulicGrid, row: int, column: int) -> float:
 
 @helper
 def mean_at(grid: HydraulicGrid, row: int, column: int) -> float:
+    """The mean elevation of a cell of the grid, which may be a block of the DEM's."""
     return grid.cells[row, column, MEAN if grid.cells.shape[2] > 1 else LOW]
 
 
@@ -85,6 +86,11 @@ def _highest_between(elevation: np.ndarray, row: int, column: int, to_row: int, 
 
 @kernel
 def _coarsen(elevation: np.ndarray, side: int, lowest: np.ndarray, blocks: np.ndarray) -> int:
+    """Fill `blocks` from each `side` x `side` cells of `elevation`.
+
+    A block has its lowest and mean ground, and the sills to its neighbours. `lowest` gets the row and column of its
+    lowest cell.
+    """
     for i in range(blocks.shape[0]):
         for j in range(blocks.shape[1]):
             low, total, known, low_row, low_column = np.inf, 0.0, 0, -1, -1

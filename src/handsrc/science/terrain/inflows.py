@@ -11,7 +11,10 @@ _LOW_RISE_M, _POND_M, _POND_CELLS = 3.0, 0.5, 15
 
 
 def route_inward(dem: Dem, mouths: np.ndarray, threshold_m2: float, threads: int = 1) -> Outflow:
-    """Any rise in its bed can turn a river back out where it enters. Such a mouth is walled."""
+    """Route water so that it enters by the `mouths` of valleys on the rim.
+
+    Any rise in its bed can turn a river back out where it enters. Such a mouth is walled.
+    """
     basins = Basins(dem, dem.elevation_m, threads)
     outflow = basins.outflow()
     small = _small_outlets(basins, mouths, outflow, threshold_m2)

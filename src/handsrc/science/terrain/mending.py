@@ -75,6 +75,7 @@ def void_spikes(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
 
 
 def void_sea(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
+    """Set wide areas of exact zeros to NaN, in place, and return their mask."""
     sea = _covered(ground_m == 0, max(round(SEA_M / cell_m), 3))
     ground_m[sea] = np.nan
     return sea
@@ -117,7 +118,10 @@ def has_void_between_banks(ground_m: np.ndarray) -> bool:
 
 
 def fill_narrow_voids(ground_m: np.ndarray, cell_m: float) -> np.ndarray:
-    """By a straight line across the shorter way. Notches in the DEM's outline are left."""
+    """Fill narrow voids in place, by a straight line across the shorter way, and return their mask.
+
+    Notches in the DEM's outline are left.
+    """
     widest, void = max(round(SEAM_M / cell_m), 3), np.isnan(ground_m)
     filled = np.zeros(void.shape, dtype=bool)
     row, column = cells_of(void & ~_covered(void, widest + 1))

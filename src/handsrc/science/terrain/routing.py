@@ -62,6 +62,7 @@ class Outflow:
         return np.array(cells)
 
     def routing(self) -> Routing:
+        """The way down from each cell, with the cells ordered from the outlets up."""
         order = np.empty(self.downstream.size, dtype=np.int32)
         return Routing(self.downstream, order[: _order(self.downstream, np.zeros(order.size, dtype=bool), order)])
 
@@ -100,7 +101,10 @@ class Basins:
         self._passes = lowest_passes(found, self.pits.size + 1)
 
     def outflow(self, walled: np.ndarray | None = None) -> Outflow:
-        """With every hollow opened. Water leaves by the `walled` cells of the rim only as a last resort."""
+        """The way down from every cell, with every hollow opened.
+
+        Water leaves by the `walled` cells of the rim only as a last resort.
+        """
         rim = self._dem.rim_cells
         out_m = self._surface_m.ravel()[rim] + (0 if walled is None else _WALL_M * np.isin(rim, walled))
         downstream = copy_on_threads(self._descent, self._threads)
@@ -108,7 +112,7 @@ class Basins:
         return Outflow(downstream, self.basin.ravel(), self._surface_m.ravel(), level_m, outlet)
 
     def areas_m2(self) -> np.ndarray:
-        """Of each basin, with basin 0 first."""
+        """The area of each basin, with basin 0 first."""
         area_m2 = np.zeros(self.pits.size + 1)
         _sum_by_basin(self.basin, np.ascontiguousarray(self._dem.row_area_m2, dtype=float), area_m2)
         return area_m2

@@ -52,7 +52,10 @@ def _outlets(line: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
 
 
 def along_lines(dem: Dem, lines: np.ndarray, threads: int = 1) -> Streams:
-    """The lines are cut into the DEM as trenches. Where one ends short of the next, the DEM bridges the gap."""
+    """The stream cells under the user's `lines`, and what drains to each.
+
+    The lines are cut into the DEM as trenches. Where one ends short of the next, the DEM bridges the gap.
+    """
     drawn = [(lines[i], i) for i in np.argsort(-np.nan_to_num(shapely.length(lines)), kind="stable") if lines[i]]
     on_line: np.ndarray = np.zeros(dem.shape, dtype=np.uint16 if lines.size < 2**16 else np.int32)
     if drawn:

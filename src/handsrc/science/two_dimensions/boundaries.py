@@ -68,7 +68,7 @@ def _by_reach(profiles: Profiles, held: np.ndarray, gain_cms: np.ndarray) -> np.
 
 
 def outlet_nodes(rivers: Rivers) -> np.ndarray:
-    """Those with water below which the profile has no flow: at an outlet, a gate, or a reach that was given none."""
+    """The wet nodes below which the profile has no flow: at an outlet, a gate, or a reach that was given none."""
     profiles, known = rivers.profiles, ~np.isnan(rivers.flow_cms)
     goes_on, mouths = np.r_[False, known[:-1]], profiles.mouth_node
     goes_on[profiles.first_node[:-1]] = known[np.nan_to_num(mouths).astype(int)] & ~np.isnan(mouths)
@@ -76,7 +76,10 @@ def outlet_nodes(rivers: Rivers) -> np.ndarray:
 
 
 def find_boundaries(mesh: Mesh, block_m: float, rivers: Rivers, start_m: np.ndarray, pools: KDTree) -> Boundaries:
-    """`start_m` is the profile's level in each pool, or -inf. `pools` holds their centres."""
+    """Where water enters the mesh, where it leaves, and where its level is held.
+
+    `start_m` is the profile's level in each pool, or -inf. `pools` holds their centres.
+    """
     inflow, held, slope = np.zeros(start_m.size), np.zeros(start_m.size, dtype=bool), np.zeros(start_m.size)
     profiles, gain, on_mesh = rivers.profiles, gains_cms(rivers), rivers.pool >= 0
     river = np.searchsorted(profiles.first_node, np.arange(gain.size), side="right") - 1

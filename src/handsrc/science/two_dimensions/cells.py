@@ -14,7 +14,10 @@ HAZARD_LIMITS = ((0.3, 0.3, 2.0), (0.6, 0.5, 2.0), (0.6, 1.2, 2.0), (1.0, 2.0, 2
 def wet_cells(
     grid: HydraulicGrid, mesh: Mesh, level_m: np.ndarray, slopes: np.ndarray, wet: np.ndarray
 ) -> tuple[WetCells, np.ndarray]:
-    """The water of each `wet` pool is a plane through its level. Also gives each of those cells' pools."""
+    """The cells under the water of the `wet` pools, and each one's pool.
+
+    That water is a plane through the pool's level.
+    """
     kept = wet[mesh.pool]
     pool, (row, column) = mesh.pool[kept], np.divmod(mesh.cell[kept], grid.cells.shape[1])
     cell_m = level_m[pool] + slopes[pool, 0] * ((column + 0.5) * grid.width_m - mesh.centre_m[pool, 0])
@@ -26,7 +29,7 @@ def wet_cells(
 
 
 def speeds_m_s(depth_m: np.ndarray, at_one_metre: np.ndarray) -> np.ndarray:
-    """By Manning's equation on each cell's own depth, from its speed at a depth of 1 m; at most critical."""
+    """Each cell's speed, by Manning's equation on its own depth, from its speed at a depth of 1 m; at most critical."""
     return np.minimum(at_one_metre * np.cbrt(depth_m * depth_m), np.sqrt(GRAVITY * depth_m))
 
 

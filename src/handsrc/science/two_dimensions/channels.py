@@ -31,7 +31,7 @@ def ground_on_the_way_m(profiles: Profiles, low_m: np.ndarray) -> np.ndarray:
 
 
 def is_bridge(profiles: Profiles, ground_m: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
-    """For each node, from its `ground_on_the_way_m` and its drainage area."""
+    """Whether each node lies under a bridge, from its `ground_on_the_way_m` and its drainage area."""
     return ground_m > profiles.datum_m + np.clip(
         np.nan_to_num(bankfull_width_m(area_m2)) / _WIDTHS_PER_BANK, *_BLOCKED_M
     )
@@ -61,11 +61,13 @@ def channel_faces(
     held: np.ndarray,
     mapped: np.ndarray,
 ) -> Faces:
-    """One between each pool that a line runs through and the next.
+    """The faces that carry a river's channel through the mesh.
+
+    One between each pool that a line runs through and the next.
 
     The arrays are of the profiles' nodes: the pool at each one's bed; whether that `is_bridge`; its `hidden` channel,
-    from `hidden_channels`; its channel's n; the width of a bridge that holds nothing back; if its level is given;
-    and if its flow is.
+    from `hidden_channels`; its channel's n; the width of a bridge that holds nothing back; if its level is given; and
+    if its flow is.
     """
     river = np.searchsorted(profiles.first_node, np.arange(pool.size), side="right") - 1
     clear = np.flatnonzero((pool >= 0) & ~bridge & mapped)

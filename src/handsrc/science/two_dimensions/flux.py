@@ -28,6 +28,7 @@ class Fluxes(NamedTuple):
 
     @classmethod
     def empty(cls, faces: int, pools: int) -> "Fluxes":
+        """Zeros, for a mesh of so many faces and pools."""
         return cls(*np.zeros((3, faces)), *np.zeros((2, pools, 2)))
 
 

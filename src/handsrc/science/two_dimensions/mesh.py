@@ -34,11 +34,13 @@ class Faces(NamedTuple):
 
     @classmethod
     def joined(cls, parts: "Sequence[Faces]") -> "Faces":
+        """The faces of all the `parts`, one part after another."""
         counts = np.concatenate([np.diff(part.start) for part in parts])
         joined = cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
         return joined._replace(start=np.r_[0, np.cumsum(counts)])
 
     def only(self, faces: np.ndarray) -> "Faces":
+        """The faces with these numbers, and their strands."""
         counts = self.start[faces + 1] - self.start[faces]
         start = np.r_[0, np.cumsum(counts)]
         strands = np.repeat(self.start[faces] - start[:-1], counts) + np.arange(start[-1])
@@ -46,6 +48,7 @@ class Faces(NamedTuple):
 
     @property
     def lowest_m(self) -> np.ndarray:
+        """The lowest sill among each face's strands."""
         return np.minimum.reduceat(self.sill_m, self.start[:-1]) if self.first.size else self.sill_m
 
     def of_strands(self, values: np.ndarray) -> np.ndarray:
@@ -64,7 +67,10 @@ class MeshPart(NamedTuple):
 
 
 def mesh_part(grid: HydraulicGrid, may_flood: np.ndarray, top: int, side: int) -> MeshPart:
-    """Of the rows from `top` down, in blocks of this `side`. `may_flood` is their mask, and a row more each way."""
+    """The pools and faces of the rows from `top` down, in blocks of this `side`.
+
+    `may_flood` is the mask of those rows, and of a row more each way.
+    """
     inside = may_flood[1:-1]
     label, edges = np.full(inside.shape, -1, dtype=np.int32), np.empty(2 * side * side, dtype=np.int64)
     lowest = np.empty(int(inside.sum()), dtype=np.int64)

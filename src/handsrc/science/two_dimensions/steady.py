@@ -53,7 +53,7 @@ class _Balance:
         self.total_cms = max(float(self._gain_cms.sum()), _TRICKLE_CMS)
 
     def update(self, level_m: np.ndarray) -> float:
-        """Returns the sum of the free pools' imbalances."""
+        """Work out the flows at these levels, and return the sum of the free pools' imbalances."""
         valley = self.valley
         find_slopes(valley.faces, self.lowest_m, valley.low_m, level_m, self.fluxes)
         find_fluxes(valley.faces, self.lowest_m, valley.low_m, level_m, self.fluxes)
@@ -68,7 +68,7 @@ class _Balance:
 
 
 def relax(valley: Valley, level_m: np.ndarray) -> Steady:
-    """From these levels, by Newton's method in a false time whose steps lengthen as the water settles."""
+    """The steady levels of a valley, from `level_m`: by Newton's method, in a false time whose steps lengthen."""
     faces, count, balance = valley.faces, level_m.size, _Balance(valley)
     level_m, room = np.maximum(level_m, valley.low_m), np.empty((count, 2))
     unforced, first_storage = (

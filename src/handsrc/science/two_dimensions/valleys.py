@@ -35,7 +35,7 @@ def _graph(first: np.ndarray, second: np.ndarray, count: int) -> sparse.csr_arra
 
 
 def solve_valleys(whole: Valley, start_m: np.ndarray, threads: int, progress: Callable[[int, int], None]) -> Solution:
-    """From the levels `start_m`. The result does not depend on the threads."""
+    """The steady 2D surface of every separate valley, from the levels `start_m`. Threads do not change the result."""
     faces, count = whole.faces, start_m.size
     inner = faces.second >= 0
     _, label = csgraph.connected_components(_graph(faces.first[inner], faces.second[inner], count), directed=False)

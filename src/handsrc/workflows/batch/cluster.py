@@ -89,6 +89,7 @@ def _local_cluster(distributed: ModuleType, workers: int) -> Any:
 
 @contextmanager
 def connect(scheduler: str | None, workers: int, progress: Progress) -> Iterator[Cluster]:
+    """The cluster at a `scheduler`'s address; or else a local one, which is shut down afterwards."""
     distributed = need("distributed", "batch", "A batch")
     for name in ("distributed", "tornado"):
         logging.getLogger(name).setLevel(logging.CRITICAL)

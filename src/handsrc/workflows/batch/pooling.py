@@ -25,6 +25,7 @@ class _Member:
 
     @property
     def gauge_parameters(self) -> GaugeParameters:
+        """What this region's calibrated gauges tell of other reaches."""
         return GaugeParameters.joined([gauge.fitted_parameters for gauge in self.gauges if gauge.fitted_parameters])
 
 

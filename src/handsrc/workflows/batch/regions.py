@@ -50,7 +50,9 @@ def _source(given: str) -> Source:
 def list_regions(
     regions: Sequence[PathLike], parts_of: Callable[[Area], list[str] | None] = lambda _: None
 ) -> list[Source]:
-    """In order of name. Regions that share a name are told apart by a digest of their paths.
+    """The regions of a batch, with lists and patterns expanded.
+
+    In order of name. Regions that share a name are told apart by a digest of their paths.
 
     `parts_of` gives the codes that stand for a large place, or None for one that is a region itself.
     """

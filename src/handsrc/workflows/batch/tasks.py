@@ -64,6 +64,7 @@ def build_region(task: Task, pool: PooledGauges | None = None, pool_key: str | N
 
 
 def report_region(folder: Path) -> None:
+    """Write the report of the run in `folder`, unless it has one."""
     from handsrc.workflows.pages.report.write import write_report
 
     if not (folder / layout.REPORT).exists():

@@ -23,6 +23,7 @@ class Addresses:
 
     @classmethod
     def chosen(cls, **given: str | None) -> Self:
+        """Each address as `given`, or else from its variable, or else the default."""
         urls = {
             field.name: given.get(field.name)
             or os.environ.get(f"HANDSRC_{field.name.upper()}_URL")

@@ -26,6 +26,10 @@ def gauges_lacking(folder: Path) -> bool:
 
 
 def update_gauges(search: GaugeSearch, url: str, folder: Path, refresh: bool, warn: Warn, progress: Progress) -> None:
+    """Download into `folder` the gauges that it lacks; or all, to `refresh`.
+
+    Without a refresh, a failure leaves those it has.
+    """
     if not refresh and (folder / SITES).exists() and not gauges_lacking(folder):
         return
     # A refresh fills a folder of its own, so that one that fails leaves the earlier gauges whole.
@@ -73,7 +77,7 @@ def _take_over(home: Path, folder: Path, lacking: list[str], warn: Warn) -> None
 
 
 def box_around(region: Region) -> shapely.Geometry:
-    """In degrees."""
+    """The box around a region, in degrees."""
     from rasterio.warp import transform_bounds
 
     inputs = region.inputs

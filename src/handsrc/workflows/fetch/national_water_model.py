@@ -35,7 +35,10 @@ class FetchedFlows:
 
 
 def flows_of_runs(runs: MappedRuns, request: str, progress: Progress) -> FetchedFlows:
-    """Of each file of the whole country, only the runs' reaches are fetched and kept."""
+    """Download the flows of a `request` into the runs' folder.
+
+    Of each national file, only their reaches are fetched.
+    """
     features = np.unique(runs.joined(lambda run: np.where(run.traced, ids.NO_ID, run.reach("feature_id"))))
     if not (features := features[~ids.is_missing(features)]).size:
         raise InputError(

@@ -89,7 +89,7 @@ def fetch_region(
 
 
 def list_subbasins(area: Area, urls: Addresses, progress: Progress) -> list[str]:
-    """The list is kept, so that a batch resumes without the network."""
+    """The codes of the HUC8s in a larger unit. The list is kept, so that a batch resumes without the network."""
     path = data_folder(area.name) / _SUBBASINS
     if not path.exists():
         if not (codes := subbasins(area.text, urls.hydrography, progress)):

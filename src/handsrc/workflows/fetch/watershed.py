@@ -33,7 +33,10 @@ _SIMPLIFIED_M = 50.0
 def fetch_watershed(
     area: Area, folder: Path, cell_m: int, margin_m: float, urls: Addresses, warn: Warn, progress: Progress
 ) -> shapely.Geometry:
-    """Returns the place with its margin, in degrees. What an earlier try finished is kept."""
+    """Download a place's DEM and rivers into `folder`, and return its outline with its margin, in degrees.
+
+    What an earlier try finished is kept.
+    """
     path, staging = folder / HYDROGRAPHY, folder / f".{DEM}"
     boundary = _polygons(path, "boundary") if path.exists() else _boundary(area, urls)
     around = _grown(boundary, margin_m, area)

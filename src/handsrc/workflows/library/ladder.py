@@ -28,6 +28,7 @@ class Rung:
 
 
 def by_return_period(job: MapJob, progress: Progress) -> list[Rung]:
+    """A rung for each return period from 2 to 500 years."""
     from handsrc.science.frequency.log_pearson import RETURN_PERIODS
 
     return [

@@ -25,10 +25,12 @@ class LadderWriter:
         self._write_depths, self._write_first = write_depths, write_first
 
     def windows(self) -> list[Box]:
+        """The windows of the source."""
         return self._source.windows()
 
     @contextmanager
     def painter(self) -> Iterator[Paint]:
+        """For one thread: the source's painter, which now also writes what it gives."""
         with self._source.painter() as paint:
             yield lambda box: None if (floods := paint(box)) is None else self._written(box, floods)
 

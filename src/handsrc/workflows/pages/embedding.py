@@ -17,6 +17,7 @@ _SHARED_SCRIPTS = ("shared/data.js", "shared/chart.js", "shared/map.js", "shared
 
 
 def packed(values: np.ndarray, dtype: str) -> str:
+    """The bytes of an array of this `dtype`, in base 64, as `unpack` in data.js reads them."""
     return base64.b64encode(np.ascontiguousarray(values, dtype=dtype).tobytes()).decode()
 
 
@@ -25,6 +26,7 @@ def asset(name: str) -> str:
 
 
 def as_json(data: object) -> str:
+    """Compact JSON that is safe inside a script element."""
     return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
@@ -42,10 +44,12 @@ def filled(template: str, scripts: Sequence[str], data: Mapping[str, object], **
 
 
 def check_page_name(path: Path) -> None:
+    """Raise an InputError unless the name is that of an HTML file."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: this is a web page. End its name in .html.")
 
 
 def warning_list(warnings: list[str]) -> str:
+    """The HTML list of these warnings; "" if there are none."""
     items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
     return f'<ul class="warnings">{items}</ul>' if items else ""

@@ -25,10 +25,12 @@ class Positions:
     stroke_reach: np.ndarray
 
     def strokes(self) -> list[np.ndarray]:
+        """The (n, 2) points of each stroke."""
         return np.split(self.points, np.cumsum(self.stroke_sizes)[:-1])
 
 
 def reach_positions(run: Run) -> Positions:
+    """Where to draw a run's reaches: along their lines, or else at their catchments' centres, or else as tiles."""
     reaches = run.reaches
     if reaches.geometry.notna().any():
         points, sizes, reach = _strokes(reaches.geometry.to_numpy(), _MOST_VERTICES)
@@ -44,7 +46,7 @@ def reach_positions(run: Run) -> Positions:
 
 
 def positions_on(grid: Grid, runs: Sequence[Run], most_vertices: int = _MOST_VERTICES) -> Positions | None:
-    """In metres right and up from the grid's first cell, cut to the grid. None if no reach has a place on it."""
+    """The runs' reaches in metres right and up from the grid's first cell, cut to the grid. None if none is on it."""
     with_lines, (width_m, height_m), parts = (
         any(r.reaches.geometry.notna().any() for r in runs),
         grid.middle_cell_m(),

@@ -20,7 +20,10 @@ _MOST_POINTS = 1000  # along one river: about the chart's width
 def profile_data(
     rivers: Mapping[int, RunRivers], levels_m: Sequence[Mapping[int, np.ndarray]], reach_count: int, grid: Grid | None
 ) -> dict[str, Any] | None:
-    """The keys are the first row of each run among the page's reaches. `levels_m` has each flood's at the nodes."""
+    """The long profiles that profile.js draws.
+
+    The keys are the first row of each run among the page's reaches. `levels_m` has each flood's at the nodes.
+    """
     if not rivers:
         return None
     nodes = sum(each.node_reach.size for each in rivers.values())

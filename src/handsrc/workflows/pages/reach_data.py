@@ -34,12 +34,16 @@ def _shown_stages(stages: int, reaches: int, most: int) -> np.ndarray:
 
 
 def coded(values: np.ndarray) -> dict[str, Any]:
+    """A column with few distinct values, as those values and each row's index among them."""
     kinds, kind = np.unique(values.astype(str), return_inverse=True)
     return {"kinds": kinds.tolist(), "index": packed(kind, "<u4")}
 
 
 def map_data(positions: Positions, grid: Grid | None, picture: dict[str, object] | None) -> dict[str, Any]:
-    """With the `grid` that the positions are on, the map's frame is that grid."""
+    """The lines and the `picture` that map.js draws.
+
+    With the `grid` that the positions are on, the frame is that grid.
+    """
     low, high = np.zeros((2, 2))
     if grid:
         cell_m = grid.middle_cell_m()
@@ -66,7 +70,7 @@ def _at_stages(values: np.ndarray, own_m: np.ndarray, stages_m: np.ndarray) -> n
 
 
 def curve_data(runs: Sequence[StoredRun], most_flows: int) -> tuple[dict[str, Any], dict[int, np.ndarray]]:
-    """Of the reaches of all these runs. With it come the codes of the gauged reaches' flows before calibration."""
+    """The curves and attributes of all these runs' reaches; and the coded flows of gauged ones before calibration."""
     starts = np.cumsum([0, *(run.ids.size for run in runs)]).tolist()
     every_m, count = np.unique(np.concatenate([run.stages_m for run in runs])), starts[-1]
     stages_m, knots_m = (every_m[_shown_stages(every_m.size, count, most)] for most in (most_flows, _MOST_BAND_STAGES))

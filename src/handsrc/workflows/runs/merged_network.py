@@ -32,6 +32,7 @@ class MergedNetwork:
 
     @property
     def text_ids(self) -> bool:
+        """Whether the ids are text, as they are if any region's are."""
         return self.ids.dtype == object
 
 
@@ -91,6 +92,7 @@ def _locate(known: pd.DataFrame, wanted: pd.DataFrame) -> np.ndarray:
 
 
 def merge_networks(runs: Mapping[str, StoredRun]) -> MergedNetwork:
+    """One network from the runs of a batch, by region. Of a reach that several have, the best version is kept."""
     text_ids = any(run.info["text_ids"] for run in runs.values())
     starts = np.cumsum([0, *(run.ids.size for run in runs.values())]).tolist()
     rows = pd.concat([_frame(i, run, text_ids, starts[i]) for i, run in enumerate(runs.values())], ignore_index=True)

@@ -28,10 +28,12 @@ class MappedRuns:
 
     @property
     def is_batch(self) -> bool:
+        """Whether these are the runs of a batch."""
         return "" not in self.runs
 
     @property
     def kept(self) -> np.ndarray:
+        """The mask of the rows that count. A reach that several regions have counts once."""
         return self.same == np.arange(self.same.size)
 
     def __iter__(self) -> Iterator[tuple[StoredRun, slice]]:
@@ -47,7 +49,7 @@ class MappedRuns:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def shared(self, values: np.ndarray) -> np.ndarray:
-        """A reach that two regions have takes a value given for either."""
+        """The `values`, in which a reach that two regions have takes one given for either."""
         if not self.is_batch:
             return values
         of_any = np.full(values.size, np.nan)
@@ -73,6 +75,7 @@ class MappedRuns:
 
 
 def open_runs(source: Run | PathLike) -> MappedRuns:
+    """Open a run, or every run of the batch in this folder."""
     if not isinstance(source, Run) and (Path(source).expanduser() / layout.BATCH_MANIFEST).exists():
         return _open_batch(Path(source).expanduser().absolute())
     run = as_run(source)

@@ -40,7 +40,7 @@ class RegionNodes:
 
     @cached_property
     def to_rim_m(self) -> np.ndarray:
-        """From each node to the nearest ground that the DEM does not have."""
+        """The distance from each node to the nearest ground that the DEM does not have."""
         cell_m = np.array(self._grid.middle_cell_m())[::-1]
         step = max(round(_RIM_SAMPLED_M / cell_m.max()), 1)
         known = ~np.isnan(DiskArray(self.run.file(layout.GROUND)).values[::step, ::step])

@@ -14,7 +14,10 @@ from handsrc.workflows.inputs import open_hand_and_catchments, with_derived
 
 
 def open_run_rasters(run: StoredRun, hand_is_read: bool) -> list[HandAndCatchments]:
-    """One pair; or that of each branch of a NOAA HUC. A large file is checked only if it is to be read."""
+    """A run's HAND and catchments: one pair, or that of each branch of a NOAA HUC.
+
+    A large file is checked only if it is to be read.
+    """
     derived, branches = run.info["terrain"], run.info.get("branches")
     if not (derived or branches or {"hand", "catchments"} <= run.info["inputs"].keys()):
         raise InputError(

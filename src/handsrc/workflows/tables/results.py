@@ -77,6 +77,7 @@ class RunResults:
         return np.r_[stages_below(deepest), stages] if deepest else stages[stages >= self.first_stage_m]
 
     def reach_columns(self) -> dict[str, np.ndarray]:
+        """The columns of reaches.parquet."""
         reaches, roughness, sections = self.reaches, self.roughness, self.roughness.sections
         return {
             "reach_id": reaches.ids,
@@ -127,9 +128,11 @@ class RunResults:
 
     @cached_property
     def gauge_rows(self) -> list[Row]:
+        """The rows of gauges.csv."""
         return [gauge_row(gauge, self.reaches.ids) for gauge in self.gauges]
 
     def gauge_data(self) -> list[GaugeData]:
+        """What the run keeps of each usable gauge, for `evaluate` and for pooling."""
         sections = self.roughness.sections
         cover = sections.geometry.cover_n if sections.geometry.cover_n is not None else np.empty((len(self.reaches), 0))
         return [
@@ -147,6 +150,7 @@ class RunResults:
         ]
 
     def summary(self) -> dict[str, object]:
+        """The counts and median errors that run.json holds."""
         fitted, sections = [row for row in self.gauge_rows if row["method"] != "none"], self.roughness.sections
         unmatched = sections.geometry.unmatched
         return {

@@ -13,7 +13,7 @@ def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
 
 
 def find_blunders(miss_m: np.ndarray, error_m: np.ndarray, flow_cms: np.ndarray) -> np.ndarray:
-    """The mask of those whose miss of an uncalibrated surface is far from their fellows', by these fellows' scatter."""
+    """The mask of the marks whose miss of an uncalibrated surface is far from the others', by those others' scatter."""
     blunder, weights = np.zeros(miss_m.size, dtype=bool), 1 / (error_m**2 + SURFACE_ERROR_M**2)
     size = (np.log(flow_cms) / np.log(_LIKE_FLOW)).round(1)
     for own in np.unique(size):

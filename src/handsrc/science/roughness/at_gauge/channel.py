@@ -39,6 +39,7 @@ class _Model:
     noise_m: float = _FIRST_NOISE_M
 
     def curve(self, values: Sequence[float], below: np.ndarray | None = None) -> Curve:
+        """The reach's curve for these values: the channel's n, the overbanks' n, the hidden depth, and any slope."""
         reach, (n, overbank_n, depth, *slope) = self.site.reach, values
         below = -depth * _BELOW if below is None else below
         stages, own_slope = np.concatenate((below, reach.stages_m)), reach.sections.slope[0]
@@ -93,7 +94,10 @@ def _unknowns(site: GaugeSite) -> list[FreeParameter]:
 
 
 def fit_channel(site: GaugeSite, least_noise_m: float = _LEAST_NOISE_M) -> Fit:
-    """By least squares on stage, with priors for what the data leave open. The reach needs a width above 0."""
+    """Fit the channel's n, the overbanks' n and a hidden channel to a gauge, by least squares on stage.
+
+    Priors settle what the data leave open. The reach needs a width above 0.
+    """
     points = site.points.only(site.points.flow_cms > 0)
     model, unknowns = _Model(site, points.height_m, points.flow_cms, points.weights()), _unknowns(site)
     n, overbank_n, usual_m, *slope = (unknown.prior for unknown in unknowns)

@@ -19,7 +19,10 @@ _FAR = 100.0  # in the logarithm of flow
 def zero_flow_height(
     height: np.ndarray, flow: np.ndarray, stages_m: np.ndarray, unit_flow: np.ndarray, low_part: int = _LOW_MEASUREMENTS
 ) -> float:
-    """The points are in order of flow, all above zero. `unit_flow` is the reach's flow at each stage with n = 1."""
+    """The gauge height at which flow would stop, from the lowest measurements.
+
+    The points are in order of flow, all above zero. `unit_flow` is the reach's flow at each stage with n = 1.
+    """
     low = slice(max(height.size // low_part, _FEWEST_LOW_FLOWS))
     estimate, local_misfit = _slide(height[low], flow[low], stages_m, unit_flow)
     # The whole record fixes the height far more tightly, but may be believed only if it suits the low flows too.
@@ -30,7 +33,7 @@ def zero_flow_height(
 def rating_zero_height(
     height: np.ndarray, flow: np.ndarray, dry_heights: np.ndarray, stages_m: np.ndarray, unit_flow: np.ndarray
 ) -> float:
-    """Likewise for a rating, whose rows without flow have the `dry_heights`."""
+    """`zero_flow_height` for a rating, whose rows without flow have the `dry_heights`."""
     if dry_heights.size and _continues_to(stated := float(dry_heights.max()), height, flow):
         return stated
     return min(zero_flow_height(height, flow, stages_m, unit_flow, _LOW_RATING), float(height[0]))

@@ -92,6 +92,7 @@ def objection(site: GaugeSite, hand_zero: Estimate) -> str:
 
 
 def fit_elevations(site: GaugeSite) -> Fit:
+    """The hidden channel's fit, with the height of HAND zero as given, or else from any survey and the points."""
     if site.hand_zero_m is not None:
         return replace(fit_channel(site), datum="given")
     if site.surveyed_m is not None and site.survey_se_m <= _EXACT_SURVEY_M:

@@ -45,11 +45,13 @@ class RatingPoints:
     trust: np.ndarray | None = None  # of marks: a factor on each one's weight
 
     def only(self, kept: np.ndarray) -> Self:
+        """The points that `kept` selects."""
         trust = None if self.trust is None else self.trust[kept]
         return type(self)(self.height_m[kept], self.flow_cms[kept], self.extra[kept], self.observed, trust)
 
     @property
     def main(self) -> Self:
+        """The points that are scored, without the extra ones that only guide the fit."""
         return self.only(~self.extra)
 
     @cached_property
@@ -69,6 +71,7 @@ class RatingPoints:
         return weights / weights.sum()
 
     def zero_flow_height(self, stages_m: np.ndarray, unit_flow: np.ndarray) -> float:
+        """The gauge height at which flow stops: as observed, or else from the reach's `unit_flow` at `stages_m`."""
         if self.flow_cms[0] == 0:
             return float(self.height_m[0])
         return zero_flow_height(self.height_m, self.flow_cms, stages_m, unit_flow)

@@ -17,6 +17,7 @@ class Scores:
 
 
 def score(points: RatingPoints, curve: Curve, hand_zero_m: float) -> Scores:
+    """A curve's errors in flow and stage at the `points`, given the gauge height of HAND zero."""
     stage = points.height_m - hand_zero_m
     return Scores(nrmse_pct(curve.flow_at(stage), points.flow_cms), rms(curve.stage_at(points.flow_cms) - stage))
 
@@ -27,4 +28,5 @@ def nrmse_pct(flow_cms: np.ndarray, observed_cms: np.ndarray) -> float:
 
 
 def rms(values: np.ndarray) -> float:
+    """The root of the mean square."""
     return float(np.sqrt(np.mean(values * values)))

@@ -93,7 +93,7 @@ def weigh_survey(site: GaugeSite) -> tuple[GaugeSite, list[str]]:
 
 
 def calibrate(site: GaugeSite, method: str) -> Calibration:
-    """`method` is one of METHODS, or "auto"."""
+    """Fit a gauge by `method`, which is one of METHODS or "auto", and test the fit on points left out."""
     methods, notes = possible_methods(site, method)
     datum, single, problem = "fitted" if site.hand_zero_m is None else "given", fit_single(site), ""
     with_free_datum = single if site.hand_zero_m is None else fit_single(replace(site, hand_zero_m=None))
@@ -129,7 +129,7 @@ def calibrate(site: GaugeSite, method: str) -> Calibration:
 
 
 def calibrate_to_marks(site: GaugeSite) -> Calibration:
-    """The points are elevations, at as few as one flow, and HAND zero is known."""
+    """Fit a reach to high-water marks. The points are elevations, at as few as one flow, and HAND zero is known."""
     fit, points, left_out_m = replace(fit_channel(site, MARK_ERROR_M), datum="surveyed"), site.points, None
     if any(True for _ in folds(points)):
         left_out_m = points.height_m.copy()

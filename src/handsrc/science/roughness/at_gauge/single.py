@@ -10,12 +10,13 @@ TYPICAL_N = 0.05  # brings a curve to about the scale of n = 1
 
 
 def hand_zero_height(site: GaugeSite, unit_flow: np.ndarray) -> float:
-    """Without a hidden channel, flow starts at HAND zero."""
+    """The gauge height of HAND zero for a fit without a hidden channel, in which flow starts there."""
     known = site.zero_flow_m if site.hand_zero_m is None else site.hand_zero_m
     return site.points.zero_flow_height(site.reach.stages_m, unit_flow) if known is None else known
 
 
 def fit_single(site: GaugeSite) -> Fit:
+    """One roughness for the whole section, by least squares on the gauge's flows."""
     reach, points = site.reach, site.points.main
     if reach.sections.law != "manning":
         return _fit_height(site)

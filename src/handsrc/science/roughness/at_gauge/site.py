@@ -25,17 +25,19 @@ class Curve:
     flow_cms: np.ndarray
 
     def stage_at(self, flow_cms: np.ndarray) -> np.ndarray:
+        """The stage at each flow, held at the curve's ends."""
         return np.interp(flow_cms, self.flow_cms, self.stages_m)
 
     def flow_at(self, stage_m: np.ndarray) -> np.ndarray:
+        """The flow at each stage, held at the curve's ends."""
         return np.interp(stage_m, self.stages_m, self.flow_cms)
 
     def curved_stage_at(self, flow_cms: np.ndarray) -> np.ndarray:
-        """As a table of many more rows would give it: between rows, stage goes about as the root of flow."""
+        """The stage at each flow, as a table of many more rows would give it: it goes about as the root of flow."""
         return np.interp(np.sqrt(flow_cms), np.sqrt(self.flow_cms), self.stages_m)
 
     def from_bed(self) -> Self:
-        """With stage counted from zero flow."""
+        """The same curve, with stage counted from zero flow."""
         return replace(self, stages_m=self.stages_m - self.stages_m[0])
 
 
@@ -56,27 +58,32 @@ class GaugedReach:
 
     @property
     def stages_m(self) -> np.ndarray:
+        """The stages of its table."""
         return self.sections.geometry.stages_m
 
     @cached_property
     def prior_value(self) -> float:
+        """Its prior roughness as one number, within the bounds."""
         return float(np.clip(np.median(self.prior), *self.bounds))
 
     @cached_property
     def section(self) -> Section:
+        """Its average cross-section at each stage."""
         return self.sections.section(_ONE)
 
     @cached_property
     def unit_flow(self) -> np.ndarray:
-        """At a roughness of 1."""
+        """Its flow at each stage, at a roughness of 1."""
         return self.sections.flow(_ONE, np.ones((1, 1)))[0]
 
     @cached_property
     def width_m(self) -> float:
+        """The full width of a hidden channel on this reach."""
         return float(self.sections.full_width_m(_ONE)[0])
 
     @cached_property
     def usual_depth_m(self) -> float:
+        """The depth that a hidden channel usually has on a river of its size."""
         return float(self.sections.usual_depth_m(_ONE)[0])
 
     @cached_property
@@ -93,7 +100,7 @@ class GaugedReach:
 
     @cached_property
     def prior_curve(self) -> Curve:
-        """Without the gauge."""
+        """Its curve with the prior roughness, without the gauge."""
         parameters = RoughnessParameters.uniform(self.prior[None])
         return replace(self, flow_factor=None).curve(self.expected_parameters if self.national else parameters)
 
@@ -110,15 +117,17 @@ class GaugedReach:
 
     @cached_property
     def expected_curve(self) -> Curve:
+        """The curve at the gauge before calibration."""
         return self.surface_curve or self.curve(self.expected_parameters)
 
     def at_gauge(self, stages_m: np.ndarray, flow_cms: np.ndarray) -> Curve:
-        """From the reach's uniform flow."""
+        """The curve at the gauge, from the reach's uniform flow at these stages."""
         if self.flow_factor:
             flow_cms = np.maximum.accumulate(flow_cms * self.flow_factor.flow_at(stages_m))
         return Curve(stages_m, flow_cms)
 
     def curve(self, parameters: RoughnessParameters) -> Curve:
+        """The curve at the gauge with these parameters."""
         block = self.sections.block(_ONE, parameters)
         return self.at_gauge(block.stages_m, block.columns["discharge_cms"][0])
 
@@ -133,10 +142,11 @@ class GaugeSite:
     survey_se_m: float = 0.0
 
     def only(self, kept: np.ndarray) -> Self:
+        """The same gauge with only the points that `kept` selects."""
         return replace(self, points=self.points.only(kept))
 
     def as_one_section(self) -> Self:
-        """As the paper's methods take its reach."""
+        """The same gauge, with its reach as one section, as the paper's methods take it."""
         reach = self.reach
         return (
             replace(self, reach=replace(reach, sections=reach.sections.as_one_section()))
@@ -162,10 +172,13 @@ class Fit:
 
     @property
     def parameters(self) -> RoughnessParameters:
+        """The fitted roughness and hidden channel, as tables take them."""
         return RoughnessParameters.of_one(self.channel, self.overbank, self.share, self.depth_m)
 
     def height_at(self, flow_cms: np.ndarray) -> np.ndarray:
+        """The gauge height at each flow."""
         return self.curve.stage_at(flow_cms) + self.hand_zero_m
 
     def flow_at(self, height_m: np.ndarray) -> np.ndarray:
+        """The flow at each gauge height."""
         return self.curve.flow_at(height_m - self.hand_zero_m)

@@ -18,7 +18,7 @@ class FreeParameter:
     spread: float  # of the prior's logarithm
 
     def value(self, x: float) -> float:
-        """The solver's variable is unbounded."""
+        """The parameter's value for the solver's variable `x`, which is unbounded."""
         return self.low * (self.high / self.low) ** (0.5 + 0.5 * math.tanh(x))
 
     def variable(self, value: float) -> float:
@@ -26,6 +26,7 @@ class FreeParameter:
         return math.atanh(min(max(2 * place - 1, -0.95), 0.95))
 
     def at_bound(self, value: float) -> bool:
+        """Whether `value` lies on one of the bounds, or very near it."""
         return not self.low * (1 + _NEAR_BOUND) < value < self.high / (1 + _NEAR_BOUND)
 
 
@@ -56,7 +57,7 @@ def solve(misfit: Misfit, unknowns: Sequence[FreeParameter], start: Sequence[flo
 
 
 def standard_errors(misfit: Misfit, unknowns: Sequence[FreeParameter], values: Sequence[float]) -> list[float]:
-    """Of the values, from the data and the priors together: one that the data cannot fix has the prior's."""
+    """The standard error of each value, from the data and the priors. One that the data cannot fix has the prior's."""
     step, at = 0.01, np.array(values)
     slopes = np.array([misfit(at * factor) - misfit(at / factor) for factor in np.exp(step * np.eye(at.size))])
     information = slopes @ slopes.T / (2 * step) ** 2 + np.diag([unknown.spread**-2 for unknown in unknowns])

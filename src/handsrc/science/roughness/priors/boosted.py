@@ -27,7 +27,7 @@ def _lightgbm() -> ModuleType:
 
 
 def features(attributes: Mapping[str, Any]) -> np.ndarray:
-    """(reaches, 5) logarithms, NaN where unknown."""
+    """The model's inputs from the reaches' attributes: (reaches, 5) logarithms, NaN where unknown."""
     values = np.column_stack([attributes[name] for name in FEATURES]).astype(float)
     return np.log(np.maximum(np.where(values >= 0, values, np.nan), _FLOORS))
 
@@ -39,7 +39,7 @@ class Model:
     sites: list[str] = field(default_factory=list)
 
     def predict(self, rows: np.ndarray) -> np.ndarray:
-        """NaN where a feature is unknown."""
+        """Manning's n for each of these `rows` of `features`; NaN where a feature is unknown."""
         log_n = _lightgbm().Booster(model_str=self.trees).predict(rows, num_threads=1)
         return np.where(np.isnan(rows).any(axis=1), np.nan, np.exp(log_n))
 
@@ -64,6 +64,7 @@ def stratified_sample(strata: np.ndarray, seed: int) -> np.ndarray:
 
 
 def check_enough(count: int) -> None:
+    """Raise an InputError if `count` gauges are too few to train on."""
     if count < FEWEST_GAUGES:
         raise InputError(
             f"Only {count} gauges can be trained on, and the boosted model needs {FEWEST_GAUGES}. It takes those "

@@ -6,10 +6,10 @@ from handsrc.base.priors import BY_ORDER
 
 
 def n_of_order(method: str, order: np.ndarray) -> np.ndarray:
-    """(reaches, 1), NaN where the order is unknown. Orders above 10 count as 10."""
+    """Manning's n by stream order, (reaches, 1); NaN where that is unknown. Orders above 10 count as 10."""
     return np.array([np.nan, *BY_ORDER[method]])[np.minimum(np.nan_to_num(order), 10).astype(int), None]
 
 
 def n_of_cover(method: str, cover_n: np.ndarray) -> np.ndarray:
-    """From the mean n of the wet cells at each stage: all of them, or that at the top stage."""
+    """Manning's n by land cover, from the mean n of the wet cells at each stage: all of those, or that at the top."""
     return cover_n if method == "land-cover-by-stage" else cover_n[:, -1:]

@@ -45,6 +45,7 @@ class NationalPrior:
     drowned_m: Any  # the depth from which that has the channel's n; it is rougher in shallower water
 
     def take(self, reaches: np.ndarray | int) -> "NationalPrior":
+        """The prior of these rows only."""
         return NationalPrior(
             self.overbank[reaches], self.depth_m[reaches], self.shallow_exponent, self.drowned_m[reaches]
         )
@@ -80,7 +81,7 @@ def trusted_slope(model: Mapping[str, Any], stated: np.ndarray, area_m2: np.ndar
 def expected_channel(
     model: Mapping[str, Any], area_m2: np.ndarray, slope: np.ndarray, terms: np.ndarray
 ) -> ExpectedChannel:
-    """`terms` is from `place_terms`."""
+    """The channel that the national model expects of each reach. `terms` is from `place_terms`."""
     width_m, depth_m, n = (
         np.where(
             np.isnan(term),

@@ -38,7 +38,10 @@ def _quantile(errors: np.ndarray, independent: int) -> float:
 
 
 def local_width(site: GaugeSite, curve: Curve, left_out_m: np.ndarray) -> float:
-    """From a gauge's heights as predicted without them. NaN if they miss so far that the gauge tells nothing."""
+    """The band's width at a gauge, from its heights as predicted without them.
+
+    NaN if they miss so far that the gauge tells nothing.
+    """
     flowing = site.points.flow_cms > 0
     depth = curve.from_bed().stage_at(site.points.flow_cms[flowing])
     errors = (left_out_m - site.points.height_m)[flowing] / np.sqrt(depth + _SHALLOW_M)
@@ -63,7 +66,9 @@ def flow_errors(site: GaugeSite, zero_flow_m: float, curve: Curve) -> np.ndarray
 def flow_widths(
     errors: np.ndarray, from_doubtful: np.ndarray, national: bool, on_dem: bool, doubtful: np.ndarray
 ) -> np.ndarray:
-    """For each reach, from the prior's own and from gauges' `flow_errors`, (gauges, points).
+    """The band's width in flow.
+
+    For each reach, from the prior's own and from gauges' `flow_errors`, (gauges, points).
 
     Those with `doubtful` geometry go by such gauges. The errors are of depth above zero flow, which says nothing of a
     level on a DEM, and are not used `on_dem`.
@@ -98,7 +103,7 @@ class Band:
 
     @classmethod
     def of_one(cls, flow: float, level_m: float, local: float = math.nan, observed_to_m: float = math.nan) -> Self:
-        """For depths above the bed, which the hidden channel's depth does not move."""
+        """The band of one reach, for depths above the bed, which the hidden channel's depth does not move."""
         return cls(*np.array([[flow], [level_m], [0], [0], [local], [observed_to_m]]))
 
     def ends_m(

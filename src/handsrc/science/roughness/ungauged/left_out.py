@@ -18,7 +18,9 @@ def groups(count: int, most: int = _MOST_GROUPS) -> Iterator[np.ndarray]:
 def curves_without_gauge(
     reaches: Sequence[GaugedReach], rows: np.ndarray, gauge_parameters: GaugeParameters, links: GaugeWeights
 ) -> list[Curve]:
-    """`rows` is where each of the `reaches` lies in the network of `links`. No gauge has a link to its own.
+    """The curve that each gauged reach would have from the other gauges alone.
+
+    `rows` is where each of the `reaches` lies in the network of `links`. No gauge has a link to its own.
 
     Their gauges come first in `gauge_parameters`; any after them are of other regions.
     """

@@ -39,6 +39,7 @@ class GaugeParameters:
     def of(
         cls, reaches: Sequence[GaugedReach], calibrations: Sequence[Calibration], transferable: Sequence[bool]
     ) -> Self:
+        """What each gauge's calibration tells of other reaches. Only the `transferable` ones are spread."""
         count = len(reaches)
         values, for_region = np.zeros((count, 4)), np.full((count, 2, 4), np.nan)
         log_prior = np.log([np.median(reach.prior) for reach in reaches])
@@ -56,7 +57,7 @@ class GaugeParameters:
 
     @classmethod
     def of_fit(cls, reach: GaugedReach, fit: Fit, transferable: bool) -> Self:
-        """For its own river alone."""
+        """What one `fit` tells of other reaches, for its own river alone."""
         return cls(
             _values(reach, fit)[None], np.full((1, 2, 4), np.nan), np.zeros(1), np.array([transferable]), np.ones(1)
         )
@@ -67,22 +68,27 @@ class GaugeParameters:
         return ~np.isnan(self.for_region).all(axis=(1, 2))
 
     def arrays(self) -> dict[str, np.ndarray]:
+        """Its arrays by name, each with a row for each gauge."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
+        """The gauges of all the `parts`, which may be none."""
         every = [part.arrays() for part in (cls.of([], [], []), *parts)]
         return cls(**{name: np.concatenate([arrays[name] for arrays in every]) for name in every[0]})
 
     def only(self, gauges: np.ndarray | slice) -> Self:
+        """The parameters of these gauges only."""
         return type(self)(**{name: values[gauges] for name, values in self.arrays().items()})
 
     def regional(self, area_known: np.ndarray, among: np.ndarray | bool = True) -> np.ndarray:
-        """(reaches, 4) medians; or zeros, which leave the prior, if gauges are too few.
+        """The region's typical parameters.
 
-        The n of a hidden channel and a single n do not mean the same, so all are of one kind. A gauge chooses
-        the channel only on clear evidence, so a third of them decide for it. It goes only to reaches whose
-        drainage area is known: without one, a creek would get a river's channel.
+        (reaches, 4) medians; or zeros, which leave the prior, if gauges are too few.
+
+        The n of a hidden channel and a single n do not mean the same, so all are of one kind. A gauge chooses the
+        channel only on clear evidence, so a third of them decide for it. It goes only to reaches whose drainage area is
+        known: without one, a creek would get a river's channel.
         """
         usable = self.transferable & among & self.sound
         if usable.sum() < FEWEST_FOR_REGION:
@@ -94,7 +100,9 @@ class GaugeParameters:
         return np.where((area_known & region_has_channels)[:, None], with_channel, without_channel)
 
     def updating(self, depth_share: np.ndarray, among: np.ndarray | bool = True) -> np.ndarray:
-        """(reaches, 4) for the national prior, whose hidden channels are `depth_share` of bankfull depth.
+        """The region's correction to each reach's parameters.
+
+        (reaches, 4) for the national prior, whose hidden channels are `depth_share` of bankfull depth.
 
         It moves toward the medians of the region's gauges, the more the more they are.
         """
@@ -128,6 +136,7 @@ class GaugeWeights:
     weight: np.ndarray
 
     def plus(self, other: "GaugeWeights") -> "GaugeWeights":
+        """Its weights, followed by the `other`'s."""
         return GaugeWeights(
             gauge=np.concatenate([self.gauge, other.gauge]),
             reach=np.concatenate([self.reach, other.reach]),
@@ -176,17 +185,22 @@ class ReachParameters:
     donor_gauge: np.ndarray  # the gauge that counts most on its river, or -1
 
     def set_fit(self, reach: int, fit: Fit) -> None:
+        """Give one reach its own gauge's `fit`, with no weight left on the prior."""
         self.log_roughness[reach], self.prior_weight[reach] = np.log([fit.channel, fit.overbank]), 0
         self.share[reach], self.depth_m[reach] = fit.share, fit.depth_m
 
     def copy_rows(self, targets: np.ndarray, sources: np.ndarray) -> None:
+        """Give each of the `targets` the parameters of the reach at the same place in `sources`."""
         for values in (self.log_roughness, self.prior_weight, self.share, self.depth_m, self.donor_gauge):
             values[targets] = values[sources]
 
     def parameters(
         self, reaches: np.ndarray, prior: np.ndarray, bounds: tuple[float, float], national: NationalPrior | None = None
     ) -> RoughnessParameters:
-        """`prior` and `national` are those of these reaches. Other gauges take none beyond the bounds."""
+        """The roughness and hidden channel of these reaches, as tables take them.
+
+        `prior` and `national` are those of these reaches. Other gauges take none beyond the bounds.
+        """
         kept = prior ** self.prior_weight[reaches, None]
         limits = np.minimum(prior, bounds[0]), np.maximum(prior, bounds[1])
         channel, overbank = (np.clip(np.exp(logs[reaches, None]) * kept, *limits) for logs in self.log_roughness.T)

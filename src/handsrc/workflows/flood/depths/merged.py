@@ -31,6 +31,7 @@ class MergedDepths:
         return self._placed.count(None)
 
     def windows(self) -> list[Box]:
+        """The windows of the map that any part touches."""
         boxes = tile_windows([], self.grid, aligned=True)
         return [box for box in boxes if any(box.overlap(extent).size for extent in self._extents)]
 
@@ -57,6 +58,7 @@ class MergedDepths:
 
     @contextmanager
     def painter(self) -> Iterator[Paint]:
+        """For one thread: a function from a window to each flood's deepest water among the parts."""
         with ExitStack() as stack:
 
             def paint(box: Box) -> Iterator[Painted | None] | None:

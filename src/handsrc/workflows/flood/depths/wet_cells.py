@@ -39,6 +39,7 @@ class Scratch:
         return start, records.nbytes
 
     def get(self, start: int, size: int) -> np.ndarray:
+        """The (cells, 2) records at the place that `put` returned."""
         with self._lock:
             self._stream.seek(start)
             return np.frombuffer(self._stream.read(size), dtype=np.float32).reshape(-1, 2)
@@ -46,6 +47,7 @@ class Scratch:
 
 @contextmanager
 def scratch_in(folder: Path) -> Iterator[Scratch]:
+    """A `Scratch` whose file, if it needs one, is in `folder` until the block ends."""
     with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=str(folder)) as stream:
         yield Scratch(stream)
 
@@ -58,11 +60,12 @@ class Flood:
         self._tiles: dict[tuple[int, int], list[tuple[int, int]]] = {}
 
     def add(self, wet: WetCells) -> None:
+        """Keep these wet cells. Where one is added twice, the higher water counts."""
         for tile, records in group_by_tile(wet):
             self._tiles.setdefault(tile, []).append(self._scratch.put(records))
 
     def count(self) -> int:
-        """Of the wet cells."""
+        """The number of wet cells."""
         tiles = (Box(TILE * i, TILE * (i + 1), TILE * j, TILE * (j + 1)) for i, j in self._tiles)
         return sum(
             int(np.isfinite(level_m).sum()) for box in tiles if (level_m := self.block_levels_m(box)) is not None
@@ -79,6 +82,10 @@ class Flood:
         return WetCells(row[wet].astype(np.int32), column[wet].astype(np.int32), level_m[wet])
 
     def block_levels_m(self, box: Box) -> np.ndarray | None:
+        """The highest water on each cell of a window of the hydraulic grid, and -inf where there is none.
+
+        None if no tile is wet.
+        """
         level_m = None
         for part in split(box, (TILE, TILE)):
             tile = part.top // TILE, part.left // TILE
@@ -177,7 +184,7 @@ def spread_floods(
     threads: int,
     progress: Progress,
 ) -> list[Flood]:
-    """Each stretch of river is taken once, for all the surfaces."""
+    """The flood of each of the `surfaces`. Each stretch of river is taken once, for them all."""
     stretches, floods = floodplains.stretches, [Flood(floodplains, scratch) for _ in surfaces]
     levels_m = [np.maximum(surface.level_m, profiles.datum_m) for surface in surfaces]
 

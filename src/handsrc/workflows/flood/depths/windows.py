@@ -38,12 +38,14 @@ Paint = Callable[[Box], Iterator[Painted | None] | None]
 
 class DepthSource(Protocol):
     @property
-    def grid(self) -> Grid: ...
+    def grid(self) -> Grid:
+        """The grid of the map."""
 
-    def windows(self) -> list[Box]: ...
+    def windows(self) -> list[Box]:
+        """The windows that together cover the map."""
 
     def painter(self) -> AbstractContextManager[Paint]:
-        """For one thread."""
+        """For one thread: a function from a window to each flood's depths in it."""
 
 
 @dataclass
@@ -63,11 +65,13 @@ FillDepths = Callable[[Window, np.ndarray], np.ndarray | None]
 
 
 def highest(one: np.ndarray | None, other: np.ndarray | None) -> np.ndarray | None:
-    """Of two rasters, either of which may be absent."""
+    """The higher of two rasters at each cell. Either may be absent."""
     return other if one is None else one if other is None else np.maximum(one, other)
 
 
 def by_stage(stage_m: np.ndarray, min_depth_m: float) -> FillDepths:
+    """The classic HAND map: each reach's stage, NaN where unknown, less the HAND of its catchment's cells."""
+
     def fill(window: Window, totals: np.ndarray) -> np.ndarray | None:
         if np.isnan(stage_m[window.spans[:, REACH]]).all():
             return None
@@ -123,11 +127,13 @@ class RunDepths:
         self.find_spans = SpanFinder(layers.catchments.codes, layers.catchments.outside)
 
     def windows(self) -> list[Box]:
+        """Windows that line up with the blocks of the rasters."""
         rasters = self.layers.rasters
         return tile_windows([raster.block for raster in rasters], self.grid, all(raster.aligned for raster in rasters))
 
     @contextmanager
     def painter(self) -> Iterator[Paint]:
+        """For one thread: a function from a window to each flood's depths in it."""
         with self.layers.catchments.reader() as read_codes, self.layers.hand.reader() as read_hand:
 
             def paint(box: Box) -> Iterator[Painted | None] | None:

@@ -35,10 +35,12 @@ class FlowSeries:
 
     @property
     def peak(self) -> np.ndarray:
+        """Each reach's highest flow, at any time and in any member."""
         return np.fmax.reduce(self.member_peaks)
 
 
 def flow_files(flows: Flows | None) -> list[Path]:
+    """The files that `flows` names, with folders and patterns expanded; none if it holds the flows themselves."""
     if flows is None or isinstance(flows, Mapping) or hasattr(flows, "to_dict"):
         return []
     return list_flow_files([flows] if isinstance(flows, str | os.PathLike) else flows)
@@ -118,6 +120,7 @@ class ReachMatcher:
         return np.append(by_id.values, np.nan)[rows]
 
     def none_matched(self) -> InputError:
+        """The error for when no id of any file was in the runs."""
         if self.unrelated is None:
             return InputError("The list of flow files is empty. Give at least one.")
         features = self._runs.joined(lambda run: run.reach("feature_id"))
@@ -151,7 +154,7 @@ class _AtOneTime:
         self.flow_cms, self._issued = np.full((2, count), np.nan)
 
     def add(self, step: ValuesById, flow_cms: np.ndarray, runs: MappedRuns) -> bool:
-        """Returns whether any reach now has had two forecasts."""
+        """Take in one file's flows, and return whether any reach now has had two forecasts."""
         if step.time is None:
             np.fmax(self.flow_cms, flow_cms, out=self.flow_cms)
             return False
@@ -178,9 +181,9 @@ def read_series(
     progress: Progress,
     only_peaks: bool = False,
 ) -> FlowSeries:
-    """With no `flows`, from a column of the reach table. Of several forecasts for one time, the latest counts.
+    """Each reach's flows from `flows`; or without those, from a `column` of the reach table.
 
-    That takes `each_time`, which is then asked for `only_peaks`.
+    Of several forecasts for one time, the latest counts. That takes `each_time`, which is then asked for `only_peaks`.
     """
     times: set[Time | None] = set()
     spans: set[tuple[Time, Time]] = set()

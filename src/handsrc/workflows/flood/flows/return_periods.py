@@ -28,7 +28,7 @@ def _names(runs: MappedRuns) -> np.ndarray:
 
 
 def kept_return_periods(runs: MappedRuns, progress: Progress) -> stored.ReturnPeriods:
-    """Those that the run has; or else the model's, which it then keeps."""
+    """The floods by return period that the run has; or else the National Water Model's, which it then keeps."""
     if (path := runs.folder / stored.FILE).exists():
         table = stored.read_return_periods(path, RETURN_PERIODS)
         if np.array_equal(table.names, _names(runs)):
@@ -41,6 +41,7 @@ def kept_return_periods(runs: MappedRuns, progress: Progress) -> stored.ReturnPe
 
 
 def describe(table: stored.ReturnPeriods) -> str:
+    """Where the floods of a table are from, as the end of a sentence."""
     text = "fitted to your record by log-Pearson III"
     if stored.PUBLISHED in table.source:
         text = "the National Water Model's 2- to 50-year flows, extended to rarer floods by log-Pearson III"
@@ -52,6 +53,7 @@ def describe(table: stored.ReturnPeriods) -> str:
 
 
 def download_return_periods(runs: MappedRuns, progress: Progress) -> stored.ReturnPeriods:
+    """Download the National Water Model's floods for the runs' reaches, keep them in the folder, and return them."""
     from handsrc.files.download.http import Unavailable
     from handsrc.files.download.noaa import published_floods
     from handsrc.workflows.fetch.addresses import Addresses
@@ -76,7 +78,10 @@ def download_return_periods(runs: MappedRuns, progress: Progress) -> stored.Retu
 def fit_return_periods(
     runs: MappedRuns, record: Sequence[PathLike], gauge: str | None, column: str | None, unit: str | None, warn: Warn
 ) -> stored.ReturnPeriods:
-    """`gauge` is that of a record which names none."""
+    """Fit floods to the user's `record`, keep them in the run, and return them.
+
+    `gauge` is for a record that names none.
+    """
     annual = read_annual_peaks(files := list_flow_files(record), column, unit)
     place, source = _places_in_record(runs, annual, gauge, files[0]), ids.preview(files, 3)
     used, years = np.unique(place[place >= 0]), (annual.peaks_cms > 0).sum(axis=0)

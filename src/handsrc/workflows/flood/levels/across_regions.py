@@ -43,7 +43,7 @@ class JoinedRivers:
         return found
 
     def solve(self, stages: ReachStages) -> tuple[ReachStages, dict[str, WaterSurface]]:
-        """The stages gain the surface's level at each reach, and any lake whose level is given."""
+        """Each run's water surface; and the stages, with its level at each reach and at any lake with a given level."""
         surfaces = self._surfaces(stages.surface_cms)
         datum_m, level_m = np.full((2, stages.stage_m.size), np.nan)
         for name, rivers in self.rivers.items():

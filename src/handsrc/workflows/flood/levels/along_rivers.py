@@ -42,7 +42,9 @@ class RunRivers:
     def solve(
         self, flow_cms: np.ndarray, lake_m: np.ndarray, outlet_m: np.ndarray, taken_m: np.ndarray
     ) -> WaterSurface:
-        """Each argument has an entry for each reach of the run, NaN where there is none.
+        """The water surface for these flows, and any levels given for lakes and outlets.
+
+        Each argument has an entry for each reach of the run, NaN where there is none.
 
         But `taken_m` has one for each node: the level that a neighbouring region gives it.
         """
@@ -58,7 +60,7 @@ class RunRivers:
         )
 
     def whole_flows(self, flow_cms: np.ndarray) -> np.ndarray:
-        """From each reach's own, with side channels' added to their river's."""
+        """The flow of each reach, from its own, with side channels' added to their river's."""
         flow_cms = flow_cms.copy()
         flow_cms[self.run_rows] = whole_flows(self.profiles, flow_cms[self.run_rows])
         return flow_cms
@@ -70,7 +72,10 @@ class RunRivers:
         return found
 
     def outlet_levels_m(self, levels: Levels) -> np.ndarray:
-        """One number is for every outlet whose bed lies under it, as a tide is."""
+        """The level given for each reach, or NaN.
+
+        One number is for every outlet whose bed lies under it, as a tide is.
+        """
         found, outlets = np.full(self.run.ids.size, np.nan), self.node_reach[self.outlet_nodes]
         if not outlets.size:
             raise InputError(f"{self.run.folder}: all its rivers go on in other regions, so none is an outlet.")
@@ -90,7 +95,10 @@ class RunRivers:
 
 
 def lake_levels_m(run: StoredRun, levels: Levels) -> np.ndarray:
-    """One number is for every lake. An id is a lake's, or that of any of its reaches."""
+    """The level given for each reach, or NaN.
+
+    One number is for every lake; an id is a lake's, or any of its reaches'.
+    """
     lake = run.flagged("lake")
     if not lake.any():
         raise InputError(f"{run.folder}: no reach is flagged as a lake. Mark them in the reach table's lake column.")

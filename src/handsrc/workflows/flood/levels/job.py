@@ -73,12 +73,14 @@ class MapJob:
 
     @cached_property
     def rivers(self) -> "JoinedRivers":
+        """The rivers of the runs that were built from a DEM, joined across their borders."""
         from handsrc.workflows.flood.levels.across_regions import JoinedRivers
 
         return JoinedRivers(self.runs, self.rules.outlet_level_m, self.rules.lake_level_m, self.warnings.append)
 
     @cached_property
     def layers(self) -> dict[str, list[HandAndCatchments]]:
+        """Each run's HAND and catchment rasters, by region: one pair, or one for each branch."""
         return {name: open_run_rasters(run, self.method == "hand") for name, run in self.runs.runs.items()}
 
     @cached_property
@@ -88,6 +90,7 @@ class MapJob:
         }
 
     def scenario(self, flow_cms: np.ndarray) -> Scenario:
+        """The stages, and any water surfaces, for a flow on each row of the runs; NaN where none is given."""
         flow_cms = flow_cms.copy()
         for name, rivers in self._with_side_channels.items():
             flow_cms[self.runs.spans[name]] = rivers.whole_flows(flow_cms[self.runs.spans[name]])
@@ -95,7 +98,7 @@ class MapJob:
         return Scenario(*self.rivers.solve(stages)) if self.method != "hand" else Scenario(stages)
 
     def warn_of(self, *floods: ReachStages) -> None:
-        """Of flows above their tables, and water above the valleys as they were traced."""
+        """Warn of flows above their tables, and of water above the valleys as they were traced."""
         if above := max(stages.counts(self.runs.kept)["above_table"] for stages in floods):
             treated = {"hold": "held at the top stage, which understates the flood", "extrapolate": "extrapolated"}
             self.warnings.append(

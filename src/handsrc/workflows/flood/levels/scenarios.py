@@ -47,7 +47,7 @@ class FloodSource:
             raise InputError("Give one of: flows, a flow column, a stage, or a gauge with its gauge height.")
 
     def fetched(self, job: MapJob, progress: Progress) -> Self:
-        """With the flows downloaded, if they are a request such as "nwm" that names no file or files."""
+        """The same source with its flows at hand, if they are a request such as "nwm" or "100-year"."""
         named = self.flows[0] if isinstance(self.flows, list | tuple) and len(self.flows) == 1 else self.flows
         if not isinstance(named, str | os.PathLike):
             return self
@@ -67,12 +67,14 @@ class FloodSource:
         return replace(self, flows=flows.path)
 
     def files(self) -> list[Path]:
+        """The files that it reads, which no output may replace."""
         return [
             *flow_files(None if self.by_reach else self.flows),
             *([Path(self.stage)] if isinstance(self.stage, str | os.PathLike) else []),
         ]
 
     def floods(self, job: MapJob, each_time: bool, progress: Progress) -> Floods:
+        """The scenario of the highest flows; and with `each_time`, one for each time too."""
         runs, site, height = job.runs, self.gauge, self.gauge_height
         if self.by_reach:
             return Floods(job.scenario(self.by_reach[1]), untimed=f"the {self.by_reach[0]}")
@@ -97,7 +99,7 @@ class FloodSource:
 
 
 def return_period_flows_cms(job: MapJob, progress: Progress) -> np.ndarray:
-    """(reaches, return periods). The job's notes then say where they are from."""
+    """The flows, (reaches, return periods). The job's notes then say where they are from."""
     from handsrc.workflows.flood.flows.return_periods import describe, kept_return_periods
 
     table = kept_return_periods(job.runs, progress)

@@ -33,7 +33,7 @@ class ReachStages:
     surface_columns: dict[str, np.ndarray] = field(default_factory=dict)
 
     def with_lakes(self, lake_stage_m: np.ndarray) -> "ReachStages":
-        """`lake_stage_m` is NaN but for lakes whose level is given."""
+        """The stages with those of lakes. `lake_stage_m` is NaN but for lakes whose level is given."""
         given = ~np.isnan(lake_stage_m)
         status = np.where(given, np.where(lake_stage_m > 0, _CODE["ok"], _CODE["dry"]), self.status)
         return replace(self, stage_m=np.where(given, lake_stage_m, self.stage_m), status=status)
@@ -44,10 +44,11 @@ class ReachStages:
         return np.where(self.status == _CODE["dry"], np.minimum(self.stage_m, 0), self.stage_m)
 
     def counts(self, rows: np.ndarray) -> dict[str, int]:
+        """How many of these `rows` have each status."""
         return dict(zip(STATUSES, np.bincount(self.status[rows], minlength=len(STATUSES)).tolist(), strict=True))
 
     def columns(self, runs: MappedRuns) -> dict[str, np.ndarray]:
-        """Of a batch, each reach once."""
+        """The columns of the stage table. Of a batch, it has each reach once."""
         columns = {
             "reach_id": runs.joined(lambda run: run.ids),
             "feature_id": runs.joined(lambda run: run.reach("feature_id")),
@@ -67,6 +68,7 @@ class ReachStages:
 def stages_of_flows(
     runs: MappedRuns, flow_cms: np.ndarray, above_table: str, map_lakes: bool, band: str | None
 ) -> ReachStages:
+    """Each reach's stage and status, read from its curve at its flow. The options are those of `map_flood`."""
     parts = [_looked_up(run, flow_cms[span], above_table, map_lakes, band) for run, span in runs]
     stage_m, status, surface_cms = map(np.concatenate, zip(*parts, strict=True))
     return ReachStages(flow_cms, stage_m, status, surface_cms)
@@ -136,7 +138,7 @@ def _height_m(height: float, unit: str | None) -> float:
 
 
 def calibrated_gauge(run: StoredRun, site: str) -> dict[str, str]:
-    """Its row of gauges.csv."""
+    """A gauge's row of gauges.csv. One that the run has not calibrated is an InputError."""
     gauges = {ids.site_key(row["site_no"]): row for row in run.gauge_rows()}
     gauge = gauges.get(ids.site_key(site))
     if gauge is None or gauge["reason"]:

@@ -33,7 +33,7 @@ class MapFiles:
         self._tags = {"min_depth_m": f"{min_depth_m:g}", "TIFFTAG_SOFTWARE": f"handsrc {__version__}"}
 
     def open(self, path: Path | None, description: str, unit: str = "m", **tags: str) -> Write:
-        """Without a path, what is written is dropped."""
+        """A function that writes windows into a new GeoTIFF. Without a path, what it is given is dropped."""
         if path is None:
             return lambda box, values: None
         tags = {"units": unit, **self._tags, **tags}
@@ -46,10 +46,11 @@ class FloodTotals:
         self._windows: dict[Box, np.ndarray] = {}
 
     def add(self, box: Box, totals: np.ndarray) -> None:
+        """Keep the `Painted.totals` of one window."""
         self._windows[box] = np.r_[self._cell_area_m2[box.top : box.bottom] @ totals[:, :2], totals[:, 2:].sum(axis=0)]
 
     def flooded(self) -> Flooded:
-        """The windows are summed in order, so that threads change no digit."""
+        """The flood's area, volume and walls. The windows are summed in order, so that threads change no digit."""
         summed = np.sum([np.zeros(4), *(self._windows[box] for box in sorted(self._windows))], axis=0)
         area_m2, volume_m3, shore, cut = summed.tolist()
         return Flooded(area_m2, volume_m3, cut / shore if shore else None)
@@ -58,7 +59,7 @@ class FloodTotals:
 def for_each_painted(
     source: DepthSource, use: Callable[[Box, Iterator[Painted | None]], None], threads: int, progress: Progress
 ) -> None:
-    """`use` is called from several threads, with the floods of each window that has a catchment."""
+    """Call `use`, from several threads, with the floods of each window that has a catchment."""
     used: list[Box] = []
 
     @contextmanager

@@ -42,7 +42,10 @@ class PlaceSampler:
         return places[inside], rows[inside], columns[inside]
 
     def add(self, box: Box, depth_m: np.ndarray, **others: np.ndarray | None) -> None:
-        """The `others` are `level_m`, `arrival` (the number of a time), `chance`, `speed` and `hazard`."""
+        """Take in one window of the flood.
+
+        The `others` are `level_m`, `arrival` (the number of a time), `chance`, `speed` and `hazard`.
+        """
         place, row, column = self.cells(box)
         with self._lock:
             np.add.at(self._known, place, depth_m[row, column] != NODATA)
@@ -55,9 +58,12 @@ class PlaceSampler:
 
     @property
     def unknown(self) -> int:
+        """The number of places at which the flood is not known."""
         return int((self._known == 0).sum())
 
     def columns(self, times: Sequence[Time], has_chance: bool) -> dict[str, np.ndarray]:
+        """The columns of the table of places. With `times` it has their arrival, and with `has_chance` their chance."""
+
         def highest(name: str) -> np.ndarray:
             return self._highest.get(name, np.full(self._known.size, np.nan))
 
@@ -82,6 +88,7 @@ class PlaceSampler:
 
 
 def with_own_columns(places: Places, found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The places' own columns, or else their row numbers, followed by those that were `found`."""
     own = {f"input_{name}" if name in found else name: values for name, values in places.columns.items()}
     return (own or {"row": np.arange(1, places.floor_height_m.size + 1)}) | found
 
@@ -94,7 +101,7 @@ class PlaceSeries:
         self.depth_m, self.level_m = np.full((2, count, places.floor_height_m.size), np.nan, dtype=np.float32)
 
     def add(self, number: int, cells: tuple[np.ndarray, ...], depth_m: np.ndarray, level_m: np.ndarray | None) -> None:
-        """`cells` are the sampler's, of this window."""
+        """Take in one window of the flood with this `number`. `cells` are the sampler's, of that window."""
         place, row, column = cells
         with self._lock:
             for highest, raster in ((self.depth_m, depth_m), (self.level_m, level_m)):

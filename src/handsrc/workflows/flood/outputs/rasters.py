@@ -36,6 +36,7 @@ class MapPaths:
 
     @property
     def rasters(self) -> list[Path]:
+        """The paths of all the GeoTIFFs that were asked for."""
         return [
             *filter(None, (self.depth, self.elevation, self.chance, self.arrival, self.velocity, self.hazard)),
             *self.at_times,

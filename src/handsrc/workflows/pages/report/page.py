@@ -19,6 +19,7 @@ _SCRIPTS = ("report/report.js",)
 
 
 def page(run: Run, methods: "pandas.DataFrame | None", notes: list[str]) -> str:
+    """The HTML of a run's report, with the comparison of `methods` and any `notes` on it."""
     return filled(
         "report/report.html",
         _SCRIPTS,

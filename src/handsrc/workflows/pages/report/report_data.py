@@ -21,6 +21,7 @@ _MOST_GAUGE_POINTS = 100_000
 
 
 def report_data(run: Run) -> dict[str, Any]:
+    """All that the report's script draws: the curves, the map, the gauges and the long profiles."""
     stored = StoredRun(run.folder, run.info)
     curves, before = curve_data([stored], _MOST_FLOWS)
     try:

@@ -30,6 +30,7 @@ _GAUGE_NUMBERS = {
 
 
 def method_tables(methods: "pandas.DataFrame | None", notes: list[str]) -> str:
+    """The HTML tables that compare the methods, one for each kind of data left out; or only the `notes`."""
     if methods is None:
         return f"<p>{escape(' '.join(notes))}</p>"
     parts = []
@@ -50,6 +51,7 @@ def _number_cell(value: Any, form: str) -> str:
 
 
 def gauge_table(run: Run) -> str:
+    """The HTML table of a run's gauges."""
     gauges = run.gauges
     if gauges.empty:
         return "<p>This region has no gauges, so nothing here tests the curves against a real river.</p>"
@@ -77,6 +79,7 @@ def gauge_table(run: Run) -> str:
 
 
 def flag_table(counts: dict[str, int]) -> str:
+    """The HTML table of the flags, from the number of reaches that have each."""
     rows = "".join(
         f'<tr><td class=number>{count:,}</td><td><button data-flag="{escape(name)}">{escape(name)}</button></td>'
         f"<td>{escape(FLAGS.get(name, ''))}</td></tr>"

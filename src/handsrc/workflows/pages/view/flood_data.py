@@ -40,6 +40,7 @@ class Position:
 def view_data(
     job: MapJob, grid: Grid, positions: Sequence[Position], layers: PageLayers, places: dict[str, Any] | None
 ) -> dict[str, Any]:
+    """All that the flood page's script draws: a flood at each of the `positions`, the reaches and the `places`."""
     stored = list(job.runs.runs.values())
     lines = positions_on(grid, [Run(run.folder, run.info) for run in stored], _MOST_VERTICES)
     if lines is None or lines.kind != "lines":

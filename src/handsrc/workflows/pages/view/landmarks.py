@@ -35,7 +35,7 @@ def degrees_data(grid: Grid) -> dict[str, Any] | None:
 
 
 def river_names(run: StoredRun) -> list[str]:
-    """Of each reach, from the run's lines if those are still at hand and have names."""
+    """The river's name for each reach, from the run's lines if those are still at hand and have names."""
     with contextlib.suppress(InputError, KeyError):
         settings = run.info["settings"]
         table = read_reach_table(run.input("reaches"), {*REACH_ID, *_RIVER_NAME}, settings["inputs"]["reaches_layer"])
@@ -47,7 +47,10 @@ def river_names(run: StoredRun) -> list[str]:
 
 
 def places_data(series: PlaceSeries, depth_m: np.ndarray, warn: Warn) -> dict[str, Any]:
-    """`depth_m`, (positions, places), is above each one's floor. Of very many, the worst are kept."""
+    """The places that places.js draws and lists.
+
+    `depth_m`, (positions, places), is above each one's floor. Of very many, the worst are kept.
+    """
     worst = np.nan_to_num(np.fmax.reduce(depth_m), nan=-np.inf)
     cells = shapely.bounds(shapely.point_on_surface(series.sampler.shapes))[:, :2]
     mapped = np.flatnonzero((worst > -np.inf) & ~np.isnan(cells[:, 0]))

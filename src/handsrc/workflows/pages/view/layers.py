@@ -43,6 +43,7 @@ class FloodLayers:
         self._areas_m2: list[np.ndarray] = []
 
     def add(self, box: Box, flood: Painted, benchmark: np.ndarray | None) -> None:
+        """Add the flood in one window, and its hits and misses if there is a `benchmark`."""
         depth_m, totals = flood.depth_m, flood.totals
         if self.speed and self.hazard and flood.speed_m_s is not None and flood.hazard is not None:
             self.speed.add(box, np.clip(np.round(10 * flood.speed_m_s) + 1, 0, 255))  # 0 is unknown
@@ -56,6 +57,7 @@ class FloodLayers:
             self.agreement.add(box, np.where(codes == NO_BENCHMARK, 0, codes + 1))
 
     def skill(self) -> Skill:
+        """The areas of hits and misses over all the windows that were added."""
         return Skill(*np.sum([np.zeros(UNMAPPED + 1), *self._areas_m2], axis=0).tolist())
 
 
@@ -85,7 +87,10 @@ def paint_layers(
     with_speeds: bool = False,
     places: PlaceSeries | None = None,
 ) -> PageLayers:
-    """The source gives the reaches' rows, and then `count` floods. Their peak comes before those that are `shown`."""
+    """Paint the floods into the page's tiles.
+
+    The source gives the reaches' rows, and then `count` floods. Their peak comes before those that are `shown`.
+    """
     grid, lock = source.grid, threading.Lock()
     floods = [FloodLayers(grid, bool(benchmark), with_speeds) for _ in range(len(shown) + with_peak)]
     layers, of_number = (

@@ -37,6 +37,7 @@ def page_depths(
 
 
 def place_series(job: MapJob, path: Path | None, grid: Grid, count: int) -> PlaceSeries | None:
+    """The places in the file at `path`, ready to be sampled in `count` floods; None without a file."""
     if path is None:
         return None
     places = read_places(path, grid.crs.to_wkt(), with_floors=True)
@@ -48,6 +49,7 @@ def place_series(job: MapJob, path: Path | None, grid: Grid, count: int) -> Plac
 
 
 def write_page(path: Path, job: MapJob, data: dict[str, Any]) -> None:
+    """Write the flood page, from `view_data` and the job's notes and warnings."""
     how = _MADE_FROM[job.method]
     page = filled(
         "view/flood.html",

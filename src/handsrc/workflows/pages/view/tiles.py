@@ -97,9 +97,11 @@ class TiledLayer:
                 self._keep(place, self._reduced(codes, 2))
 
     def size(self) -> int:
+        """About how many bytes it adds to the page."""
         return self.tile_bytes + len(encoded(self._overview)) * 4 // 3
 
     def for_page(self) -> dict[str, Any]:
+        """Its tiles and overview, as tiles.js reads them."""
         tiles = {
             f"{row},{column}": tile if isinstance(tile, int) else _text(tile)
             for (row, column), tile in sorted(self._tiles.items())

@@ -15,6 +15,7 @@ _ROWS_PER_BLOCK = 2**16
 
 
 def save_capacity(path: Path, slices: Slices, roughness: ReachRoughness, threads: int) -> None:
+    """Write what each slice carries at each stage with its reach's final `roughness`, for maps."""
     reach, sections = slices.reach, roughness.sections
     deepest_m = (roughness.regionalised.depth_m * (roughness.regionalised.share > 0)).max()
     stages_m = np.r_[stages_below(deepest_m), slices.sections.stages_m]

@@ -58,6 +58,7 @@ class _FoundStreams(NamedTuple):
 
 
 def section_stages_m(region: Region) -> np.ndarray:
+    """The stages at which sections are measured: those of the tables, and 0."""
     return np.union1d([0.0], region.stages.metres())
 
 

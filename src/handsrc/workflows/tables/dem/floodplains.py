@@ -52,6 +52,7 @@ class Owners:
         self.lock = threading.Lock()
 
     def release(self) -> None:
+        """Give back the memory of what has been read from the scratch file."""
         if self._file:
             self._file.release()
 
@@ -72,7 +73,10 @@ class _Kept(NamedTuple):
 
 
 def drainage_of(streams: Streams, dem: Dem, reach: np.ndarray, rivers: list[River], traced_m: np.ndarray) -> Drainage:
-    """`reach` is that of each stream cell, and `traced_m` the stage up to which each reach's section is traced."""
+    """The stream cell, reach and river to which each cell drains.
+
+    `reach` is that of each stream cell, and `traced_m` the stage up to which each reach's section is traced.
+    """
     river_of = np.full(traced_m.size + 1, -1, dtype=np.int32)
     for number, river in enumerate(rivers):
         river_of[river.reaches] = number if river.main < 0 else river.main
@@ -153,6 +157,7 @@ def _turns(rivers: Sequence[River]) -> np.ndarray:
 
 
 def save_rivers(shape: GridShape, valleys: Valleys, floodplains: Floodplains, folder: Path) -> None:
+    """Write the rivers' profiles, and the grid of cover and channel, into `folder`."""
     write_rivers(folder / layout.RIVERS, shape, valleys.grid.spill_m, floodplains.profiles, floodplains.stretches)
     valleys.cover[valleys.is_channel] = IN_CHANNEL
     write_cover(folder, valleys.cover)

@@ -68,6 +68,7 @@ class GaugeRiver:
         self._marks = gauge.marks
 
     def capacity(self, parameters_of: ParametersOf) -> Capacity:
+        """What the slices of this piece of river carry, given the `parameters_of` their reaches."""
         parameters = parameters_of(self._rows)
         below_m = stages_below((parameters.depth_m * (parameters.share > 0)).max())
         return slice_capacity(self._unit, parameters, np.r_[below_m, self._unit.geometry.stages_m])

@@ -38,6 +38,7 @@ class Ground:
     per_routing_cell: int
 
     def release(self) -> None:
+        """Give back the memory of the ground that has been read from disk."""
         self.elevation.release()
         self.cells.release()
 
@@ -49,7 +50,7 @@ def strips(shape: tuple[int, ...], multiple: int) -> list[Box]:
 
 
 def copy_dem(dem: ScaledRaster, path: Path, threads: int, warn: Warn, progress: Progress) -> np.ndarray:
-    """With NaN where it is unknown. Returns the mask of the rows that may need mending."""
+    """Copy the DEM to `path`, with NaN where it is unknown. Returns the mask of the rows that may need mending."""
     grid, (low, high), known = dem.raster.grid, dem.known_range, list[int]()
     _, cell_m = grid.middle_cell_m()
     suspect, has_fractions = np.zeros((2, grid.height), dtype=bool)
@@ -83,7 +84,7 @@ def copy_dem(dem: ScaledRaster, path: Path, threads: int, warn: Warn, progress: 
 
 
 def make_grids(grid: Grid, folder: Path, threads: int, progress: Progress) -> Ground:
-    """From the copy of the DEM in `folder`."""
+    """The grids for hydraulics and for routing, from the copy of the DEM in `folder`."""
     elevation = cells = DiskArray(folder / layout.GROUND)
     _, _, area_m2 = grid.cell_sizes(np.arange(grid.height))
     cell_m = np.array(grid.middle_cell_m())

@@ -22,7 +22,7 @@ _UNDER_M = 1.0
 
 
 def raise_levees(levees: Levees, grid: Grid, ground_path: Path, warn: Warn) -> np.ndarray:
-    """Returns their lines, in the grid's columns and rows."""
+    """Raise the copy of the DEM to the levees' crests. Returns their lines, in the grid's columns and rows."""
     points, source = levees.points.to_crs(grid.crs.to_wkt()).items, levees.points.source
     vertices = np.column_stack(grid.to_cells(shapely.get_x(points), shapely.get_y(points)))
     ground_m = DiskArray(ground_path, writable=True).values

@@ -28,6 +28,10 @@ _TERRAIN_VERSION = 7  # raise it when the same DEM would give other files
 
 
 def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry:
+    """The reaches, sections and gauges of a region with a DEM.
+
+    Its terrain is derived, unless the last run's still holds.
+    """
     region, stages_m = context.region, section_stages_m(context.region)
     given, flags = read_region_reaches(region, context.warn, for_dem=True) if region.inputs.reaches else (None, None)
     key, terrain = _terrain_key(region, given, flags), _earlier_terrain(context.folder)

@@ -14,6 +14,7 @@ from handsrc.workflows.tables.dem.sections import Slices
 
 
 def open_floodplains(slices: Slices) -> StoredFloodplains:
+    """The ground and the stations that were stored beside these slices."""
     return StoredFloodplains(slices.folder.joinpath, slices.folder / layout.RIVERS)
 
 

@@ -22,7 +22,7 @@ _HAND_BITS, _SLOPE_BITS = 10, 5  # of mantissa: within 0.05% and 1.6%, and the f
 
 
 def write_slope(ground: Ground, folder: Path, stop: threading.Event) -> None:
-    """On one thread, since it is done beside the routing. It gives up once `stop` is set."""
+    """Write the ground's slope into `folder`, on one thread, beside other work. It gives up once `stop` is set."""
     grid = ground.grid
     width_m, height_m, _ = grid.cell_sizes(np.arange(grid.height))
     width_m, height_m = width_m.astype(np.float32), height_m.astype(np.float32)
@@ -42,7 +42,7 @@ def write_slope(ground: Ground, folder: Path, stop: threading.Event) -> None:
 def write_hand_and_catchments(
     ground: Ground, owners: Owners, valleys: Valleys, codes: np.ndarray, folder: Path, threads: int, progress: Progress
 ) -> None:
-    """`codes` are the reaches' values in the raster of catchments."""
+    """Write the derived HAND and catchments into `folder`. `codes` are the reaches' values in the second."""
     grid, side, code_of = ground.grid, ground.block_side, np.append(codes, _NODATA).astype(np.int32)
     hand, catchments = (folder / layout.DERIVED_RASTERS[name] for name in ("hand", "catchments"))
     with (

@@ -26,6 +26,7 @@ class Slices:
 
     @property
     def reach(self) -> np.ndarray:
+        """Each slice's row in the run's reach table."""
         return self.run_rows[self.profiles.slice_reach]
 
     def by_reach(self, values: np.ndarray, count: int, otherwise: float = np.nan) -> np.ndarray:
@@ -36,7 +37,7 @@ class Slices:
 
 
 def load_slices(folder: Path, derived: DerivedReaches, reaches: Reaches, rows: int) -> Slices:
-    """With the first `rows` of their stages."""
+    """The rivers' slices that were stored in `folder`, with the first `rows` of their stages."""
     sections, profiles = read_sections(folder / layout.SECTIONS), read_profiles(folder / layout.RIVERS)
     sections = replace(sections, stages_m=sections.stages_m[:rows])
     return Slices(profiles, sections, ids.locate(reaches.raster_code, derived.raster_code), derived, folder)

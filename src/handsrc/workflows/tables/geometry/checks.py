@@ -13,6 +13,7 @@ _SUSPECT_BED_RATIO = 1.2  # an average ground slope of 34 degrees
 
 
 def check_geometry(region: Region, reaches: Reaches, geometry: Geometry, warn: Warn) -> None:
+    """Raise an InputError if the catchments do not belong to the reaches, and warn of what looks like a wrong unit."""
     inputs = region.inputs
     source = inputs.geometry or inputs.catchments or inputs.dem_name
     if not geometry.found.any():

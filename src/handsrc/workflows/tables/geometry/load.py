@@ -52,6 +52,7 @@ class RegionGeometry:
 
 
 def load_reaches_and_geometry(context: BuildContext, background: Executor) -> RegionGeometry:
+    """The region's reaches and their sums by stage: from NOAA's branches, a table, a DEM, or HAND rasters."""
     inputs = context.region.inputs
     if inputs.branches:
         from handsrc.workflows.tables.geometry.branches import load_branches
@@ -75,7 +76,10 @@ def from_rasters(
     terrain: dict[str, Any] | None = None,
     slices: "Slices | None" = None,
 ) -> RegionGeometry:
-    """`terrain` describes the files derived from a DEM, if the rasters are those."""
+    """The reaches' sums over the region's rasters, or from the cache, and its gauges.
+
+    `terrain` describes the files derived from a DEM, if the rasters are those.
+    """
     region = context.region
     flows = read_rating_table(region.inputs.rating_table) if region.inputs.rating_table else None
     rasters = RasterPass(region, reaches, context.warn)

@@ -80,6 +80,7 @@ class RasterPass:
         return readers
 
     def sum(self, threads: int, progress: Progress, window: tuple[int, int] | None = None) -> Geometry:
+        """Each catchment's flooded cells, areas and volume at each stage, from one pass over the rasters."""
         catchments = self.layers.catchments
         extent = catchments.extent.overlap(self.layers.grid.box.grown(_MARGIN_CELLS))
         aligned = self.slope is not None and all(raster.aligned for raster in self.layers.rasters)

@@ -27,6 +27,7 @@ _MANY_STRAYS = 0.2  # of the flooded cells
 def marks_of_extent(
     path: Path, observed: Observed, layers: HandAndCatchments, reaches: Reaches, slices: Slices, warn: Warn
 ) -> list[Mark]:
+    """The marks that stand for an observed extent: the water levels that fit its outline along the rivers."""
     cells, codes, hand_m, wet = _sampled(path, layers, warn)
     nodes = section_nodes(cells, ids.locate(layers.catchments.codes, codes.astype(np.int64)), slices)
     event_cms, node_reach = event_flows(observed, "", reaches, path), slices.run_rows[slices.profiles.node_reach]

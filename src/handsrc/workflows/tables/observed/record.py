@@ -12,6 +12,7 @@ from handsrc.workflows.tables.roughness.gauges import Gauge
 
 
 def mark_columns(marks: list[Mark], gauges: list[Gauge]) -> dict[str, np.ndarray]:
+    """The columns of marks-used.csv."""
     site_of = {id(mark): gauge.site_no for gauge in gauges for mark in gauge.marks}
     return {
         "mark": np.array([mark.name for mark in marks], dtype=object),
@@ -25,6 +26,7 @@ def mark_columns(marks: list[Mark], gauges: list[Gauge]) -> dict[str, np.ndarray
 
 
 def warn_of_marks(source: object, marks: list[Mark], gauges: list[Gauge], warn: Warn) -> None:
+    """Warn of marks that were set aside, and of those that lie under the ground."""
     by_reason = defaultdict(list)
     for mark in marks:
         by_reason[mark.set_aside].append(mark.name)

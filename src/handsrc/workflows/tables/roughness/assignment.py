@@ -43,9 +43,11 @@ class ReachRoughness:
 
     @property
     def prior(self) -> Prior:
+        """The roughness before any gauge."""
         return self.baseline.prior
 
     def parameters(self, reaches: np.ndarray) -> RoughnessParameters:
+        """The final roughness and hidden channel of these rows."""
         return self.baseline.parameters(self.regionalised, reaches)
 
     def block(self, reaches: np.ndarray) -> TableBlock:
@@ -70,6 +72,7 @@ class ReachRoughness:
 
 
 def assign_roughness(gauges: list[Gauge], baseline: Baseline, pool: PooledGauges | None) -> ReachRoughness:
+    """Every reach's roughness and band: from its own gauge, from other gauges, or else from the prior."""
     sections, prior, flags = baseline.sections, baseline.prior, baseline.flags
     count, lender = len(baseline.reaches), sections.section_from
     fitted = [(gauge, gauge.site, gauge.calibration) for gauge in gauges if gauge.site and gauge.calibration]

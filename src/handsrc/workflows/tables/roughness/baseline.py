@@ -34,29 +34,36 @@ class Baseline:
 
     @cached_property
     def usual_depth_m(self) -> np.ndarray:
+        """The depth that a hidden channel usually has on each reach; NaN where there is no curve."""
         usual_m, rows = np.full(len(self.reaches), np.nan), self.sections.with_curve
         usual_m[rows] = self.sections.usual_depth_m(rows)
         return usual_m
 
     def links(self, gauged: list[int]) -> GaugeWeights:
+        """The weight of each gauge on the reaches along its river, from the `gauged` rows."""
         topology, count = self.reaches.topology, len(self.reaches)
         downstream = topology.downstream if topology else np.full(count, -1)
         network = Network(downstream, self.reaches.length_m, self.sections.drainage_area_m2, self.flags.has("lake"))
         return network.links(gauged, self.settings.spread_distance_m)
 
     def regional(self, gauge_parameters: GaugeParameters) -> np.ndarray:
+        """What all the gauges together say of each reach that is far from any of them."""
         source = self.sections.section_from
         if self.prior.national:
             return gauge_parameters.updating(np.nan_to_num(self.prior.national.depth_m[source] / self.usual_depth_m))
         return gauge_parameters.regional(area_known=self.sections.drainage_area_m2[source] > 0)
 
     def parameters(self, regionalised: ReachParameters, rows: np.ndarray) -> RoughnessParameters:
+        """The roughness and hidden channel of these `rows`, from what gauges gave them and the prior."""
         source, national = self.sections.section_from[rows], self.prior.national
         prior, bounds = self.prior.roughness[source], self.settings.bounds_of_law
         return regionalised.parameters(rows, prior, bounds, national and national.take(source))
 
     def prior_parameters(self, rows: np.ndarray, with_channels: bool = False) -> RoughnessParameters:
-        """The prior alone. The national one has hidden channels, and any other is given them `with_channels`."""
+        """The parameters of these rows from the prior alone.
+
+        The national one has hidden channels, and any other is given them `with_channels`.
+        """
         source, national = self.sections.section_from[rows], self.prior.national
         parameters = RoughnessParameters.uniform(self.prior.roughness[source])
         if national or with_channels:

@@ -32,6 +32,7 @@ _LEAST_WIDTH = 1.0  # of the usual. A smoothed datum can lie under every cell of
 def calibrate_region(
     region: Region, loaded: RegionGeometry, pool: PooledGauges | None, warn: Warn, progress: Progress
 ) -> ReachRoughness:
+    """Choose the prior, fit the gauges and marks, and return the roughness of every reach."""
     gauges, slices = loaded.gauges, loaded.slices
     if region.observed and not slices:
         raise InputError(

@@ -27,7 +27,10 @@ _DATUM_KNOWN_M = 0.3  # one row of the usual table
 
 
 def fit_gauges(gauges: list[Gauge], baseline: Baseline, slices: "Slices | None", progress: Progress) -> None:
-    """Of several gauges on one reach, a real one is kept before marks, and then the one that spans the largest flow."""
+    """Calibrate the `gauges`, in place.
+
+    Of several gauges on one reach, a real one is kept before marks, and then the one that spans the largest flow.
+    """
     waiting = [gauge for gauge in gauges if not gauge.reason]
     waiting.sort(key=lambda gauge: (bool(gauge.marks), -gauge.largest_flow_cms))
     flags, source, settings = baseline.flags, baseline.sections.section_from, baseline.settings

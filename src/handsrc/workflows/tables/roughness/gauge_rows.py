@@ -23,6 +23,7 @@ def as_n(law: str, roughness: np.ndarray) -> np.ndarray:
 
 
 def gauge_row(gauge: Gauge, reach_ids: np.ndarray) -> Row:
+    """One gauge's row of gauges.csv."""
     calibration = gauge.calibration
     row: Row = {
         "site_no": gauge.site_no,
@@ -79,6 +80,7 @@ def _errors(site: GaugeSite, calibration: Calibration, is_marks: bool) -> Row:
 
 
 def median_errors(rows: list[dict]) -> dict[str, float]:
+    """The median of each error over these rows of gauges.csv, leaving out any that no gauge has."""
     known = {
         name: [row[name] for row in rows if not np.isnan(row.get(name, np.nan))]
         for name in (*_ERRORS, "elevation_rmse_m")
@@ -87,6 +89,7 @@ def median_errors(rows: list[dict]) -> dict[str, float]:
 
 
 def observation_columns(gauges: list[Gauge]) -> dict[str, np.ndarray]:
+    """The columns of observations.parquet: the calibrated gauges' points, as stage above HAND zero."""
     fitted = [(g.site_no, g.site.points.main, g.calibration.fit) for g in gauges if g.site and g.calibration]
     return {
         "site_no": np.array([site for site, points, _ in fitted for _ in points.flow_cms], dtype=object),

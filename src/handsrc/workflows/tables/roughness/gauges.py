@@ -47,9 +47,11 @@ class Gauge:
 
     @cached_property
     def not_spread(self) -> str:
+        """Why its fit is not used for other reaches; "" if it is, or has none."""
         return self.calibration.not_spread(self.site, self.geometry_flags) if self.site and self.calibration else ""
 
     def fitted_parameters(self, spread: bool) -> GaugeParameters:
+        """What its fit tells of other reaches. Without `spread` none may take it."""
         assert self.site is not None and self.calibration is not None
         # A fit through the water surface took in the reaches below it, so they must have it whatever its faults.
         needed = self.site.reach.flow_factor is not None and not self.geometry_flags
@@ -58,6 +60,7 @@ class Gauge:
 
     @property
     def largest_flow_cms(self) -> float:
+        """The largest flow that was observed; 0 if none was."""
         return float(self.observed.flow_cms.max(initial=0)) if self.observed else 0.0
 
 
@@ -72,6 +75,7 @@ def load_gauges(
     progress: Progress,
     slices: "Slices | None" = None,
 ) -> list[Gauge]:
+    """The region's gauges, placed on their reaches and with their observations; none without `[gauges]`."""
     if region.gauges is None:
         return []
     from handsrc.files.gauges.sites import read_sites

@@ -25,6 +25,7 @@ class GaugePlacement:
 def place_sites(
     sites: Sites, reaches: Reaches, rasters: HandAndCatchments | None, within_m: float
 ) -> list[GaugePlacement]:
+    """For each site, its reach or the reason why it has none: by its id, or else its place `within_m` of a line."""
     # NextGen's numbers are its own, and could equal a COMID by chance.
     comparable = not (sites.by_feature and reaches.ids.dtype == object and sites.reach_ids.dtype != object)
     known = reaches.feature_id if sites.by_feature and reaches.ids.dtype != object else reaches.parent_id

@@ -41,18 +41,22 @@ class Prior:
 
     @property
     def typical_log(self) -> float:
+        """The logarithm of the median roughness over the reaches, at the middle stage."""
         return float(np.log(np.median(self.roughness[:, self.roughness.shape[1] // 2])))
 
     def names(self, count: int) -> np.ndarray:
+        """The `roughness_source` of each of `count` reaches that has no gauge."""
         return np.where(self.missing, "prior", np.full(count, self.name, dtype=object))
 
     def has_seen(self, site_no: str) -> bool:
+        """Whether the prior was trained on this gauge, so that the gauge cannot test it."""
         return ids.site_key(site_no) in self.trained_on
 
 
 def choose_prior(
     region: Region, reaches: Reaches, sections: ReachSections, flows: TableFlows | None, flags: ReachFlags
 ) -> Prior:
+    """Each reach's roughness before any gauge, as `[roughness]` asks. It flags those that it lacks or makes extreme."""
     settings = region.roughness
     wanted, law = settings.prior, settings.law
     if settings.d84_m or law != "manning":
@@ -80,6 +84,7 @@ def choose_prior(
 
 
 def national_prior(expected: Expected, sections: ReachSections, flags: ReachFlags, warn: Warn) -> Prior:
+    """The national prior of each reach, from what is `expected` of its size and place. It needs drainage areas."""
     has_curve, unsized = sections.section_from >= 0, ~(sections.drainage_area_m2 > 0)
     if unsized[has_curve].all():
         raise InputError(

@@ -28,7 +28,10 @@ def off_the_dem(region: Region, sites: Sites) -> np.ndarray:
 def surveyed_heights_m(
     region: Region, sites: Sites, on_reach: list[int], reaches: Reaches, rasters: HandAndCatchments | None
 ) -> np.ndarray:
-    """NaN for a site that lacks an elevation, a position or a reach."""
+    """The gauge height of HAND zero at each site, by its survey and the DEM.
+
+    NaN for a site that lacks an elevation, a position or a reach.
+    """
     bed_m = sites.dem_elevation_m.copy()
     wanted = np.flatnonzero(np.isnan(bed_m) & ~np.isnan(sites.elevation_m) & (np.array(on_reach) >= 0))
     if wanted.size and region.inputs.dem and region.gauges and sites.points is not None:

@@ -159,6 +159,7 @@ class Relaxer:
         return solution, misses_m
 
     def relax(self, surface: WaterSurface, profile: Flood, scratch: Scratch) -> Relaxed:
+        """The 2D flood for one `surface`, starting from the `profile` flood that was spread from it."""
         mesh, reach, grid = self._built.mesh, self._built.reach, self._floodplains.grid
         profile_m = profile_levels_m(mesh, profile)
         valley = self._problem(surface, profile_m)

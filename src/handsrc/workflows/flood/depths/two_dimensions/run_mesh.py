@@ -71,7 +71,7 @@ def build_mesh(
     threads: int,
     progress: Progress,
 ) -> RunMesh | None:
-    """None if no river has water."""
+    """One mesh for all the `surfaces`, over the ground that the highest may get to. None if no river has water."""
     grid, datum_m = floodplains.grid, rivers.profiles.datum_m
     highest_m = np.max([surface.level_m for surface in surfaces], axis=0)
     ground_m = ground_on_the_way_m(rivers.profiles, grid.cells[:, :, LOW])
