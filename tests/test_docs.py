@@ -13,7 +13,7 @@ PACKAGES = {"doublemanning": "double-manning.md", "resistance": "resistance.md",
 
 
 def page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+    return next((ROOT / "docs").rglob(name)).read_text(encoding="utf-8")
 
 
 def test_every_setting_is_documented():
@@ -31,7 +31,7 @@ def test_every_link_leads_somewhere():
         headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
         return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
-    for source in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+    for source in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", source.read_text(encoding="utf-8")):
             target = source.parent / file if file else source
             assert target.exists() and (not anchor or anchor in anchors(target)), f"{source.name}: {file}#{anchor}"

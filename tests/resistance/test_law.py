@@ -59,7 +59,7 @@ def test_coarse_bed_streams(shared):
     results = resistance.compare(resistance.read_measurements(shared / "coarse-bed" / "measurements.csv"))
     medians = results.pivot_table("rmse_ms", "law", "calibration", aggfunc="median")
     assert results.site.nunique() == 106
-    expected = [[0.193, 0.159], [0.169, 0.150], [0.184, 0.156]]  # as docs/resistance.md gives them
+    expected = [[0.193, 0.159], [0.169, 0.150], [0.184, 0.156]]  # as docs/reference/resistance.md gives them
     np.testing.assert_allclose(medians[["median", "all"]], expected, atol=6e-4)
 
 

@@ -1,7 +1,7 @@
 """At-a-station rating curves: Manning's equation in the channel, and a power law over the floodplain.
 
 After Wickert, Jones and Ng, "A double-Manning approach to compute robust rating curves and hydraulic
-geometries". Everything is SI. docs/double-manning.md has the method.
+geometries". Everything is SI. docs/reference/double-manning.md has the method.
 """
 
 from handsrc.doublemanning.files import load, read_measurements, save

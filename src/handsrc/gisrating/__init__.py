@@ -1,7 +1,7 @@
 """Depth-flow ratings from drainage area, slope and width alone.
 
 After Alshehri and Ross (2023), Water 15, 4152. As there, drainage area is in km2; the rest is SI.
-docs/gis-ratings.md has the method.
+docs/reference/gis-ratings.md has the method.
 """
 
 from handsrc.gisrating.coefficients import FLORIDA, Coefficients

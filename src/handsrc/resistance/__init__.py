@@ -1,7 +1,7 @@
 """Logarithmic and variable-power resistance laws beside Manning's, for coarse-bed streams.
 
 After Ferguson's calibration of roughness height from a single flow measurement. Everything is SI.
-docs/resistance.md has the method.
+docs/reference/resistance.md has the method.
 """
 
 from handsrc.resistance.comparison import compare

@@ -1,4 +1,4 @@
-"""The settings of a region file, with their defaults and checks. docs/settings.md describes each."""
+"""The settings of a region file, with their defaults and checks. docs/reference/settings.md describes each."""
 
 import math
 from itertools import pairwise

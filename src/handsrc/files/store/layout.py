@@ -1,4 +1,4 @@
-"""The files of a run folder, and the units of their columns. docs/outputs.md describes them."""
+"""The files of a run folder, and the units of their columns. docs/reference/outputs.md describes them."""
 
 FORMAT_VERSION = 4
 

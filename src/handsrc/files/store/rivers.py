@@ -1,4 +1,4 @@
-"""The rivers of a run built from a DEM, in numpy's own files. docs/outputs.md lists them."""
+"""The rivers of a run built from a DEM, in numpy's own files. docs/reference/outputs.md lists them."""
 
 import zipfile
 from collections.abc import Callable, Mapping, Sequence

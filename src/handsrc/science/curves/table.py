@@ -127,7 +127,7 @@ class ReachSections:
         return replace(self, geometry=replace(self.geometry, conveyance=None), cover_n=None)
 
     def conveyance_beside(self, reaches: np.ndarray, width_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The conveyance at n = 1 of the DEM's channel, less the water over a hidden one this wide; and of overbanks."""
+        """Conveyance at n = 1 of the DEM's channel, less the water over a hidden one this wide; and of overbanks."""
         parts = self._parts(self.section_from[reaches])
         over_hidden = width_m[:, None] * self.geometry.stages_m ** (5 / 3)
         channel = np.maximum.accumulate(np.maximum(parts[..., CHANNEL] - over_hidden, 0), axis=1)

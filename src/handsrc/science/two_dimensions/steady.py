@@ -18,7 +18,7 @@ _PATIENCE = 12
 _BALANCED = 0.002  # of the inflow
 _TRICKLE, _TRICKLE_CMS = 2e-4, 0.02  # of the inflow, and at most: a pool that is out by less is left as it is
 _LOSS_DEPTH_M = 0.2  # a pool gives up its share of a loss in full only when it is this deep
-_FED_M = 0.01  # over a sill
+FED_M = 0.01  # over a sill, for water to be fed across it
 
 
 class Valley(NamedTuple):
@@ -133,7 +133,7 @@ def _level_off(
             continue
         for pool, other in ((first, second), (second, first)):
             room[pool, 1] = min(room[pool, 1], max(sill_m, level_m[other]))
-            if level_m[other] > sill_m + _FED_M:
+            if level_m[other] > sill_m + FED_M:
                 room[pool, 0] = max(room[pool, 0], level_m[other])
     for pool in range(level_m.size):
         if free[pool]:

@@ -9,10 +9,9 @@ from scipy.sparse import csgraph
 
 from handsrc.base.threads import in_order
 from handsrc.science.two_dimensions.mesh import LIMIT, RIM
-from handsrc.science.two_dimensions.steady import Steady, Valley, relax
+from handsrc.science.two_dimensions.steady import FED_M, Steady, Valley, relax
 
 _FEWEST_POOLS = 1500  # smaller valleys are solved together
-_FED_M = 0.01  # over a sill, for water to be fed across it
 _MOST_IMBALANCE = 0.01  # of a valley's inflow
 
 
@@ -95,7 +94,7 @@ def _fed(valley: Valley, level_m: np.ndarray) -> np.ndarray:
     faces, count = valley.faces, level_m.size
     inner = faces.second >= 0
     one, other = np.r_[faces.first[inner], faces.second[inner]], np.r_[faces.second[inner], faces.first[inner]]
-    feeds = (level_m[one] > np.tile(faces.lowest_m[inner], 2) + _FED_M) & (level_m[one] > level_m[other] - _FED_M)
+    feeds = (level_m[one] > np.tile(faces.lowest_m[inner], 2) + FED_M) & (level_m[one] > level_m[other] - FED_M)
     sources = np.flatnonzero((valley.inflow_cms > 0) | valley.held)
     graph = _graph(np.r_[one[feeds], np.full(sources.size, count)], np.r_[other[feeds], sources], count + 1)
     fed = np.zeros(count + 1, dtype=bool)

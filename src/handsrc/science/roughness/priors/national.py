@@ -1,7 +1,7 @@
 """The channel, roughness and slope that a reach can expect, from measured rivers of the United States.
 
 Each quantity is a power law in drainage area, and for n in slope, times a smooth factor for the place.
-scripts/fit_national.py fits the coefficients, and docs/roughness.md gives their errors.
+scripts/fit_national.py fits the coefficients, and docs/accuracy.md gives their errors.
 """
 
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ QUANTITIES = ("width_m", "depth_m", "manning_n")
 _LONGITUDE_PER_LATITUDE = 1.3  # degrees that span the same distance, at 40 north
 _NEAR = 0.3  # the least weight of a centre, some 500 km off, at which a place counts as covered
 _MEAN_RUNOFF_M_S = 1e-8  # 0.01 m3/s for each km2: the median of the EPA's surveyed streams
-_FLOOD_N = 0.042  # of a winding channel with pools and shoals; docs/roughness.md has the evidence
+_FLOOD_N = 0.042  # of a winding channel with pools and shoals; docs/reference/roughness.md has the evidence
 _FLOOD_N_SLOPE = 0.001  # at which that holds
 _FLOOD_N_EXPONENT = 0.1  # n goes as grain size ^ 1/6 (Strickler), and the grains that a flood leaves as slope ^ 0.6
 DROWNED = 1.6  # bankfull depths, above which n falls no further; chosen on the measured rivers
