@@ -9,7 +9,6 @@ from pathlib import Path
 import geopandas
 import netCDF4
 import numpy as np
-import nwm_download
 import pandas as pd
 import pytest
 import rasterio
@@ -18,6 +17,7 @@ from rasterio import warp
 from rasterio.transform import from_origin
 
 import handsrc
+from benchmarks.speed import nwm_download
 from handsrc import HandsrcError, InputError
 from handsrc.files.download import elevation
 from handsrc.files.rasters.dem import open_dem
