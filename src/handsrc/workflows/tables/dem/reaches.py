@@ -67,7 +67,8 @@ def derived_reaches(
 
     reach_ids, share = np.r_[name_pieces(derived.line, given), given.ids[off]], own(derived.share, 1)
     stated_m = np.where(own(derived.trimmed, 0) > 0, np.nan, inherited(given.length_m) * share)
-    length_m = first_known(stated_m, own(lines.lengths_m()))
+    length_m, unstated = stated_m.copy(), np.flatnonzero(np.isnan(stated_m[:pieces]))
+    length_m[unstated] = lines.take(unstated).lengths_m()
     below_m = own(_below_in_line(length_m[:pieces], derived.line), 0)
     shapes = np.r_[lines.to_crs(given.lines.crs).items, given.lines.items[off]]
     whole = (share == 1) & (source >= 0) & (own(derived.moved | derived.trimmed, 0) == 0)
