@@ -29,6 +29,9 @@ def tables(
     quiet: Quiet = False,
 ) -> None:
     """Build the rating tables of a region."""
+    from handsrc.cli.memory import reuse_freed_memory
+
+    reuse_freed_memory()
     with progress_display(quiet) as progress:
         run = handsrc.build_tables(
             region, out, threads=threads, reuse_geometry=not fresh, from_dem=from_dem, progress=progress

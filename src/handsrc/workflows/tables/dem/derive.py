@@ -45,6 +45,7 @@ from handsrc.workflows.tables.dem.mending import mend_dem
 from handsrc.workflows.tables.dem.rasters import write_hand_and_catchments, write_slope
 from handsrc.workflows.tables.dem.reaches import derived_reaches, name_pieces, raster_codes
 
+OWNERS_SCRATCH = "owners.scratch"
 _CUT_SHARE = 0.25  # a judgement: of a reach's length, along which a large flood may lie on the DEM's rim
 _SLOPE_FALL = 0.5  # of a rare flood's stage: a flood does not follow the bed over any smaller fall
 
@@ -114,7 +115,7 @@ def _derive_rivers(
 ) -> None:
     """`mended` is the (row, column) of some filled cells, and `levee_lines` are in the DEM's columns and rows."""
     (dem, streams, feet, moved, trimmed), side = found, ground.block_side * ground.per_routing_cell
-    making_owners = background.submit(Owners, ground, folder / "owners.scratch")
+    making_owners = background.submit(Owners, ground, folder / OWNERS_SCRATCH)
     pieces, piece_of = cut_pieces(dem, streams, region.terrain.max_length_m, feet)
     drain, count = streams.drain.reshape(dem.shape), pieces.line.size
     reach_ids = name_pieces(pieces.line, given)

@@ -144,10 +144,13 @@ def find_floodplains(
 def _turns(rivers: Sequence[River]) -> np.ndarray:
     """When to take each river, from 0 to 1: the large ones evenly among the small.
 
-    A small river's time goes to Python, which only one thread runs at once, and a large one's to kernels.
+    A small river's time goes to Python, which only one thread runs at once, and a large one's to kernels. Each kind
+    goes from the top of the DEM down, so that only a band of a large one is in memory.
     """
     size = np.array([river.line.length_m * (river.area_m2[0] + 1e6) ** 0.3 + 1 for river in rivers])
-    large, small = np.split(np.argsort(-size, kind="stable"), [size.size // _SMALL_TO_A_LARGE + 1])
+    down_m = np.array([river.line.points[len(river.line.points) // 2, 1] for river in rivers])
+    kinds = np.split(np.argsort(-size, kind="stable"), [size.size // _SMALL_TO_A_LARGE + 1])
+    large, small = (kind[np.argsort(down_m[kind], kind="stable")] for kind in kinds)
     turns = np.empty(size.size)
     turns[large], turns[small] = (
         (np.cumsum(size[large]) - size[large]) / size[large].sum(),

@@ -18,7 +18,7 @@ from handsrc.files.store.folder import read_manifest
 from handsrc.science.network.reaches import Reaches
 from handsrc.settings.region import Region
 from handsrc.workflows.inputs import open_region_dem, read_region_reaches, with_derived
-from handsrc.workflows.tables.dem.derive import derive_terrain, section_stages_m
+from handsrc.workflows.tables.dem.derive import OWNERS_SCRATCH, derive_terrain, section_stages_m
 from handsrc.workflows.tables.dem.reaches import derived_reaches
 from handsrc.workflows.tables.dem.sections import load_slices, with_sections
 from handsrc.workflows.tables.geometry.load import BuildContext, RegionGeometry, from_rasters
@@ -45,6 +45,7 @@ def load_from_dem(context: BuildContext, background: Executor) -> RegionGeometry
     if not reused:
         warnings: list[str] = []
         derive_terrain(region, given, flags, home, context.threads, warnings.append, context.progress)
+        background.submit((home / OWNERS_SCRATCH).unlink, missing_ok=True)  # freeing a large file takes seconds
         made_from = 0 if given is None else int(ids.as_integers(given.ids).max(initial=0)) + 1
         terrain = {"key": key, "files": checksums(home), "made_ids_from": made_from, "stages_m": stages_m.tolist()}
         terrain["warnings"] = warnings
