@@ -15,7 +15,7 @@ from numpy.lib import format as npy
 
 _HEADER_BYTES = 128  # whatever the shape
 _HELD_BYTES = 2**26  # a smaller array stays in memory
-_RELEASE_EVERY_S = 0.5  # in which a few hundred MB can be touched; more often, pages are only fetched again
+_RELEASE_EVERY_S = 0.2  # in which a few hundred MB can be touched; more often, pages are only fetched again
 
 
 def _header(shape: tuple[int, ...]) -> bytes:
