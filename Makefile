@@ -45,7 +45,7 @@ lint-pages:
 ifeq ($(shell command -v npm),)
 	@echo "The pages' scripts were not linted: that needs Node.js."
 else
-	@[ node_modules/.package-lock.json -nt package-lock.json ] || npm ci --silent --ignore-scripts --no-audit --no-fund
+	@[ node_modules/.package-lock.json -nt package-lock.json ] || npm ci --loglevel=error --ignore-scripts --no-audit --no-fund
 	npm run --silent lint
 endif
 

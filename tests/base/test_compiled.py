@@ -99,7 +99,11 @@ def test_a_changed_llvmlite_falls_back_to_numba(work):
 
 def test_the_sets_list_the_kernels_that_each_job_calls_and_all_of_them_are_kept_as_machine_code():
     recorder = str(Path(__file__).parents[1] / "record_kernels.py")
-    assert json.loads(python(recorder).stdout) == json.loads(kernel_sets.LISTED.read_text()), "Run it with --write."
+    called, listed = (
+        {job: sorted(map(str, kernels)) for job, kernels in json.loads(text).items()}
+        for text in (python(recorder).stdout, kernel_sets.LISTED.read_text())
+    )
+    assert called == listed, "Run it with --write."
     program = "import runpy, sys; runpy.run_path(sys.argv.pop()); print('numba' in sys.modules)"
     assert python("-c", program, recorder).stdout.endswith("False\n")
 
