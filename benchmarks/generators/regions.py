@@ -9,6 +9,7 @@ from benchmarks.timing import timed
 GENERATORS = Path(__file__).resolve().parent
 SHARED = GENERATORS.parents[2] / "shared"
 REAL_TERRAIN, TILED_SAMPLE = SHARED / "tools" / "big_region.py", GENERATORS / "tiled_sample.py"
+CONTIGUOUS_US_CELLS = 8.08e12 / 100  # of 10 m
 LINES_AND_FLOWS = """import sys, handsrc
 reaches, folder = handsrc.open_run(sys.argv[1] + "/run").reaches, sys.argv[1]
 reaches[["reach_id", "geometry"]].to_file(folder + "/lines.gpkg")

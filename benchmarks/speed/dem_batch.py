@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import rasterio
 
+from benchmarks.generators.regions import CONTIGUOUS_US_CELLS
 from benchmarks.timing import bytes_in, handsrc
 
-CONTIGUOUS_US_CELLS = 8.08e12 / 100
 APART_M = 100_000
 
 

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.generators.regions import REAL_TERRAIN, TILED_SAMPLE, make_region
+from benchmarks.generators.regions import CONTIGUOUS_US_CELLS, REAL_TERRAIN, TILED_SAMPLE, make_region
 from benchmarks.timing import handsrc
 
 REGIONS, GAUGES = 20, 22
-UNITS, REACHES, CELLS = 331, 2.7e6, 8.08e12 / 100  # the contiguous US, in 10 m cells
+UNITS, REACHES = 331, 2.7e6  # of the contiguous US
 
 
 def write_regions(folder, terrain):
@@ -60,12 +60,13 @@ def main(side):
         large, small = seconds[side, workers] / REGIONS, seconds[side // 4, workers] / REGIONS
         per_cell = (large - small) / (side**2 - (side // 4) ** 2)
         per_region = large - per_cell * side**2
-        hours = (UNITS * per_region + CELLS * per_cell) / 3600
+        denser = CONTIGUOUS_US_CELLS * reaches / side**2 / REACHES
+        hours = (UNITS * per_region + CONTIGUOUS_US_CELLS * per_cell) / 3600
         print(
             f"{workers} workers: {per_region:.2f} s a region, {per_cell * 1e8:.2f} s per 100 M cells: {hours:.1f} h",
             end=" ",
         )
-        print(f"for the contiguous US, with {CELLS * reaches / side**2 / REACHES:.0f} times its reaches per cell")
+        print(f"for the contiguous US, with {denser:.0f} times its reaches per cell")
 
 
 if __name__ == "__main__":

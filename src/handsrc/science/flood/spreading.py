@@ -56,7 +56,7 @@ def spread(
 
     `seeds`, (n, 2), are the channel's wet cells, from the mouth up.
     """
-    rows, columns = ((size - 1) * lattice.step for size in lattice.points.shape[:2])
+    rows, columns = lattice.window_shape
     size = rows * columns
     met = MetCells(
         slot=workspace.slots(rows, columns),

@@ -40,6 +40,11 @@ class Lattice(NamedTuple):
     step: int  # cells from one point to the next
     points: np.ndarray  # (rows, columns, 3 or 5); NaN beyond the river's floodplain
 
+    @property
+    def window_shape(self) -> tuple[int, int]:
+        """The rows and columns of the grid's cells that lie between its points."""
+        return (self.points.shape[0] - 1) * self.step, (self.points.shape[1] - 1) * self.step
+
 
 def guide_points(line: Line, spacing_m: float) -> np.ndarray:
     """(points, 4): the line, carried straight on past both ends so that stations are not drawn toward its middle."""

@@ -102,7 +102,7 @@ def trace_floodplain(
 
     The caller must clear the slots in the `workspace`.
     """
-    rows, columns = ((size - 1) * lattice.step for size in lattice.points.shape[:2])
+    rows, columns = lattice.window_shape
     search = Search(
         slot=workspace.slots(rows, columns),
         met=workspace.array("met", 8 * rows * columns, np.float32).reshape(-1, 8),

@@ -156,7 +156,7 @@ def _turns(rivers: Sequence[River]) -> np.ndarray:
         (np.cumsum(size[large]) - size[large]) / size[large].sum(),
         np.linspace(0, 1, small.size),
     )
-    return turns.argsort(kind="stable").argsort() / size.size
+    return turns
 
 
 def save_rivers(shape: GridShape, valleys: Valleys, floodplains: Floodplains, folder: Path) -> None:
